@@ -1,0 +1,4 @@
+//! An embedded, crash-safe storage engine.
+
+mod disk;
+mod hash;

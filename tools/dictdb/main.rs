@@ -1,0 +1,3 @@
+//! The `dictdb` command line.
+
+fn main() {}
