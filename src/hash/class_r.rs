@@ -30,7 +30,7 @@ impl Modulus for PowerOfTwo {
 
 /// One function of class R.
 #[derive(Clone, Debug)]
-pub(crate) struct ClassR<F, M, const D: usize> {
+pub(crate) struct ClassR<F: Field, M, const D: usize> {
     polynomial: Polynomial<F, D>,
     /// The paper's `s`.
     range: M,
@@ -68,6 +68,8 @@ mod tests {
     struct Field101;
 
     impl Field for Field101 {
+        type Element = u64;
+
         const PRIME: u64 = 101;
 
         fn mul_add(a: u64, x: u64, b: u64) -> u64 {

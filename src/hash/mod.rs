@@ -1,8 +1,11 @@
 //! Hash families: the bottom layer, shared by the file's segments and the in-memory dictionaries.
 
 pub(crate) mod class_r;
+pub(crate) mod code;
 pub(crate) mod fingerprint;
+pub(crate) mod mersenne89;
 pub(crate) mod polynomial;
+pub(crate) mod universal;
 pub(crate) mod zigzag;
 
 /// Maps a uniform 64-bit value to `0..range` with a multiplication instead of a division.

@@ -1,14 +1,25 @@
 //! Polynomials over a prime field. With `D` random coefficients they are `D`-wise independent
 //! (Dietzfelbinger and Meyer auf der Heide, "Dynamic Hashing in Real Time", section 2).
 
-use rand::Rng;
+use std::{fmt::Debug, ops::Rem};
+
+use rand::{Rng, distr::uniform::SampleUniform};
 
 /// Arithmetic modulo a prime.
 pub(crate) trait Field {
-    const PRIME: u64;
+    /// An integer wide enough for the prime.
+    type Element: Copy
+        + Debug
+        + Default
+        + PartialOrd
+        + Rem<Output = Self::Element>
+        + SampleUniform
+        + Into<u128>;
+
+    const PRIME: Self::Element;
 
     /// `(a · x + b) mod PRIME`, for arguments below the prime.
-    fn mul_add(a: u64, x: u64, b: u64) -> u64;
+    fn mul_add(a: Self::Element, x: u64, b: Self::Element) -> Self::Element;
 }
 
 /// The field of 2^61 − 1, where a reduction is a shift and an addition.
@@ -25,6 +36,8 @@ impl Mersenne61 {
 }
 
 impl Field for Mersenne61 {
+    type Element = u64;
+
     const PRIME: u64 = (1 << 61) - 1;
 
     #[inline]
@@ -36,34 +49,34 @@ impl Field for Mersenne61 {
 
 /// A polynomial with `D` coefficients, the constant one first.
 #[derive(Clone, Debug)]
-pub(crate) struct Polynomial<F, const D: usize> {
-    coefficients: [u64; D],
-    field: std::marker::PhantomData<F>,
+pub(crate) struct Polynomial<F: Field, const D: usize> {
+    coefficients: [F::Element; D],
 }
 
 impl<F: Field, const D: usize> Polynomial<F, D> {
-    pub(crate) fn new(coefficients: [u64; D]) -> Self {
+    pub(crate) fn new(coefficients: [F::Element; D]) -> Self {
         Self {
             coefficients: coefficients.map(|c| c % F::PRIME),
-            field: std::marker::PhantomData,
         }
     }
 
     pub(crate) fn draw(rng: &mut impl Rng) -> Self {
-        Self::new(std::array::from_fn(|_| rng.random_range(0..F::PRIME)))
+        Self::new(std::array::from_fn(|_| {
+            rng.random_range(F::Element::default()..F::PRIME)
+        }))
     }
 
-    pub(crate) fn coefficients(&self) -> [u64; D] {
+    pub(crate) fn coefficients(&self) -> [F::Element; D] {
         self.coefficients
     }
 
-    /// The value at `x`, which must be below the prime.
+    /// The low 64 bits of the value at `x`, which must be below the prime.
     #[inline]
     pub(crate) fn at(&self, x: u64) -> u64 {
         let from_highest = self.coefficients.iter().rev().copied();
         from_highest
             .reduce(|sum, coefficient| F::mul_add(sum, x, coefficient))
-            .unwrap_or(0)
+            .map_or(0, |value| value.into() as u64)
     }
 }
 
