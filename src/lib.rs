@@ -1,4 +1,5 @@
 //! An embedded, crash-safe storage engine.
 
+pub mod dict;
 mod disk;
 mod hash;
