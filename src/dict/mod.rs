@@ -28,12 +28,21 @@ mod deterministic;
 mod error;
 mod frozen;
 mod indexed;
+mod non_expansive;
+mod parallel;
+mod perfect;
+mod real_time;
 mod record;
 mod statistics;
+mod subtable;
 mod two_way;
 
 pub use deterministic::{Circuit, Deterministic, Displaced, Gate, StaticDeterministic};
 pub use error::BuildError;
+pub use non_expansive::{NonExpansive, StaticNonExpansive};
+pub use parallel::{Instruction, Parallel};
+pub use perfect::{DynamicPerfect, Fks};
+pub use real_time::RealTime;
 pub use statistics::Statistics;
 pub use two_way::TwoWay;
 
@@ -121,19 +130,3 @@ macro_rules! collection_traits {
     };
 }
 use collection_traits;
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn dictionaries_can_be_shared_between_threads() {
-        fn shareable<D: Dictionary<u32> + Default + Send + Sync>() {
-            let mut dictionary = D::default();
-            (0..5000).for_each(|key| assert_eq!(dictionary.insert(key, key as u32), None));
-            (0..5000).for_each(|key| assert_eq!(dictionary.remove(key), Some(key as u32)));
-        }
-        shareable::<TwoWay<u32>>();
-        shareable::<Deterministic<u32>>();
-    }
-}

@@ -40,6 +40,11 @@ impl Record {
             .collect()
     }
 
+    /// Vacates a cell, and returns what it held.
+    pub(super) fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::VACANT)
+    }
+
     #[inline]
     pub(super) fn is_vacant(self) -> bool {
         self.position == VACANT

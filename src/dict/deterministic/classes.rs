@@ -158,7 +158,8 @@ mod tests {
         for chosen in 0..10 {
             let mut expected = [0; CODEWORD_BITS];
             for (at, one) in codewords.iter().enumerate() {
-                let same_class = |other: &&Codeword| (one[0] ^ other[0]) % (1 << chosen) == 0;
+                let same_class =
+                    |other: &&Codeword| (one[0] ^ other[0]).trailing_zeros() >= chosen as u32;
                 for other in codewords[..at].iter().filter(same_class) {
                     (0..CODEWORD_BITS)
                         .for_each(|b| expected[b] += u64::from(bit(one, b) != bit(other, b)));

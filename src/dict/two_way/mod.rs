@@ -91,6 +91,13 @@ impl<V> TwoWay<V> {
         while steps < STEPS_PER_UPDATE && (self.table.reassign_step() || self.resize_step()) {
             steps += 1;
         }
+        // Freeing a chunk is dear for a step, so an update does it once.
+        if let (Resize::Freeing(previous), true) = (&mut self.resize, steps < STEPS_PER_UPDATE) {
+            steps += 1;
+            if !previous.free_step() {
+                self.begin_next_stage();
+            }
+        }
         self.most_steps = self.most_steps.max(steps);
     }
 
@@ -113,7 +120,7 @@ impl<V> TwoWay<V> {
                 }
                 goes_on
             }
-            Resize::Freeing(previous) => previous.free_step(),
+            Resize::Freeing(_) => return false,
         };
         if !stage_goes_on {
             self.begin_next_stage();

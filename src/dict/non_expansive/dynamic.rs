@@ -1,0 +1,76 @@
+//! The dynamic scheme (section 4.2): rehash when a key finds all its cells taken, and resize to
+//! keep a table between 2 and 8 cells a key.
+
+use rand::rngs::StdRng;
+
+use super::tables::{MIN_RANGE, Tables, USUAL_LIMIT};
+use crate::dict::Statistics;
+use crate::dict::indexed::{DynamicIndex, Index};
+use crate::dict::record::Record;
+
+pub(super) struct Dynamic {
+    pub(super) tables: Tables,
+    updates_since_rehash: usize,
+    rebuilds: usize,
+    rng: StdRng,
+}
+
+impl Dynamic {
+    pub(super) fn new(mut rng: StdRng) -> Self {
+        Self {
+            tables: Tables::several(&[], USUAL_LIMIT, &mut rng),
+            updates_since_rehash: 0,
+            rebuilds: 0,
+            rng,
+        }
+    }
+
+    fn rehash(&mut self, homeless: Option<Record>, len: usize) -> usize {
+        // Too few updates have paid for this rehash, so make the next less likely.
+        let is_early = self.updates_since_rehash < len / 4;
+        let limit = if is_early {
+            self.tables.limit + 1
+        } else {
+            USUAL_LIMIT
+        };
+        let records = Vec::from_iter(self.tables.drain().chain(homeless));
+        self.tables = Tables::several(&records, limit, &mut self.rng);
+        self.updates_since_rehash = 0;
+        self.rebuilds += 1;
+        records.len()
+    }
+}
+
+impl Index for Dynamic {
+    #[inline]
+    fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
+        self.tables.find(key, probes)
+    }
+
+    fn statistics(&self) -> Statistics {
+        Statistics {
+            rebuilds: self.rebuilds,
+            ..self.tables.statistics()
+        }
+    }
+}
+
+impl DynamicIndex for Dynamic {
+    fn update(&mut self, record: Record, len: usize) -> usize {
+        self.updates_since_rehash += 1;
+        if let Some(cell) = self.tables.find_mut(record.key) {
+            *cell = if record.is_live() {
+                record
+            } else {
+                Record::VACANT
+            };
+        } else if !self.tables.place(record, &mut self.rng) {
+            return self.rehash(Some(record), len);
+        }
+        if (2 * len..=MIN_RANGE.max(8 * len)).contains(&self.tables.range) {
+            1
+        } else {
+            self.rehash(None, len)
+        }
+    }
+}

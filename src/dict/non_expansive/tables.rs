@@ -1,0 +1,155 @@
+//! Tables of one size, each with a zig-zag function. A key lies in the first whose cell was free.
+
+use rand::Rng;
+
+use crate::dict::Statistics;
+use crate::dict::indexed::Index;
+use crate::dict::record::Record;
+use crate::hash::zigzag::ZigZag;
+
+/// The paper's `t`.
+pub(super) const USUAL_LIMIT: usize = 4;
+const CELLS_PER_KEY: usize = 4;
+/// Leaves a function enough places to turn at.
+pub(super) const MIN_RANGE: usize = 64;
+/// The paper's `c`, at the distance between two keys for which it is worst.
+const UNIVERSALITY: usize = 9;
+
+pub(super) struct Tables {
+    /// The paper's `R`.
+    pub(super) range: usize,
+    /// How many tables there may be. Each is made when its first key comes.
+    pub(super) limit: usize,
+    tables: Vec<Table>,
+}
+
+struct Table {
+    function: ZigZag,
+    cells: Vec<Record>,
+}
+
+impl Tables {
+    /// One table, in which fewer than half a pair of the `records` is expected to collide.
+    pub(super) fn single(records: &[Record], rng: &mut impl Rng) -> Self {
+        loop {
+            if let Some(tables) =
+                Self::try_build(records, UNIVERSALITY * records.len().pow(2), 1, rng)
+            {
+                return tables;
+            }
+        }
+    }
+
+    /// Tables of linear size. Runs and strides of keys collide in bulk and can need more than
+    /// `limit` tables, so each failure allows another.
+    pub(super) fn several(records: &[Record], mut limit: usize, rng: &mut impl Rng) -> Self {
+        loop {
+            match Self::try_build(records, CELLS_PER_KEY * records.len(), limit, rng) {
+                Some(tables) => return tables,
+                None => limit += 1,
+            }
+        }
+    }
+
+    /// Adds the record of a key that has none. Returns false if all its cells are taken.
+    pub(super) fn place(&mut self, record: Record, rng: &mut impl Rng) -> bool {
+        for at in 0..self.limit {
+            if at == self.tables.len() {
+                let function = ZigZag::draw(self.range as u64, rng);
+                self.tables.push(Table {
+                    function,
+                    cells: vec![Record::VACANT; self.range],
+                });
+            }
+            let cell = self.tables[at].cell_mut(record.key);
+            if cell.is_vacant() {
+                *cell = record;
+                return true;
+            }
+        }
+        false
+    }
+
+    /// The cell that holds `key`.
+    pub(super) fn find_mut(&mut self, key: u64) -> Option<&mut Record> {
+        self.tables
+            .iter_mut()
+            .map(|table| table.cell_mut(key))
+            .find(|cell| cell.is_of(key))
+    }
+
+    /// Empties the tables, and frees each as it goes.
+    pub(super) fn drain(&mut self) -> impl Iterator<Item = Record> {
+        self.tables
+            .drain(..)
+            .flat_map(|table| table.cells)
+            .filter(|record| record.is_live())
+    }
+
+    /// The keys at most `distance` from `key`, in order, each with the `value` of its position.
+    pub(super) fn near<T>(
+        &self,
+        key: u64,
+        distance: u64,
+        value: impl Fn(usize) -> T,
+    ) -> Vec<(u64, T)> {
+        let runs = self.tables.iter().flat_map(|table| {
+            let centre = table.function.at(key);
+            let last = centre.saturating_add(distance).min(self.range as u64 - 1);
+            &table.cells[centre.saturating_sub(distance) as usize..=last as usize]
+        });
+        let close = runs.filter(|record| key.abs_diff(record.key) <= distance);
+        let mut found: Vec<_> = close
+            .filter_map(|record| Some((record.key, value(record.position()?))))
+            .collect();
+        found.sort_unstable_by_key(|entry| entry.0);
+        found
+    }
+
+    fn try_build(
+        records: &[Record],
+        range: usize,
+        limit: usize,
+        rng: &mut impl Rng,
+    ) -> Option<Self> {
+        let mut tables = Self {
+            range: range.max(MIN_RANGE),
+            limit,
+            tables: Vec::new(),
+        };
+        records
+            .iter()
+            .all(|&record| tables.place(record, rng))
+            .then_some(tables)
+    }
+}
+
+impl Index for Tables {
+    /// A vacant cell does not end the search: it may have been taken when the key came.
+    #[inline]
+    fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
+        let cells = self
+            .tables
+            .iter()
+            .map(|table| table.cells[table.function.at(key) as usize]);
+        cells
+            .inspect(|_| *probes += 1)
+            .find(|cell| cell.is_of(key))?
+            .position()
+    }
+
+    fn statistics(&self) -> Statistics {
+        let tables = self.tables.len();
+        Statistics {
+            tables,
+            cells: tables * self.range,
+            ..Statistics::default()
+        }
+    }
+}
+
+impl Table {
+    fn cell_mut(&mut self, key: u64) -> &mut Record {
+        &mut self.cells[self.function.at(key) as usize]
+    }
+}

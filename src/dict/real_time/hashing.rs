@@ -1,0 +1,45 @@
+//! The random functions. All tables share them, so that an operation hashes its key once.
+
+use rand::Rng;
+
+use crate::dict::subtable::Functions;
+use crate::hash::{mersenne89::WordHasher, scale};
+
+pub(super) struct Hashing {
+    /// The paper's `h`, of class R.
+    pub(super) first_level: WordHasher,
+    /// The paper's `h_j`.
+    pub(super) second_level: Functions,
+}
+
+/// A key's first-level hash.
+#[derive(Clone, Copy)]
+pub(super) struct Hash(u64);
+
+impl Hashing {
+    pub(super) fn draw(rng: &mut impl Rng) -> Self {
+        Self {
+            first_level: WordHasher::draw(rng),
+            second_level: Functions::draw(rng),
+        }
+    }
+
+    #[inline]
+    pub(super) fn hash(&self, key: u64) -> Hash {
+        Hash(self.first_level.at(key))
+    }
+}
+
+impl Hash {
+    /// Buckets of all tables are in one order, so copying a table writes the next sequentially.
+    #[inline]
+    pub(super) fn bucket(self, buckets: usize) -> usize {
+        scale(self.0 << (64 - WordHasher::BITS), buckets as u64) as usize
+    }
+
+    /// One of 16 bits, independent of the bucket.
+    #[inline]
+    pub(super) fn tag(self) -> u16 {
+        1 << (self.0 % 16)
+    }
+}

@@ -1,0 +1,93 @@
+//! The temporary dictionary of Fact 2: a table so sparse that a few slots to a bucket are enough,
+//! and a list of its records, by which it is emptied in time proportional to their number.
+
+use super::Overrun;
+use super::hashing::Hash;
+use crate::dict::Statistics;
+use crate::dict::chunked::Chunked;
+use crate::dict::record::Record;
+
+const SLOTS: usize = 8;
+/// A bucket then overflows about once in 2·10^10 insertions.
+const BUCKETS_PER_KEY: usize = 4;
+const FREE: u32 = u32::MAX;
+
+pub(super) struct Temporary {
+    buckets: usize,
+    /// Places in `list`. A bucket's slots fill from the left.
+    slots: Chunked<u32>,
+    /// Each record with its slot.
+    list: Chunked<(Record, u32)>,
+}
+
+impl Temporary {
+    /// A table that is of no use until [`clear_step`](Self::clear_step) has returned false.
+    pub(super) fn uncleared(capacity: usize) -> Self {
+        Self {
+            buckets: capacity * BUCKETS_PER_KEY,
+            slots: Chunked::new(),
+            list: Chunked::new(),
+        }
+    }
+
+    pub(super) fn clear_step(&mut self) -> bool {
+        self.slots.grow_step(self.buckets * SLOTS, FREE)
+    }
+
+    pub(super) fn free_step(&mut self) -> bool {
+        self.slots.free_step() || self.list.free_step()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    pub(super) fn record(&self, at: usize) -> Option<Record> {
+        (at < self.len()).then(|| self.list[at].0)
+    }
+
+    #[inline]
+    pub(super) fn find(&self, key: u64, hash: Hash, probes: &mut usize) -> Option<Record> {
+        if self.len() == 0 {
+            return None;
+        }
+        let at = self.slots[self.slot_for(key, hash, probes)?];
+        (at != FREE).then(|| self.list[at as usize].0)
+    }
+
+    /// Adds a record, or replaces its key's.
+    pub(super) fn enter(&mut self, record: Record, hash: Hash) -> Result<(), Overrun> {
+        let slot = self.slot_for(record.key, hash, &mut 0).ok_or(Overrun)?;
+        match self.slots[slot] {
+            FREE => {
+                self.slots[slot] = self.list.len() as u32;
+                self.list.push((record, slot as u32));
+            }
+            at => self.list[at as usize].0 = record,
+        }
+        Ok(())
+    }
+
+    /// Erases the record that was added last. Returns false if there is none.
+    pub(super) fn erase_step(&mut self) -> bool {
+        self.list
+            .pop()
+            .map(|(_, slot)| self.slots[slot as usize] = FREE)
+            .is_some()
+    }
+
+    pub(super) fn statistics(&self) -> Statistics {
+        Statistics::of_table(self.slots.len() / SLOTS, self.slots.len())
+    }
+
+    /// The slot of `key`, or else its bucket's first free one.
+    #[inline]
+    fn slot_for(&self, key: u64, hash: Hash, probes: &mut usize) -> Option<usize> {
+        let first = hash.bucket(self.buckets) * SLOTS;
+        (first..first + SLOTS).find(|&slot| {
+            *probes += 1;
+            let at = self.slots[slot];
+            at == FREE || self.list[at as usize].0.is_of(key)
+        })
+    }
+}
