@@ -43,6 +43,12 @@ pub(crate) trait Disk: Send + Sync {
 
     /// Syncs the directory that holds the file `path`.
     fn sync_directory(&self, path: &Path) -> io::Result<()>;
+
+    /// Mixed into database ids and log salts, so that equal seeds do not make files
+    /// interchangeable. A disk whose runs must repeat leaves it zero.
+    fn nonce(&self) -> u128 {
+        0
+    }
 }
 
 /// An open file. Its locks belong to this handle, and end with it or with its process.
@@ -59,6 +65,9 @@ pub(crate) trait File: Send + Sync {
 
     /// Makes the file's bytes and length durable.
     fn sync(&self) -> io::Result<()>;
+
+    /// A hint to start writing `bytes` out, so that the next sync has less to wait for.
+    fn start_sync(&self, _bytes: Range<u64>) {}
 
     /// A read-only view of a part of the file. The caller must keep that part from being written
     /// or cut off whenever it reads through the view (invariant 2).

@@ -18,6 +18,8 @@ use super::{Access, Disk, File, Mapping, View, locks};
 
 /// A file is mapped in windows of this size, so growth never moves or repeats a mapping.
 const WINDOW: u64 = 128 << 20;
+/// Linux cuts one piece of advice short at the device's read-ahead limit.
+const ADVICE_BYTES: usize = 512 << 10;
 
 pub(crate) struct OsDisk;
 
@@ -65,6 +67,10 @@ impl Disk for OsDisk {
 
     fn sync_directory(&self, path: &Path) -> io::Result<()> {
         fs::File::open(directory_of(path))?.sync_all()
+    }
+
+    fn nonce(&self) -> u128 {
+        rand::random()
     }
 }
 
@@ -131,6 +137,22 @@ impl File for OsFile {
         self.file.sync_data()
     }
 
+    #[cfg(target_os = "linux")]
+    fn start_sync(&self, bytes: Range<u64>) {
+        use std::os::fd::AsRawFd;
+        let (offset, len) = (bytes.start as _, (bytes.end - bytes.start) as _);
+        // SAFETY: the descriptor is open and no memory is passed. This flag does not wait, so a
+        // failed write stays for the real sync to report.
+        unsafe {
+            libc::sync_file_range(
+                self.file.as_raw_fd(),
+                offset,
+                len,
+                libc::SYNC_FILE_RANGE_WRITE,
+            )
+        };
+    }
+
     fn view(&self, offset: u64, len: usize) -> io::Result<View> {
         let within = offset % WINDOW;
         if within + len as u64 > WINDOW {
@@ -192,7 +214,9 @@ unsafe impl Mapping for MmapRaw {
     }
 
     fn will_need(&self, range: Range<usize>) {
-        // Only a hint: if it fails, the pages arrive one fault at a time.
-        let _ = self.advise_range(Advice::WillNeed, range.start, range.len());
+        for start in range.clone().step_by(ADVICE_BYTES) {
+            // Only a hint: if it fails, the pages arrive one fault at a time.
+            let _ = self.advise_range(Advice::WillNeed, start, ADVICE_BYTES.min(range.end - start));
+        }
     }
 }

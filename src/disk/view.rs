@@ -19,6 +19,7 @@ pub(crate) unsafe trait Mapping: Send + Sync {
 }
 
 /// A part of a mapping. Reading through it costs no dynamic call.
+#[derive(Clone)]
 pub(crate) struct View {
     start: NonNull<u8>,
     len: usize,

@@ -1,0 +1,245 @@
+//! An open database.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::engine::bulk::{Bulk, LoadMode};
+use crate::engine::catalog::Table;
+use crate::engine::rebuild::Step;
+use crate::engine::{Engine, Progress};
+use crate::error::{Error, Result};
+use crate::format::TableKind;
+use crate::inspect::{CheckReport, Statistics};
+use crate::key::NearKey;
+use crate::load::{ExactLoad, NearLoad};
+use crate::options::Options;
+use crate::snapshot::Snapshot;
+use crate::table::{self, ExactTable, NearTable, TableHandle, TableInfo};
+use crate::transaction::Transaction;
+
+/// An open database. Clones share it, and it is closed when the last of them is dropped.
+///
+/// While it is open for writing, and after a crash, two logs sit beside the file, with `-log0`
+/// and `-log1` added to its name. They are part of the database. Closing removes them.
+#[derive(Clone)]
+pub struct Database {
+    pub(crate) engine: Arc<Engine>,
+}
+
+impl Database {
+    /// Opens the database at `path` for writing, and creates it if it is missing.
+    /// [`Options`] has the other ways.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    pub(crate) fn new(engine: Engine) -> Self {
+        Self {
+            engine: Arc::new(engine),
+        }
+    }
+
+    /// The data file's absolute path.
+    pub fn path(&self) -> &Path {
+        self.engine.store.path()
+    }
+
+    /// Opens the exact table `name`. If there is none it is created, durably, or in a read-only
+    /// database that is an error.
+    pub fn exact_table(&self, name: &str) -> Result<ExactTable> {
+        self.open_table(name, TableKind::Exact).map(ExactTable)
+    }
+
+    /// Opens the near table `name`, whose keys are of type `K`. If there is none it is created,
+    /// durably, or in a read-only database that is an error.
+    pub fn near_table<K: NearKey>(&self, name: &str) -> Result<NearTable<K>> {
+        let handle = self.open_table(name, TableKind::Near(K::TYPE))?;
+        Ok(NearTable(handle, PhantomData))
+    }
+
+    /// Takes a snapshot of every commit so far. It never waits for a transaction or a rebuild.
+    #[inline]
+    pub fn read(&self) -> Result<Snapshot> {
+        self.engine.read().map(Snapshot)
+    }
+
+    /// Starts a transaction, once no other thread has one or a bulk load.
+    #[inline]
+    pub fn write(&self) -> Result<Transaction<'_>> {
+        Ok(Transaction::begin(self.engine.writer()?.turn()?))
+    }
+
+    /// Makes every commit so far durable, the buffered ones too.
+    pub fn sync(&self) -> Result<()> {
+        self.engine.writer()?.sync()
+    }
+
+    /// Puts all of `pairs` in `table`, atomically and durably. Of equal keys, the last wins.
+    ///
+    /// This is much faster than a transaction for many records, and they need not fit in memory.
+    /// [`load_exact`](Self::load_exact) does the same for a source that can fail.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = dictdb::Database::open(folder.path().join("db"))?;
+    /// let squares = db.exact_table("squares")?;
+    /// db.bulk_put(&squares, (0..1000).map(|n| (n.to_string(), (n * n).to_string())))?;
+    /// assert_eq!(db.read()?.get(&squares, "12")?, Some(&b"144"[..]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn bulk_put(
+        &self,
+        table: &ExactTable,
+        pairs: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>,
+    ) -> Result<()> {
+        let mut load = ExactLoad(self.load_into(&table.0)?);
+        pairs
+            .into_iter()
+            .try_for_each(|(key, value)| load.put(key, value))?;
+        load.commit().map(drop)
+    }
+
+    /// Inserts all of `records` into `table`, atomically and durably, as
+    /// [`bulk_put`](Self::bulk_put) does for an exact table.
+    pub fn bulk_insert<K: NearKey>(
+        &self,
+        table: &NearTable<K>,
+        records: impl IntoIterator<Item = (K, impl AsRef<[u8]>)>,
+    ) -> Result<()> {
+        let mut load = NearLoad(self.load_into(&table.0)?, PhantomData);
+        records
+            .into_iter()
+            .try_for_each(|(key, value)| load.insert(key, value))?;
+        load.commit().map(drop)
+    }
+
+    /// Starts a bulk load of the exact table `name`, which its commit creates if need be.
+    pub fn load_exact(&self, name: &str, mode: LoadMode) -> Result<ExactLoad<'_>> {
+        self.load(name, TableKind::Exact, mode).map(ExactLoad)
+    }
+
+    /// Starts a bulk load of the near table `name`, which its commit creates if need be.
+    pub fn load_near<K: NearKey>(&self, name: &str, mode: LoadMode) -> Result<NearLoad<'_, K>> {
+        let bulk = self.load(name, TableKind::Near(K::TYPE), mode)?;
+        Ok(NearLoad(bulk, PhantomData))
+    }
+
+    /// The tables, in order of name.
+    pub fn tables(&self) -> Result<Vec<TableInfo>> {
+        Ok(self.read()?.tables())
+    }
+
+    /// Removes all records of the table `name`, durably. Snapshots taken before still have them.
+    pub fn clear_table(&self, name: &str) -> Result<()> {
+        let clear = |table| {
+            Some(Table {
+                levels: Default::default(),
+                ..table
+            })
+        };
+        self.engine.writer()?.change_table(name, clear)
+    }
+
+    /// Removes the table `name`, durably. Its handles go on working only with earlier snapshots.
+    pub fn drop_table(&self, name: &str) -> Result<()> {
+        self.engine.writer()?.change_table(name, |_| None)
+    }
+
+    /// Stores a few bytes of the caller's own with the table `name`, durably.
+    /// [`TableInfo::metadata`] gives them back.
+    pub fn set_metadata(&self, name: &str, metadata: impl AsRef<[u8]>) -> Result<()> {
+        let metadata = table::checked_metadata(metadata.as_ref())?;
+        self.engine
+            .writer()?
+            .change_table(name, |table| Some(Table { metadata, ..table }))
+    }
+
+    /// Merges every table into one level and shrinks the file, in place.
+    ///
+    /// Other threads can read and write meanwhile. Pages that a snapshot needs are kept.
+    pub fn compact(&self) -> Result<()> {
+        self.compact_with_progress(|_| {})
+    }
+
+    /// As [`compact`](Self::compact), and calls `report` after each step.
+    pub fn compact_with_progress(&self, report: impl FnMut(Progress)) -> Result<()> {
+        self.engine.writer()?.compact(report)
+    }
+
+    /// Runs one bounded step of the rebuild, or returns `None` if it has nothing to do.
+    /// This is how [`Rebuild::Manual`](crate::Rebuild::Manual) is driven.
+    pub fn rebuild_step(&self) -> Result<Option<Step>> {
+        self.engine.writer()?.step()
+    }
+
+    /// Verifies every checksum and every structure, and lists all the damage that it finds.
+    pub fn check(&self) -> Result<CheckReport> {
+        self.check_with_progress(|_| {})
+    }
+
+    /// As [`check`](Self::check), and calls `report` after each segment.
+    pub fn check_with_progress(&self, report: impl FnMut(Progress)) -> Result<CheckReport> {
+        CheckReport::of(&self.engine, report)
+    }
+
+    /// Says where the bytes are. A table that is not compacted is read through, to count it.
+    pub fn statistics(&self) -> Result<Statistics> {
+        Statistics::of(&self.engine)
+    }
+
+    /// Closes the database, as dropping it does, but reports any failure. Every commit is then
+    /// durable, and in the one data file. If clones remain, this only syncs.
+    ///
+    /// Snapshots may outlive the database, and stay valid.
+    pub fn close(self) -> Result<()> {
+        let shared = Arc::strong_count(&self.engine) > 1;
+        let writer = self.engine.writer().ok().filter(|_| shared);
+        let synced = writer.map_or(Ok(()), |writer| writer.sync());
+        Arc::into_inner(self.engine).map_or(synced, |mut engine| engine.close())
+    }
+
+    fn open_table(&self, name: &str, kind: TableKind) -> Result<TableHandle> {
+        table::check_name(name)?;
+        let existing = self
+            .engine
+            .read()?
+            .state
+            .catalog
+            .named_as(name, kind)?
+            .map(|table| table.id);
+        let id = match (existing, self.engine.writer()) {
+            (Some(id), _) => id,
+            (None, Ok(writer)) => writer.create_table(name, kind)?,
+            (None, Err(_)) => {
+                return Err(Error::NoSuchTable {
+                    table: name.to_owned(),
+                });
+            }
+        };
+        Ok(TableHandle {
+            database: self.engine.store.header.id,
+            id,
+            kind,
+            name: name.into(),
+        })
+    }
+
+    fn load(&self, name: &str, kind: TableKind, mode: LoadMode) -> Result<Bulk<'_>> {
+        table::check_name(name)?;
+        Bulk::begin(self.engine.writer()?.turn()?, name, kind, mode)
+    }
+
+    fn load_into(&self, table: &TableHandle) -> Result<Bulk<'_>> {
+        let turn = self.engine.writer()?.turn()?;
+        table.require(&turn.read())?;
+        Bulk::begin(turn, &table.name, table.kind, LoadMode::Append)
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Database").field(&self.path()).finish()
+    }
+}

@@ -1,0 +1,204 @@
+//! A bulk load: sorted apart from the log and the buffers, built into segments, published once.
+
+use std::sync::Arc;
+
+use super::Progress;
+use super::catalog::{Entry, Table};
+use super::file::Store;
+use super::read::lookup;
+use super::rebuild::{Feed, Rebuilder, SlotFeed};
+use super::sorter::{RunFeed, Sorted, Sorter};
+use super::writer::{Turn, Writer};
+use crate::error::Result;
+use crate::format::operation::Operation;
+use crate::format::{TableId, TableKind};
+
+/// A load sorts in this many times the buffer's size.
+const SORT_BUFFERS: usize = 4;
+
+/// What a bulk load does with a table that exists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LoadMode {
+    /// Adds to it. It must be of the kind that is being loaded.
+    Append,
+    /// Takes its place, without its records or its metadata. It may be of any kind.
+    Replace,
+}
+
+/// What a bulk load did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LoadReport {
+    records: u64,
+    replaced: u64,
+}
+
+impl LoadReport {
+    /// How many records were given to the load.
+    pub fn records(&self) -> u64 {
+        self.records
+    }
+
+    /// How many records, stored or given, a later one with the same key replaced.
+    /// Always zero for a near table.
+    pub fn replaced(&self) -> u64 {
+        self.replaced
+    }
+}
+
+pub(crate) struct Bulk<'a> {
+    turn: Turn<'a>,
+    name: String,
+    kind: TableKind,
+    mode: LoadMode,
+    pub(crate) metadata: Option<Arc<[u8]>>,
+    sorter: Sorter,
+    records: u64,
+    bytes: u64,
+}
+
+impl<'a> Bulk<'a> {
+    pub(crate) fn begin(
+        turn: Turn<'a>,
+        name: &str,
+        kind: TableKind,
+        mode: LoadMode,
+    ) -> Result<Self> {
+        if mode == LoadMode::Append {
+            turn.read().state.catalog.named_as(name, kind)?;
+        }
+        let sorter = Sorter::new(SORT_BUFFERS * turn.writer.config.buffer_bytes);
+        Ok(Self {
+            turn,
+            name: name.to_owned(),
+            kind,
+            mode,
+            metadata: None,
+            sorter,
+            records: 0,
+            bytes: 0,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn store(&self) -> &Store {
+        &self.turn.writer.store
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, position: u64, key: &[u8], value: &[u8]) -> Result<()> {
+        let near = self.kind != TableKind::Exact;
+        // The table may not exist yet. Sorting needs only that all operations name the same one.
+        let operation = Operation {
+            table: TableId(0),
+            near,
+            position,
+            key,
+            value: Some(value),
+        };
+        self.sorter.push(&self.turn.writer.store, &operation)?;
+        self.records += 1;
+        self.bytes += operation.encoded_len() as u64;
+        Ok(())
+    }
+
+    pub(crate) fn commit(mut self, mut report: impl FnMut(Progress)) -> Result<LoadReport> {
+        let writer: &Writer = self.turn.writer;
+        let sorted = std::mem::replace(&mut self.sorter, Sorter::new(0)).finish(&writer.store)?;
+        self.turn.flush()?;
+        let added = writer.rebuilding(|rebuilder| match &sorted {
+            Sorted::InMemory(operations, slots) => self.build(
+                rebuilder,
+                SlotFeed::new(&operations[..], slots),
+                &mut report,
+            ),
+            Sorted::Runs(file, runs) => {
+                self.build(rebuilder, RunFeed::new(file, runs)?, &mut report)
+            }
+        })?;
+        drop(sorted);
+        // The load is durable. Its merges are done now so that no commit is paced for them; if
+        // one fails, the next write reports that.
+        while matches!(writer.rebuilding(Rebuilder::pay_debt), Ok(true)) {}
+        writer.wake_rebuild();
+        Ok(LoadReport {
+            records: self.records,
+            replaced: self.records - added,
+        })
+    }
+
+    /// Returns by how many records the table grew.
+    fn build<'f>(
+        &self,
+        rebuilder: &mut Rebuilder,
+        feed: impl Feed<'f>,
+        report: &mut impl FnMut(Progress),
+    ) -> Result<u64> {
+        let before = self.target(rebuilder)?;
+        let mut table = before.clone();
+        if let Some(metadata) = &self.metadata {
+            table.metadata = metadata.clone();
+        }
+        let mut feed = Counting {
+            feed,
+            store: self.store(),
+            before: &before,
+            passed: 0,
+            added: 0,
+        };
+        rebuilder.load(table, &mut feed, self.bytes, |feed| {
+            report(Progress::new(feed.passed, self.records))
+        })?;
+        report(Progress::new(self.records, self.records));
+        Ok(feed.added)
+    }
+
+    fn target(&self, rebuilder: &mut Rebuilder) -> Result<Table> {
+        let catalog = &mut rebuilder.catalog;
+        let existing = match self.mode {
+            LoadMode::Append => catalog.named_as(&self.name, self.kind)?.cloned(),
+            // The id is kept if it can be, so that handles to the table stay valid.
+            LoadMode::Replace => {
+                let same_kind = catalog
+                    .named(&self.name)
+                    .filter(|table| table.kind == self.kind);
+                same_kind.map(|table| Table {
+                    levels: Default::default(),
+                    metadata: Arc::default(),
+                    ..table.clone()
+                })
+            }
+        };
+        existing.map_or_else(|| catalog.new_table(&self.name, self.kind), Ok)
+    }
+}
+
+/// Counts the entries that pass, and those that replace nothing in the table as it was.
+struct Counting<'t, F> {
+    feed: F,
+    store: &'t Store,
+    before: &'t Table,
+    passed: u64,
+    added: u64,
+}
+
+impl<'a, F: Feed<'a>> Feed<'a> for Counting<'_, F> {
+    #[inline]
+    fn head(&self) -> Option<&Entry<'a>> {
+        self.feed.head()
+    }
+
+    #[inline]
+    fn advance(&mut self) -> Result<()> {
+        let stored = match self.feed.head().zip(self.store.hasher_for(self.before)) {
+            Some((entry, hasher)) => {
+                lookup::find(self.before, hasher, entry.position, entry.key, ())
+            }
+            None => Ok(None),
+        };
+        let stored = stored.map_err(self.store.blame(self.before))?;
+        self.passed += 1;
+        self.added += u64::from(stored.is_none_or(|stored| stored.is_marker()));
+        self.feed.advance()
+    }
+}

@@ -1,0 +1,234 @@
+//! Between a [`Catalog`] and its bytes in the file.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use bytemuck::bytes_of;
+
+use super::{Catalog, Level, Part, SharedExtent, Table};
+use crate::engine::file::{Leased, Space, Store};
+use crate::error::Result;
+use crate::format::directory::{Chunk, Chunker, ExtentItem, PartItem, SegmentPlace, TableItem};
+use crate::format::root::Root;
+use crate::format::{Damage, Decoder, FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind, checksum};
+use crate::segment::{Extent, Segment};
+
+/// The catalog as the directory's chunks.
+pub(crate) fn encode(catalog: &Catalog) -> Vec<Vec<u8>> {
+    let mut chunker = Chunker::default();
+    if catalog.next_id > 0 {
+        chunker.push(bytes_of(&[catalog.next_id, catalog.tables.len() as u32]));
+    }
+    for table in &catalog.tables {
+        chunker.push(bytes_of(&TableItem {
+            merge_cursors: table.merge_cursors,
+            parts: table
+                .levels
+                .each_ref()
+                .map(|level| level.parts().len() as u32),
+            id: table.id,
+            metadata_len: table.metadata.len() as u32,
+            name_len: table.name.len() as u8,
+            kind: table.kind.code(),
+            reserved: 0,
+        }));
+        chunker.push(table.name.as_bytes());
+        chunker.push(&table.metadata);
+        for part in table.levels.iter().flat_map(Level::parts) {
+            chunker.push(bytes_of(&PartItem {
+                place: part.segment.place,
+                live: part.live,
+                extents: part.extents.len() as u64,
+            }));
+            part.extents
+                .iter()
+                .for_each(|extent| chunker.push(bytes_of(&extent.item)));
+        }
+    }
+    chunker.finish()
+}
+
+/// A directory as read from the file, with every checksum and every run checked.
+pub(crate) struct Directory {
+    /// The stream's chunks and, last, the list of them.
+    pub(crate) chunks: Vec<(Chunk, Vec<u8>)>,
+    /// All the pages that the root reaches, in order.
+    pub(crate) runs: Vec<Run>,
+    next_id: u32,
+    tables: Vec<StoredTable>,
+}
+
+struct StoredTable {
+    /// Still without its levels.
+    table: Table,
+    levels: [Vec<(PartItem, Vec<ExtentItem>)>; LEVELS],
+}
+
+impl Directory {
+    pub(crate) fn read(store: &Store, root: &Root) -> Result<Self> {
+        let damaged = |page, reason| store.damaged(Damage::at(page, reason), None);
+        let file_pages = store.data.len()? / PAGE as u64;
+        if file_pages < root.pages {
+            return Err(damaged(file_pages, "the file is cut short"));
+        }
+        let malformed = || damaged(root.directory.start, "the directory is malformed");
+        let read = |chunk: &Chunk| {
+            let mut bytes = store
+                .data
+                .read(chunk.run().offset(), chunk.run().bytes() as usize)?;
+            let padding = bytes.split_off(bytes.len().min(chunk.len as usize));
+            match checksum(&bytes) == chunk.checksum && padding.iter().all(|&byte| byte == 0) {
+                true => Ok((*chunk, bytes)),
+                false => Err(damaged(chunk.start, "the directory fails its checksum")),
+            }
+        };
+
+        let mut directory = Self {
+            chunks: Vec::new(),
+            runs: Vec::new(),
+            next_id: 0,
+            tables: Vec::new(),
+        };
+        if root.directory.len == 0 {
+            return Ok(directory);
+        }
+        directory
+            .add_runs([root.directory.run()], root)
+            .ok_or_else(malformed)?;
+        let list = read(&root.directory)?;
+        let chunks: Vec<Chunk> = bytemuck::pod_collect_to_vec(&list.1);
+        directory
+            .add_runs(chunks.iter().map(Chunk::run), root)
+            .ok_or_else(malformed)?;
+        directory.chunks = chunks.iter().map(read).collect::<Result<_>>()?;
+        let stream: Vec<u8> = directory
+            .chunks
+            .iter()
+            .flat_map(|(_, bytes)| bytes)
+            .copied()
+            .collect();
+        directory.chunks.push(list);
+        directory
+            .decode(Decoder(&stream), root)
+            .ok_or_else(malformed)?;
+        Ok(directory)
+    }
+
+    /// Maps the segments and extents. A writer passes its `space`, to lease their pages; a reader
+    /// passes its `previous` catalog, to keep what it has verified.
+    pub(crate) fn catalog(
+        &self,
+        store: &Store,
+        space: Option<&Space>,
+        previous: &Catalog,
+    ) -> Result<Catalog> {
+        let segments: HashMap<SegmentPlace, _> = previous
+            .parts()
+            .map(|part| (part.segment.place, &part.segment))
+            .collect();
+        let extents = previous.parts().flat_map(|part| &part.extents);
+        let extents: HashMap<ExtentItem, &SharedExtent> =
+            extents.map(|extent| (extent.item, extent)).collect();
+        let map = |run: Run, generation| {
+            let view = store.data.view(run.offset(), run.bytes());
+            view.map(|view| (view, space.map(|space| space.lease(run, generation))))
+        };
+        let extent = |&item: &ExtentItem| match extents.get(&item) {
+            Some(&known) => Ok(known.clone()),
+            None => map(item.run(), item.generation)
+                .map(|(view, lease)| Leased::new(Extent::new(item, store.header.id, view), lease)),
+        };
+        let part = |(PartItem { place, live, .. }, items): &(PartItem, Vec<ExtentItem>)| {
+            let segment = match segments.get(place) {
+                Some(&known) => known.clone(),
+                None => map(place.run(), place.generation)
+                    .map(|(view, lease)| Leased::new(Segment::new(*place, view), lease))?,
+            };
+            let extents = items.iter().map(extent).collect::<Result<_>>()?;
+            Ok(Part {
+                live: *live,
+                segment,
+                extents,
+            })
+        };
+
+        let mut catalog = Catalog {
+            tables: Vec::new(),
+            next_id: self.next_id,
+        };
+        for stored in &self.tables {
+            let mut table = stored.table.clone();
+            for (level, parts) in table.levels.iter_mut().zip(&stored.levels) {
+                *level = Level::new(parts.iter().map(part).collect::<Result<_>>()?);
+            }
+            catalog.tables.push(table);
+        }
+        Ok(catalog)
+    }
+
+    fn decode(&mut self, mut stream: Decoder<'_>, root: &Root) -> Option<()> {
+        let [next_id, tables] = stream.value::<[u32; 2]>()?;
+        self.next_id = next_id;
+        self.tables = (0..tables)
+            .map(|_| StoredTable::decode(&mut stream))
+            .collect::<Option<_>>()?;
+
+        let mut names = HashSet::new();
+        let mut tables = self.tables.iter().map(|stored| &stored.table);
+        let valid = stream.0.is_empty()
+            && tables.clone().is_sorted_by(|a, b| a.id < b.id)
+            && tables.all(|table| table.id.0 < next_id && names.insert(&table.name));
+        valid.then_some(())?;
+        let parts = self
+            .tables
+            .iter()
+            .flat_map(|stored| stored.levels.iter().flatten());
+        let runs = parts.flat_map(|(part, extents)| {
+            extents
+                .iter()
+                .map(ExtentItem::run)
+                .chain([part.place.run()])
+        });
+        self.add_runs(runs.collect::<Vec<_>>(), root)
+    }
+
+    /// Fails if a run is empty, lies outside the file or overlaps another.
+    fn add_runs(&mut self, runs: impl IntoIterator<Item = Run>, root: &Root) -> Option<()> {
+        self.runs.extend(runs);
+        self.runs.sort_unstable();
+        let follow = |end, run: &Run| (run.start >= end && run.pages > 0).then(|| run.end());
+        let end = self.runs.iter().try_fold(FIRST_FREE_PAGE, follow)?;
+        (end <= root.pages).then_some(())
+    }
+}
+
+impl StoredTable {
+    fn decode(stream: &mut Decoder<'_>) -> Option<Self> {
+        let item: TableItem = stream.value()?;
+        let table = Table {
+            id: item.id,
+            kind: TableKind::from_code(item.kind)?,
+            levels: Default::default(),
+            merge_cursors: item.merge_cursors,
+            name: str::from_utf8(stream.bytes(item.name_len.into())?)
+                .ok()?
+                .into(),
+            metadata: Arc::from(stream.bytes(item.metadata_len as usize)?),
+        };
+        let mut levels: [Vec<(PartItem, _)>; LEVELS] = Default::default();
+        for (level, parts) in levels.iter_mut().zip(item.parts) {
+            for _ in 0..parts {
+                let part @ PartItem { place, live, .. } = stream.value()?;
+                let valid = live.first <= live.last
+                    && level
+                        .last()
+                        .is_none_or(|(before, _)| before.live.last <= live.first)
+                    && (live.markers.max(1)..=place.entries).contains(&live.entries)
+                    && u64::from(place.entries) <= place.run().bytes();
+                valid.then_some(())?;
+                level.push((part, stream.values(part.extents.try_into().ok()?)?));
+            }
+        }
+        Some(Self { table, levels })
+    }
+}

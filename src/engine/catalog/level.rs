@@ -1,0 +1,179 @@
+//! A level: segments in order of position. Equal positions may run on from one into the next.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::engine::file::Leased;
+use crate::format::directory::Live;
+use crate::format::operation::Operation;
+use crate::format::record::{ExtentPointer, Form, Record};
+use crate::format::{Damage, Run, read_at};
+use crate::segment::search::count_below;
+use crate::segment::{Extent, Segment};
+
+pub(crate) type SharedExtent = Arc<Leased<Extent>>;
+
+#[derive(Clone, Default)]
+pub(crate) struct Level {
+    parts: Arc<[Part]>,
+    /// Each part's last position, packed together for searching.
+    lasts: Arc<[u64]>,
+    /// What is live in it. The bytes include its extents'.
+    pub(crate) bytes: u64,
+    pub(crate) entries: u64,
+    pub(crate) markers: u64,
+}
+
+/// The end of a segment that a merge has not used up: nearly always all of it.
+#[derive(Clone)]
+pub(crate) struct Part {
+    pub(crate) live: Live,
+    pub(crate) segment: Arc<Leased<Segment>>,
+    /// Those of the live entries, in their order.
+    pub(crate) extents: Vec<SharedExtent>,
+}
+
+/// What a buffer or a level holds for a key.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<'a> {
+    pub(crate) position: u64,
+    /// Empty in a near table.
+    pub(crate) key: &'a [u8],
+    pub(crate) value: Value<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Value<'a> {
+    Bytes(&'a [u8]),
+    Extent(&'a SharedExtent),
+    /// Hides everything older under the key. Comes first among a level's entries for that key.
+    Marker,
+}
+
+impl Level {
+    pub(crate) fn new(parts: Vec<Part>) -> Self {
+        let sum = |count: fn(&Part) -> u64| parts.iter().map(count).sum();
+        Self {
+            bytes: sum(Part::live_bytes),
+            entries: sum(|part| part.live.entries.into()),
+            markers: sum(|part| part.live.markers.into()),
+            lasts: parts.iter().map(|part| part.live.last).collect(),
+            parts: parts.into(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn parts(&self) -> &[Part] {
+        &self.parts
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.parts.is_empty()
+    }
+
+    /// How many parts end before `position`.
+    #[inline]
+    pub(crate) fn count_before(&self, position: u64) -> usize {
+        self.lasts.partition_point(|&last| last < position)
+    }
+
+    /// The parts whose range has a hashed `position`: one at most, unless keys share it.
+    #[inline]
+    pub(crate) fn holding(&self, position: u64) -> impl Iterator<Item = &Part> {
+        let from = &self.parts[count_below(&self.lasts, position, position)..];
+        from.iter()
+            .take_while(move |part| part.live.first <= position)
+    }
+
+    pub(crate) fn splice(&mut self, replaced: Range<usize>, with: impl IntoIterator<Item = Part>) {
+        let mut parts = self.parts.to_vec();
+        parts.splice(replaced, with);
+        *self = Self::new(parts);
+    }
+}
+
+impl Part {
+    pub(crate) fn is_trimmed(&self) -> bool {
+        self.live.entries < self.segment.place.entries
+    }
+
+    pub(crate) fn runs(&self) -> impl Iterator<Item = Run> {
+        let extents = self.extents.iter().map(|extent| extent.item.run());
+        [self.segment.place.run()].into_iter().chain(extents)
+    }
+
+    /// Makes an entry of one of the segment's live records.
+    #[inline]
+    pub(crate) fn entry<'a>(
+        &'a self,
+        position: u64,
+        record: Record<'a>,
+    ) -> Result<Entry<'a>, Damage> {
+        let value = match record.form {
+            Form::Plain => Value::Bytes(record.value),
+            Form::Marker => Value::Marker,
+            Form::Extent => Value::Extent(self.extent(record.value)?),
+        };
+        Ok(Entry {
+            position,
+            key: record.key,
+            value,
+        })
+    }
+
+    fn extent(&self, pointer: &[u8]) -> Result<&SharedExtent, Damage> {
+        let extent = read_at(pointer, 0).and_then(|pointer: ExtentPointer| {
+            let index = pointer.ordinal.checked_sub(self.live.first_extent)?;
+            let extent = self.extents.get(index as usize)?;
+            ((extent.item.len, extent.item.checksum) == (pointer.len, pointer.checksum))
+                .then_some(extent)
+        });
+        extent.ok_or_else(|| {
+            self.segment
+                .damage("a record names a large value that the directory lacks")
+        })
+    }
+
+    fn live_bytes(&self) -> u64 {
+        let place = &self.segment.place;
+        let share = f64::from(self.live.entries) / f64::from(place.entries);
+        let extents: u64 = self.runs().skip(1).map(Run::bytes).sum();
+        (place.run().bytes() as f64 * share) as u64 + extents
+    }
+}
+
+impl<'a> Entry<'a> {
+    /// Compares by position and then by key, which is the order of a level.
+    #[inline]
+    pub(crate) fn cmp(&self, other: &Entry<'_>) -> std::cmp::Ordering {
+        let by_position = self.position.cmp(&other.position);
+        by_position.then_with(|| self.key.cmp(other.key))
+    }
+
+    #[inline]
+    pub(crate) fn is_marker(&self) -> bool {
+        matches!(self.value, Value::Marker)
+    }
+
+    /// `None` for a marker.
+    #[inline]
+    pub(crate) fn bytes(&self) -> Result<Option<&'a [u8]>, Damage> {
+        match self.value {
+            Value::Bytes(bytes) => Ok(Some(bytes)),
+            Value::Extent(extent) => extent.value().map(Some),
+            Value::Marker => Ok(None),
+        }
+    }
+}
+
+impl<'a> From<Operation<'a>> for Entry<'a> {
+    #[inline]
+    fn from(operation: Operation<'a>) -> Self {
+        Self {
+            position: operation.position,
+            key: operation.key,
+            value: operation.value.map_or(Value::Marker, Value::Bytes),
+        }
+    }
+}

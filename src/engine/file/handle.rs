@@ -1,0 +1,95 @@
+//! A file whose errors name it, and whose first failed write stops all others (invariant 5).
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use crate::disk::{File, View};
+use crate::error::{Error, Result};
+
+/// Shared by all of a database's files.
+pub(crate) struct Poison {
+    database: PathBuf,
+    cause: OnceLock<String>,
+}
+
+impl Poison {
+    pub(crate) fn new(database: PathBuf) -> Arc<Self> {
+        let cause = OnceLock::new();
+        Arc::new(Self { database, cause })
+    }
+
+    #[inline]
+    pub(crate) fn check(&self) -> Result<()> {
+        self.cause.get().map_or(Ok(()), |cause| {
+            let (path, cause) = (self.database.clone(), cause.clone());
+            Err(Error::Poisoned { path, cause })
+        })
+    }
+
+    /// Only the first cause is kept.
+    pub(crate) fn set(&self, cause: &impl ToString) {
+        self.cause.get_or_init(|| cause.to_string());
+    }
+
+    /// Makes a change to the disk, unless an earlier one has failed.
+    #[inline]
+    pub(crate) fn guard<T>(
+        &self,
+        path: &Path,
+        action: &'static str,
+        change: impl FnOnce() -> io::Result<T>,
+    ) -> Result<T> {
+        self.check()?;
+        let changed = change().map_err(Error::io(path, action));
+        changed.inspect_err(|error| self.set(error))
+    }
+}
+
+pub(crate) struct Handle {
+    pub(crate) file: Box<dyn File>,
+    pub(crate) path: PathBuf,
+    pub(crate) poison: Arc<Poison>,
+}
+
+impl Handle {
+    pub(crate) fn len(&self) -> Result<u64> {
+        self.ask("get its length", |file| file.len())
+    }
+
+    /// Up to `len` bytes: fewer where the file ends.
+    pub(crate) fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len];
+        let count = self.ask("read", |file| file.read_at(&mut bytes, offset))?;
+        bytes.truncate(count);
+        Ok(bytes)
+    }
+
+    pub(crate) fn view(&self, offset: u64, len: u64) -> Result<View> {
+        self.ask("map", |file| file.view(offset, len as usize))
+    }
+
+    #[inline]
+    pub(crate) fn write(&self, bytes: &[u8], offset: u64) -> Result<()> {
+        self.poison
+            .guard(&self.path, "write", || self.file.write_at(bytes, offset))
+    }
+
+    pub(crate) fn set_len(&self, len: u64) -> Result<()> {
+        self.poison
+            .guard(&self.path, "truncate", || self.file.set_len(len))
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        self.poison.guard(&self.path, "sync", || self.file.sync())
+    }
+
+    /// A call that changes no data, so that its failure poisons nothing.
+    pub(crate) fn ask<T>(
+        &self,
+        action: &'static str,
+        call: impl FnOnce(&dyn File) -> io::Result<T>,
+    ) -> Result<T> {
+        call(&*self.file).map_err(Error::io(&self.path, action))
+    }
+}

@@ -1,0 +1,109 @@
+//! Reading and writing the two copies of the root.
+//!
+//! A flip writes and syncs the first copy, then the second. So one of them is always whole, and
+//! once a flip is over neither leads to the pages that it freed (invariant 3).
+
+use std::time::Duration;
+
+use super::store::Store;
+use crate::error::Result;
+use crate::format::root::{ROOT_PAGES, Root};
+use crate::format::{Damage, PAGE};
+
+const SETTLE_TRIES: usize = 200;
+const SETTLE_PAUSE: Duration = Duration::from_millis(5);
+
+pub(crate) struct Roots {
+    pub(crate) newest: Root,
+    pub(crate) copies: [Option<Root>; 2],
+    pages: Vec<u8>,
+}
+
+impl Roots {
+    pub(crate) fn read(store: &Store) -> Result<Self> {
+        Self::decode(store, read_pages(store)?)
+    }
+
+    /// As [`Self::read`], but waits for a running writer to finish a copy that it is writing.
+    pub(crate) fn read_settled(store: &Store) -> Result<Self> {
+        let mut roots = Self::read(store)?;
+        for _ in 0..SETTLE_TRIES {
+            let whole = roots.copies.iter().all(Option::is_some);
+            let writing = !whole && store.data.ask("test its locks", |file| file.has_writer())?;
+            if writing {
+                std::thread::sleep(SETTLE_PAUSE);
+            }
+            // Read once more even so: the writer may have finished and closed just now.
+            match roots.changed(store)? {
+                Some(newer) if !whole => roots = newer,
+                None if writing => {}
+                _ => break,
+            }
+        }
+        Ok(roots)
+    }
+
+    /// The roots, if they are no longer these.
+    pub(crate) fn changed(&self, store: &Store) -> Result<Option<Self>> {
+        let pages = read_pages(store)?;
+        (pages != self.pages)
+            .then(|| Self::decode(store, pages))
+            .transpose()
+    }
+
+    /// Before a new writer reuses any page, makes sure that both copies on disk are the root it
+    /// starts from. What it read may be in the OS's cache only, if the last writer's sync failed.
+    pub(crate) fn settle(self, store: &Store) -> Result<Root> {
+        match self.copies {
+            // The second copy is touched only once the first is durable.
+            [Some(first), second] if second.is_none_or(|second| second == first) => {
+                write_copy(store, &first, ROOT_PAGES[1]).map(|()| first)
+            }
+            // The first is the one in doubt. A new generation keeps it so if this fails too.
+            _ => flip(store, self.newest),
+        }
+    }
+
+    fn decode(store: &Store, mut pages: Vec<u8>) -> Result<Self> {
+        loop {
+            let copies =
+                [0, PAGE].map(|at| Root::decode(pages.get(at..at + PAGE)?, store.header.id));
+            let valid = copies.into_iter().flatten();
+            if let Some(newest) = valid.max_by_key(|root| root.generation) {
+                return Ok(Self {
+                    newest,
+                    copies,
+                    pages,
+                });
+            }
+            // One read can meet a running writer in both copies; two equal reads cannot.
+            let again = read_pages(store)?;
+            if again == pages {
+                let reason = match pages.len() < 2 * PAGE {
+                    true => "the file is cut short",
+                    false => "both copies of the root fail their checksums",
+                };
+                return Err(store.damaged(Damage::at(ROOT_PAGES[0], reason), None));
+            }
+            pages = again;
+        }
+    }
+}
+
+/// Makes `root`, as the next generation, the durable one. What it names must be synced already.
+pub(crate) fn flip(store: &Store, mut root: Root) -> Result<Root> {
+    root.generation += 1;
+    ROOT_PAGES
+        .iter()
+        .try_for_each(|&page| write_copy(store, &root, page))?;
+    Ok(root)
+}
+
+fn write_copy(store: &Store, root: &Root, page: u64) -> Result<()> {
+    store.data.write(&root.encode(), page * PAGE as u64)?;
+    store.data.sync()
+}
+
+fn read_pages(store: &Store) -> Result<Vec<u8>> {
+    store.data.read(ROOT_PAGES[0] * PAGE as u64, 2 * PAGE)
+}

@@ -1,0 +1,161 @@
+//! Reads the frames of one use of one log file, which a writer may still be adding to.
+
+use crate::disk::{Access, SECTOR};
+use crate::engine::file::{Handle, Store};
+use crate::error::{Error, Result};
+use crate::format::log::{
+    Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET, Stamp,
+};
+use crate::format::{Sequence, unseal};
+
+/// Reads start small, as a poll usually finds nothing, and double up to the larger size.
+const READ_BYTES: [usize; 2] = [1024, 1 << 20];
+
+pub(super) struct Frames {
+    file: Handle,
+    pub(super) stamp: Stamp,
+    seed: u32,
+    /// Where the last frame ended, and its checksum.
+    pub(super) offset: u64,
+    previous: u32,
+    window: Vec<u8>,
+    window_start: u64,
+}
+
+impl Frames {
+    /// Opens the file that `stamp` belongs in, which must be the one that the root expects.
+    pub(super) fn open(store: &Store, stamp: Stamp) -> Result<Self> {
+        let path = &super::paths(store)[stamp.file()];
+        let refuse = |reason: &str| Error::Log {
+            path: path.clone(),
+            reason: reason.to_owned(),
+        };
+        let missing = || refuse("is missing, though the database was not closed and needs it");
+        let file = store.folder.open(path, Access::Read)?.ok_or_else(missing)?;
+        match unseal::<Identity>(&file.read(0, SECTOR as usize)?) {
+            None => Err(refuse("has a damaged header")),
+            Some(found) if found.id != store.header.id => {
+                Err(refuse("belongs to another database"))
+            }
+            Some(found) if found.salt != stamp.salt => {
+                Err(refuse("is older or newer than the data file"))
+            }
+            Some(_) => Ok(Self {
+                file,
+                stamp,
+                seed: stamp.seed(),
+                offset: FIRST_FRAME,
+                previous: 0,
+                window: Vec::new(),
+                window_start: 0,
+            }),
+        }
+    }
+
+    /// The use that the file was last readied for. `None` if that is damaged or half written.
+    pub(super) fn stored_stamp(&self) -> Result<Option<Stamp>> {
+        Ok(unseal(&self.file.read(STAMP_OFFSET, SECTOR as usize)?))
+    }
+
+    pub(super) fn check_stamp(&self) -> Result<()> {
+        match self.stored_stamp()? {
+            Some(found) if found == self.stamp => Ok(()),
+            Some(found) if found.epoch < self.stamp.epoch => {
+                Err(self.error("is older than the data file"))
+            }
+            Some(_) => Err(self.error("is newer than the data file")),
+            None => Err(self.error("has a damaged header")),
+        }
+    }
+
+    pub(super) fn error(&self, reason: impl Into<String>) -> Error {
+        Error::Log {
+            path: self.file.path.clone(),
+            reason: reason.into(),
+        }
+    }
+
+    /// Forgets what was read ahead, which a writer may have changed since.
+    pub(super) fn refresh(&mut self) {
+        self.window.clear();
+    }
+
+    /// The next frame's place and header, if the header is whole and is of commit `sequence`.
+    /// Its operations come with it only if they are whole too.
+    pub(super) fn peek(
+        &mut self,
+        sequence: Sequence,
+    ) -> Result<Option<(u64, FrameHeader, Option<&[u8]>)>> {
+        let mut torn = None;
+        for offset in [self.offset, self.offset.next_multiple_of(SECTOR)] {
+            let (seed, previous) = (self.seed, self.previous);
+            let wanted = |header: &FrameHeader| header.sequence == sequence;
+            let Some(header) =
+                FrameHeader::decode(self.read(offset, FRAME_HEADER as u64)?, seed, wanted)
+            else {
+                continue;
+            };
+            let (start, len) = (offset + FRAME_HEADER as u64, operations_len(&header));
+            let operations = self.read(start, len)?;
+            if operations.len() as u64 == len && header.follows(previous, operations) {
+                return Ok(Some((offset, header, Some(self.read(start, len)?))));
+            }
+            torn = Some((offset, header, None));
+        }
+        Ok(torn)
+    }
+
+    /// Moves past the frame that [`Self::peek`] gave.
+    pub(super) fn pass(&mut self, offset: u64, header: &FrameHeader) {
+        let end = offset + FRAME_HEADER as u64 + operations_len(header);
+        (self.offset, self.previous) = (end.next_multiple_of(FRAME_ALIGN as u64), header.checksum);
+    }
+
+    /// Whether some frame further on says that commit `sequence` had been synced.
+    pub(super) fn has_witness(&self, sequence: Sequence) -> Result<bool> {
+        let mut offset = self.offset;
+        loop {
+            let bytes = self.file.read(offset, READ_BYTES[1] + FRAME_HEADER)?;
+            let found = self.witness_in(&bytes, sequence);
+            if found || bytes.len() <= READ_BYTES[1] {
+                return Ok(found);
+            }
+            offset += READ_BYTES[1] as u64;
+        }
+    }
+
+    /// As [`Self::has_witness`], but only among the bytes that were read anyway.
+    pub(super) fn has_witness_nearby(&self, sequence: Sequence) -> bool {
+        let from = self.offset.saturating_sub(self.window_start) as usize;
+        self.witness_in(self.window.get(from..).unwrap_or_default(), sequence)
+    }
+
+    fn witness_in(&self, bytes: &[u8], sequence: Sequence) -> bool {
+        // No log holds 2^32 commits. The bound spares nearly every place the checksum.
+        let wanted = |header: &FrameHeader| header.synced.0.wrapping_sub(sequence.0) < 1 << 32;
+        let mut places = (0..bytes.len()).step_by(FRAME_ALIGN);
+        places.any(|at| FrameHeader::decode(&bytes[at..], self.seed, wanted).is_some())
+    }
+
+    /// Empty if the file ends first.
+    fn read(&mut self, offset: u64, len: u64) -> Result<&[u8]> {
+        let window_end = self.window_start + self.window.len() as u64;
+        if offset < self.window_start || offset.saturating_add(len) > window_end {
+            let ahead = (2 * self.window.len()).clamp(READ_BYTES[0], READ_BYTES[1]);
+            if len > ahead as u64 && offset.saturating_add(len) > self.file.len()? {
+                return Ok(&[]);
+            }
+            self.window = self.file.read(offset, ahead.max(len as usize))?;
+            self.window_start = offset;
+        }
+        let from = &self.window[(offset - self.window_start) as usize..];
+        Ok(from.get(..len as usize).unwrap_or_default())
+    }
+}
+
+fn operations_len(header: &FrameHeader) -> u64 {
+    match header.content() {
+        Content::Commit(len) => len,
+        Content::Witness | Content::End => 0,
+    }
+}

@@ -1,0 +1,130 @@
+//! Turns the logs back into buffers, for recovery and for readers in other processes.
+//!
+//! The commits end at the first frame that is not whole. That is what a crash leaves, unless a
+//! later frame says that the missing commit had been synced: then it is damage (invariant 4).
+
+use std::sync::Arc;
+
+use super::frames::Frames;
+use crate::engine::Config;
+use crate::engine::buffer::{Buffer, Charge, MAX_BUFFER_BYTES, OpenBuffer};
+use crate::engine::file::Store;
+use crate::error::Result;
+use crate::format::Sequence;
+use crate::format::log::{Content, Stamp};
+use crate::format::operation::Operation;
+use crate::format::root::Root;
+
+pub(crate) struct Replay {
+    frames: Frames,
+    /// The last commit replayed.
+    pub(crate) last: Sequence,
+    /// Oldest first, each with the epoch of its log.
+    buffers: Vec<(u64, Arc<Buffer>)>,
+    open: Option<OpenBuffer>,
+    /// Whether the rest of both files has been searched for signs of damage.
+    searched: bool,
+}
+
+impl Replay {
+    /// `None` if `root` expects no log.
+    pub(crate) fn start(store: &Store, root: &Root) -> Result<Option<Self>> {
+        if !root.expects_log() {
+            return Ok(None);
+        }
+        let frames = Frames::open(store, Stamp::after(root))?;
+        frames.check_stamp()?;
+        Ok(Some(Self {
+            frames,
+            last: root.folded,
+            buffers: Vec::new(),
+            open: None,
+            searched: false,
+        }))
+    }
+
+    /// Keeps what a newer `root` still needs, or gives up if it has moved past this replay.
+    pub(crate) fn rebase(mut self, root: &Root) -> Option<Self> {
+        let (at, needed) = (self.frames.stamp, Stamp::after(root));
+        self.buffers.retain(|&(epoch, _)| epoch >= needed.epoch);
+        (at.salt == needed.salt && at.epoch >= needed.epoch).then_some(self)
+    }
+
+    pub(crate) fn buffers(&self) -> impl Iterator<Item = &Arc<Buffer>> {
+        self.buffers.iter().map(|(_, buffer)| buffer)
+    }
+
+    /// Replays every commit that was whole when this was called.
+    pub(crate) fn catch_up(&mut self, store: &Store, config: &Config) -> Result<()> {
+        let torn = self.read_frames(store, config)?;
+        let missing = self.last.next();
+        if self.searched && !torn && !self.frames.has_witness_nearby(missing) {
+            return Ok(());
+        }
+        let other = Frames::open(store, self.frames.stamp.next())?;
+        let other_in_use = other
+            .stored_stamp()?
+            .is_none_or(|stamp| stamp == other.stamp);
+        if self.frames.has_witness(missing)? || other_in_use && other.has_witness(missing)? {
+            // A running writer may have got there since. If so, the commit is whole by now.
+            self.read_frames(store, config)?;
+            if self.last < missing {
+                let (offset, commit) = (self.frames.offset, missing.0);
+                let reason = format!(
+                    "is damaged after byte {offset}, where commit {commit} had been synced"
+                );
+                return Err(self.frames.error(reason));
+            }
+        }
+        self.searched = true;
+        Ok(())
+    }
+
+    /// Returns whether it stopped at a frame of which only the header is whole.
+    fn read_frames(&mut self, store: &Store, config: &Config) -> Result<bool> {
+        self.frames.refresh();
+        loop {
+            let epoch = self.frames.stamp.epoch;
+            let (offset, header, operations) = match self.frames.peek(self.last.next())? {
+                Some((offset, header, Some(operations))) => (offset, header, operations),
+                stop => return Ok(stop.is_some()),
+            };
+            match header.content() {
+                Content::Witness => {}
+                Content::End => {
+                    let next = Frames::open(store, self.frames.stamp.next())?;
+                    next.check_stamp()?;
+                    (self.frames, self.open) = (next, None);
+                    continue;
+                }
+                Content::Commit(_) => {
+                    let Some(charge) = charge_of(operations, store) else {
+                        return Err(self
+                            .frames
+                            .error(format!("has a malformed commit at byte {offset}")));
+                    };
+                    self.open.take_if(|open| open.room < charge.bytes);
+                    let open = self.open.get_or_insert_with(|| {
+                        let open = OpenBuffer::new(config, charge);
+                        self.buffers.push((epoch, open.buffer.clone()));
+                        open
+                    });
+                    open.apply(header.sequence, operations, charge);
+                    self.last = header.sequence;
+                }
+            }
+            self.frames.pass(offset, &header);
+        }
+    }
+}
+
+/// `None` unless `operations` is what a transaction could have written.
+fn charge_of(operations: &[u8], store: &Store) -> Option<Charge> {
+    let (mut charge, mut len) = (Charge::default(), 0);
+    for (operation, encoded) in Operation::all(operations) {
+        (operation.near || operation.position == store.hasher.position(operation.key))
+            .then_some(())?;
+        (charge, len) = (charge.plus(&operation), len + encoded.len());
+    }
+    (len == operations.len() && charge.bytes <= MAX_BUFFER_BYTES).then_some(charge)
+}

@@ -1,0 +1,182 @@
+//! Appends commits to the log, and lets commits from several threads share a sync.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use parking_lot::Mutex;
+
+use crate::disk::{Access, SECTOR};
+use crate::engine::file::{Handle, Store};
+use crate::error::{Error, Result};
+use crate::format::log::{
+    Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET, Stamp,
+};
+use crate::format::{PAGE, Sequence, seal};
+
+/// Log space is written ahead, at most this much at a time: syncing an overwrite is cheaper than
+/// syncing an append, which changes the file's length too.
+const MOST_AHEAD: u64 = 256 << 10;
+
+pub(crate) struct Log {
+    files: [Handle; 2],
+    tail: Mutex<Tail>,
+    /// Held across a sync, so that a failure reaches every commit that relied on it.
+    syncing: Mutex<()>,
+    synced: AtomicU64,
+}
+
+struct Tail {
+    stamp: Stamp,
+    seed: u32,
+    offset: u64,
+    /// The last frame's checksum.
+    previous: u32,
+    last: Sequence,
+    lengths: [u64; 2],
+    unsynced: [bool; 2],
+}
+
+impl Log {
+    /// Makes both files anew, for the commits after `last`. No durable root may expect a log.
+    pub(crate) fn create(store: &Store, stamp: Stamp, last: Sequence) -> Result<Self> {
+        let create = |file: usize| {
+            let path = &super::paths(store)[file];
+            if let Some(existing) = store.folder.open(path, Access::Read)?
+                && !Identity::starts(&existing.read(0, SECTOR as usize)?)
+            {
+                let reason = "cannot be made, as another file has its name".to_owned();
+                return Err(Error::Log {
+                    path: path.clone(),
+                    reason,
+                });
+            }
+            let own = if stamp.file() == file {
+                stamp
+            } else {
+                stamp.next()
+            };
+            let identity = seal(&Identity::new(store.header.id, stamp.salt), SECTOR as usize);
+            let content = [identity, seal(&own, SECTOR as usize)].concat();
+            store
+                .folder
+                .install(store.folder.create_temporary()?, &content, path)
+        };
+        let files = [create(0)?, create(1)?];
+        store.folder.sync()?;
+        let tail = Tail {
+            stamp,
+            seed: stamp.seed(),
+            offset: FIRST_FRAME,
+            previous: 0,
+            last,
+            lengths: [FIRST_FRAME; 2],
+            unsynced: [false; 2],
+        };
+        Ok(Self {
+            files,
+            tail: Mutex::new(tail),
+            syncing: Mutex::new(()),
+            synced: AtomicU64::new(last.0),
+        })
+    }
+
+    /// Writes the next commit, and returns how long this log now is. `frame` is room for the
+    /// header and then the operations; it is left as it was, but for the header.
+    #[inline]
+    pub(crate) fn append(&self, frame: &mut Vec<u8>) -> Result<u64> {
+        let tail = &mut *self.tail.lock();
+        let len = frame.len();
+        frame.resize(len.next_multiple_of(FRAME_ALIGN), 0);
+        self.write(
+            tail,
+            Content::Commit((len - FRAME_HEADER) as u64),
+            frame,
+            len,
+        )?;
+        frame.truncate(len);
+        tail.last = tail.last.next();
+        Ok(tail.offset)
+    }
+
+    /// Ends this log and starts the other, which must have been recycled.
+    pub(crate) fn switch(&self) -> Result<()> {
+        let tail = &mut *self.tail.lock();
+        self.write(tail, Content::End, &mut [0; FRAME_HEADER], FRAME_HEADER)?;
+        tail.stamp = tail.stamp.next();
+        (tail.seed, tail.offset, tail.previous) = (tail.stamp.seed(), FIRST_FRAME, 0);
+        Ok(())
+    }
+
+    /// Readies a file for its next use. No durable root may need its frames (invariant 3).
+    pub(crate) fn recycle(&self, stamp: Stamp) -> Result<()> {
+        let _syncing = self.syncing.lock();
+        let file = &self.files[stamp.file()];
+        file.write(&seal(&stamp, SECTOR as usize), STAMP_OFFSET)?;
+        file.sync()
+    }
+
+    pub(crate) fn last(&self) -> Sequence {
+        self.tail.lock().last
+    }
+
+    /// Returns once `wanted` and every commit before it are on disk.
+    pub(crate) fn sync_through(&self, wanted: Sequence) -> Result<()> {
+        let _syncing = self.syncing.lock();
+        if self.synced.load(Ordering::Relaxed) >= wanted.0 {
+            return Ok(());
+        }
+        // A sync that failed may have covered `wanted`, and must not be tried again.
+        self.files[0].poison.check()?;
+        let (last, unsynced) = {
+            let tail = &mut *self.tail.lock();
+            tail.offset = tail.offset.next_multiple_of(SECTOR);
+            (tail.last, std::mem::take(&mut tail.unsynced))
+        };
+        for (file, _) in self
+            .files
+            .iter()
+            .zip(unsynced)
+            .filter(|&(_, unsynced)| unsynced)
+        {
+            file.sync()?;
+        }
+        self.synced.store(last.0, Ordering::Relaxed);
+        self.write(
+            &mut self.tail.lock(),
+            Content::Witness,
+            &mut [0; FRAME_HEADER],
+            FRAME_HEADER,
+        )
+    }
+
+    /// `frame[len..]` is padding.
+    #[inline]
+    fn write(&self, tail: &mut Tail, content: Content, frame: &mut [u8], len: usize) -> Result<()> {
+        let synced = Sequence(self.synced.load(Ordering::Relaxed));
+        let header = FrameHeader::new(content, tail.last.next(), synced);
+        let header = header.sealed(tail.seed, tail.previous, &frame[FRAME_HEADER..len]);
+        frame[..FRAME_HEADER].copy_from_slice(bytemuck::bytes_of(&header));
+
+        let (file, end) = (tail.stamp.file(), tail.offset + frame.len() as u64);
+        if end > tail.lengths[file] {
+            tail.lengths[file] = write_ahead(&self.files[file], end)?;
+        }
+        self.files[file].write(frame, tail.offset)?;
+        (tail.offset, tail.previous, tail.unsynced[file]) = (end, header.checksum, true);
+        Ok(())
+    }
+}
+
+/// Writes zeros after `from`, and returns the file's new length.
+#[cold]
+fn write_ahead(file: &Handle, from: u64) -> Result<u64> {
+    /// Linux caches a write in one folio, and a small write later pays for the folio's size.
+    const PIECE: u64 = 4 * PAGE as u64;
+    let end = (from + from.min(MOST_AHEAD)).next_multiple_of(PAGE as u64);
+    let mut offset = from;
+    while offset < end {
+        let len = (offset + 1).next_multiple_of(PIECE).min(end) - offset;
+        file.write(&[0; PIECE as usize][..len as usize], offset)?;
+        offset += len;
+    }
+    Ok(end)
+}

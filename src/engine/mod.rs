@@ -1,0 +1,116 @@
+//! The storage engine. It knows keys only as positions, and tables by id.
+//!
+//! A commit goes to the `log` and into the open `buffer`. A full buffer is frozen, and the
+//! `rebuild` folds it into the `catalog`'s segments while a fresh one takes writes. A `read`
+//! tries the buffers and then the levels, newest first. This is the real-time dictionary of
+//! Dietzfelbinger and Meyer auf der Heide, with D_new, D_old and D_back in that order.
+
+pub(crate) mod batch;
+pub(crate) mod buffer;
+pub(crate) mod bulk;
+pub(crate) mod catalog;
+mod config;
+pub(crate) mod file;
+mod follower;
+pub(crate) mod log;
+mod order;
+mod pacing;
+mod progress;
+pub(crate) mod read;
+pub(crate) mod rebuild;
+mod sorter;
+mod tables;
+pub(crate) mod writer;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+use parking_lot::Mutex;
+
+pub(crate) use config::Config;
+pub use config::{BufferIndex, Durability, Rebuild};
+pub use progress::Progress;
+
+use crate::error::{Error, Result};
+use file::Store;
+use follower::Follower;
+use read::Snapshot;
+use writer::Writer;
+
+/// An open database. Dropping it closes it.
+pub(crate) struct Engine {
+    pub(crate) store: Arc<Store>,
+    pub(crate) buffer_bytes: u64,
+    role: Role,
+}
+
+enum Role {
+    Writer(Arc<Writer>, Option<JoinHandle<()>>),
+    Reader(Box<Mutex<Follower>>),
+    Closed,
+}
+
+impl Engine {
+    pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
+        let store = Arc::new(Store::open(path, config)?);
+        let buffer_bytes = config.buffer_bytes as u64;
+        if config.read_only {
+            let follower = Follower::open(&store, config)?;
+            let role = Role::Reader(Box::new(Mutex::new(follower)));
+            return Ok(Self {
+                store,
+                buffer_bytes,
+                role,
+            });
+        }
+        let started = Writer::open(&store, config).and_then(|writer| {
+            let writer = Arc::new(writer);
+            let background = config.rebuild == Rebuild::Background;
+            let thread = background.then(|| writer.spawn_rebuild()).transpose()?;
+            Ok(Role::Writer(writer, thread))
+        });
+        let role = started.inspect_err(|_| drop(store.unlock()))?;
+        Ok(Self {
+            store,
+            buffer_bytes,
+            role,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn read(&self) -> Result<Snapshot> {
+        match &self.role {
+            Role::Writer(writer, _) => Ok(writer.read()),
+            Role::Reader(follower) => follower.lock().read(),
+            Role::Closed => unreachable!("closing takes the last reference"),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn writer(&self) -> Result<&Writer> {
+        match &self.role {
+            Role::Writer(writer, _) => Ok(writer),
+            _ => Err(Error::ReadOnly {
+                path: self.store.path().to_owned(),
+            }),
+        }
+    }
+
+    pub(crate) fn close(&mut self) -> Result<()> {
+        let Role::Writer(writer, thread) = std::mem::replace(&mut self.role, Role::Closed) else {
+            return Ok(());
+        };
+        writer.stop_rebuild();
+        // A panic there has poisoned writing, which closing reports.
+        let _ = thread.map(JoinHandle::join);
+        writer.close()
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        // Whatever fails here, the logs stay for the next open to recover.
+        let _ = self.close();
+    }
+}

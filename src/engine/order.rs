@@ -1,0 +1,105 @@
+//! Puts operations in the order of a level, and drops those that later ones hide.
+
+use std::sync::Arc;
+
+use super::buffer::{Buffer, Place};
+use crate::disk::prefetch;
+use crate::format::operation::Operation;
+use crate::format::{Sequence, TableId};
+
+/// Operations that can be found again by an address. Later ones have greater addresses.
+pub(crate) trait Addressed {
+    fn operation(&self, address: u64) -> Operation<'_>;
+
+    /// The memory from the operation on.
+    fn memory(&self, address: u64) -> &[u8];
+
+    #[inline]
+    fn prefetch(&self, address: u64) {
+        let memory = self.memory(address);
+        prefetch(&memory[..memory.len().min(128)]);
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Slot {
+    pub(crate) table: TableId,
+    pub(crate) position: u64,
+    pub(crate) address: u64,
+}
+
+impl Slot {
+    #[inline]
+    pub(crate) fn new(operation: &Operation<'_>, address: u64) -> Self {
+        let Operation {
+            table, position, ..
+        } = *operation;
+        Self {
+            table,
+            position,
+            address,
+        }
+    }
+}
+
+/// Sorts `slots`, and keeps for each key the last operation that hides others and all after it.
+pub(crate) fn sort(slots: &mut Vec<Slot>, source: &(impl Addressed + ?Sized)) {
+    const HIDDEN: u64 = u64::MAX;
+    let key_of = |slot: &Slot| source.operation(slot.address).key;
+    slots.sort_unstable_by_key(|slot| u128::from(slot.table.0) << 64 | u128::from(slot.position));
+    let ties = slots.chunk_by_mut(|a, b| (a.table, a.position) == (b.table, b.position));
+    for tied in ties.filter(|tied| tied.len() > 1) {
+        tied.sort_unstable_by_key(|slot| slot.address);
+        tied.sort_by_key(key_of);
+        for same_key in tied.chunk_by_mut(|a, b| key_of(a) == key_of(b)) {
+            let hides = |slot: &Slot| source.operation(slot.address).hides_earlier();
+            let hidden = same_key.iter().rposition(hides).unwrap_or(0);
+            same_key[..hidden]
+                .iter_mut()
+                .for_each(|slot| slot.address = HIDDEN);
+        }
+    }
+    slots.retain(|slot| slot.address != HIDDEN);
+}
+
+/// The entries of `buffers`, which come oldest first, each with its commit.
+pub(crate) fn buffered(
+    buffers: &[Arc<Buffer>],
+) -> impl Iterator<Item = (Slot, Sequence, Operation<'_>)> {
+    buffers.iter().zip(0u64..).flat_map(|(buffer, number)| {
+        buffer.entries().map(move |(place, sequence, operation)| {
+            let address = number << 32 | u64::from(place.get());
+            (Slot::new(&operation, address), sequence, operation)
+        })
+    })
+}
+
+impl Addressed for [Arc<Buffer>] {
+    #[inline]
+    fn operation(&self, address: u64) -> Operation<'_> {
+        self[(address >> 32) as usize].entry(place_in(address)).1
+    }
+
+    #[inline]
+    fn memory(&self, address: u64) -> &[u8] {
+        self[(address >> 32) as usize].bytes_at(place_in(address))
+    }
+}
+
+#[inline]
+fn place_in(address: u64) -> Place {
+    Place::new(address as u32).expect("the address of a buffered entry ends in its place")
+}
+
+/// Operations packed end to end, addressed by offset.
+impl Addressed for [u8] {
+    #[inline]
+    fn operation(&self, address: u64) -> Operation<'_> {
+        Operation::decode(self.memory(address)).expect("an operation was encoded there")
+    }
+
+    #[inline]
+    fn memory(&self, address: u64) -> &[u8] {
+        &self[address as usize..]
+    }
+}

@@ -1,0 +1,199 @@
+//! "What is stored under this key?", for one key or a batch.
+
+use super::snapshot::Snapshot;
+use super::walk::Walk;
+use crate::engine::catalog::{Entry, Part, Table};
+use crate::format::Damage;
+use crate::hash::fingerprint::KeyHasher;
+use crate::segment::Tracer;
+use crate::segment::exact::ExactSegment;
+
+/// About as many cache misses as a processor can have under way.
+const BATCH: usize = 32;
+
+/// How far one key of a batch has come.
+#[derive(Clone, Copy)]
+enum Stage<'a> {
+    Answered(Option<&'a [u8]>),
+    Page(&'a Part, &'a ExactSegment, usize),
+    Record(&'a Part, &'a ExactSegment, usize, usize),
+    /// Off the usual path: a filter's false positive, or keys that share a position.
+    Alone,
+}
+
+impl Snapshot {
+    #[inline]
+    pub(crate) fn get<'a>(
+        &'a self,
+        table: &'a Table,
+        key: &[u8],
+        tracer: impl Tracer,
+    ) -> Result<Option<&'a [u8]>, Damage> {
+        let hasher = &self.store().hasher;
+        let position = hasher.position(key);
+        if let Some(value) = self.get_buffered(table, position, key) {
+            return Ok(value);
+        }
+        find(table, hasher, position, key, tracer)?.map_or(Ok(None), |entry| entry.bytes())
+    }
+
+    /// Takes a batch of keys through each stage together, so that their cache misses overlap.
+    pub(crate) fn get_many<'a>(
+        &'a self,
+        table: &'a Table,
+        keys: &[impl AsRef<[u8]>],
+    ) -> Result<Vec<Option<&'a [u8]>>, Damage> {
+        let mut values = Vec::with_capacity(keys.len());
+        let mut lookups = [(0, Stage::Alone); BATCH];
+        for keys in keys.chunks(BATCH) {
+            let lookups = &mut lookups[..keys.len()];
+            for (key, (position, _)) in keys.iter().zip(&mut *lookups) {
+                *position = self.store().hasher.position(key.as_ref());
+                prefetch_filters(table, *position);
+            }
+            for (key, (position, stage)) in keys.iter().zip(&mut *lookups) {
+                *stage = match self.get_buffered(table, *position, key.as_ref()) {
+                    Some(value) => Stage::Answered(value),
+                    None => choose_page(table, *position)?,
+                };
+            }
+            for (position, stage) in &mut *lookups {
+                if let Stage::Page(part, segment, page) = *stage {
+                    let found = segment.find(page, *position, ())?;
+                    *stage =
+                        found.map_or(Stage::Alone, |at| Stage::Record(part, segment, page, at));
+                }
+            }
+            for (key, &(position, stage)) in keys.iter().zip(&*lookups) {
+                let key = key.as_ref();
+                values.push(match stage {
+                    Stage::Answered(value) => value,
+                    Stage::Record(part, segment, page, at) => {
+                        match segment.record_under(key, page, at, ())? {
+                            Some(record) => part.entry(position, record)?.bytes()?,
+                            None => self.get(table, key, ())?,
+                        }
+                    }
+                    _ => self.get(table, key, ())?,
+                });
+            }
+        }
+        Ok(values)
+    }
+
+    /// `Some(None)` if a buffer has the key's deletion.
+    #[inline]
+    fn get_buffered(&self, table: &Table, position: u64, key: &[u8]) -> Option<Option<&[u8]>> {
+        let mut newest_first = self.buffers_of(table.id).rev();
+        let found =
+            newest_first.find_map(|buffer| buffer.get(table.id, position, key, self.visible));
+        found.map(|operation| operation.value)
+    }
+}
+
+/// The newest entry for `key` in the table's levels.
+#[inline]
+pub(crate) fn find<'a>(
+    table: &'a Table,
+    hasher: &'a KeyHasher,
+    position: u64,
+    key: &[u8],
+    tracer: impl Tracer,
+) -> Result<Option<Entry<'a>>, Damage> {
+    for (number, level) in table.levels.iter().enumerate() {
+        if level.is_empty() {
+            continue;
+        }
+        tracer.enter_level(number);
+        for part in level.holding(position) {
+            if let Some(entry) = find_in(part, hasher, position, key, tracer)? {
+                return Ok(Some(entry));
+            }
+        }
+    }
+    Ok(None)
+}
+
+#[inline]
+pub(crate) fn find_in<'a>(
+    part: &'a Part,
+    hasher: &'a KeyHasher,
+    position: u64,
+    key: &[u8],
+    tracer: impl Tracer,
+) -> Result<Option<Entry<'a>>, Damage> {
+    let segment = part.segment.exact()?;
+    if !segment.may_hold(position, tracer)? {
+        return Ok(None);
+    }
+    if is_partly_used_up(part, position) {
+        return find_by_walking(part, hasher, position, key, tracer);
+    }
+    let record = segment.get(position, key, tracer)?;
+    record
+        .map(|record| part.entry(position, record))
+        .transpose()
+}
+
+/// Whether a merge stopped among the keys that share `position`. A page's index cannot tell
+/// which of those are still live.
+#[inline]
+fn is_partly_used_up(part: &Part, position: u64) -> bool {
+    part.live.skip > 0 && position == part.live.first
+}
+
+#[cold]
+fn find_by_walking<'a>(
+    part: &'a Part,
+    hasher: &'a KeyHasher,
+    position: u64,
+    key: &[u8],
+    tracer: impl Tracer,
+) -> Result<Option<Entry<'a>>, Damage> {
+    let mut walk = Walk::new(
+        std::slice::from_ref(part),
+        Some(hasher),
+        position..=position,
+        tracer,
+    );
+    loop {
+        match walk.next()? {
+            Some(entry) if entry.key != key => {}
+            found => return Ok(found),
+        }
+    }
+}
+
+#[inline]
+fn prefetch_filters(table: &Table, position: u64) {
+    let [upper @ .., _] = &table.levels;
+    for level in upper.iter().filter(|level| !level.is_empty()) {
+        if let Some(Ok(segment)) = level
+            .holding(position)
+            .next()
+            .map(|part| part.segment.exact())
+        {
+            segment.prefetch_filter(position);
+        }
+    }
+}
+
+/// The first page that the filters leave for `position`. Its index is prefetched.
+#[inline]
+fn choose_page(table: &Table, position: u64) -> Result<Stage<'_>, Damage> {
+    for level in table.levels.iter().filter(|level| !level.is_empty()) {
+        for part in level.holding(position) {
+            let segment = part.segment.exact()?;
+            if is_partly_used_up(part, position) {
+                return Ok(Stage::Alone);
+            }
+            if segment.may_hold(position, ())?
+                && let Some(page) = segment.pages_of(position).next()
+            {
+                segment.prefetch_index(page);
+                return Ok(Stage::Page(part, segment, page));
+            }
+        }
+    }
+    Ok(Stage::Answered(None))
+}

@@ -1,0 +1,198 @@
+//! Compaction: merges every table into one level, then closes the holes in the file.
+//!
+//! It publishes as it goes, so it needs room for a few segments and not for a second copy.
+
+use std::ops::Range;
+
+use super::{PUBLISH_SEGMENTS, Rebuilder, Step, merge, packing};
+use crate::engine::Progress;
+use crate::engine::catalog::{Catalog, Part};
+use crate::error::Result;
+use crate::format::{LEVELS, Run, TableId};
+
+/// Holes are left alone while they add up to less than this share of the file.
+const SPARED_SHARE: u64 = 64;
+/// Or to less than this many pages, which the directory needs to change in.
+const SPARED_PAGES: u64 = 4;
+
+pub(crate) struct Compaction {
+    /// The levels still to be gone through, last first.
+    passes: Vec<Pass>,
+    packing: Packing,
+    /// Holes that end before this page have had their turn.
+    frontier: u64,
+    /// The end of the file when the first hole was widened.
+    limit: Option<u64>,
+    written: u64,
+    estimate: u64,
+}
+
+struct Pass {
+    table: TableId,
+    level: usize,
+    cursor: u64,
+    /// The level's last position when the pass began. Other threads may add to it for ever.
+    last: Option<u64>,
+}
+
+enum Packing {
+    Start,
+    /// Filling holes with what is at the end of the file.
+    PullDown,
+    /// A hole too small for that is widened, by clearing the pages after it.
+    Evict(Range<u64>),
+    Finish,
+    Trim,
+}
+
+impl Compaction {
+    pub(crate) fn new(catalog: &Catalog) -> Self {
+        let passes = catalog.tables.iter().rev().flat_map(|table| {
+            (0..LEVELS).rev().map(|level| Pass {
+                table: table.id,
+                level,
+                cursor: 0,
+                last: None,
+            })
+        });
+        let merges = catalog.tables.iter().map(|table| {
+            match table.levels.each_ref().map(|level| level.bytes) {
+                [0, 0, _] => 0,
+                [0, middle, bottom] => middle + bottom,
+                [top, middle, bottom] => 2 * (top + middle) + bottom,
+            }
+        });
+        Self {
+            passes: passes.collect(),
+            packing: Packing::Start,
+            frontier: 0,
+            limit: None,
+            written: 0,
+            estimate: merges.sum(),
+        }
+    }
+
+    pub(crate) fn progress(&self) -> Progress {
+        Progress::new(self.written, self.estimate)
+    }
+
+    /// Returns whether there is more to do.
+    pub(crate) fn step(&mut self, rebuilder: &mut Rebuilder) -> Result<bool> {
+        // A fold works on its own copy of the levels, so they must not change under it.
+        if rebuilder.continue_fold()? {
+            return Ok(true);
+        }
+        rebuilder.pager.reclaim()?;
+        rebuilder.pager.work = Step::default();
+        let more = match self.passes.last_mut() {
+            Some(pass) => {
+                match pass.step(rebuilder)? {
+                    true => rebuilder.count_step()?,
+                    false => drop(self.passes.pop()),
+                }
+                true
+            }
+            None => self.pack(rebuilder)?,
+        };
+        self.written += rebuilder.pager.work.written;
+        Ok(more)
+    }
+
+    fn pack(&mut self, rebuilder: &mut Rebuilder) -> Result<bool> {
+        let Rebuilder { catalog, pager, .. } = rebuilder;
+        if let Packing::Evict(pages) = &mut self.packing
+            && packing::evict(pages, catalog, pager)?
+        {
+            return Ok(true);
+        }
+        self.packing = match self.packing {
+            Packing::PullDown if packing::pull_down(catalog, pager)? => {
+                return rebuilder.count_step().map(|()| true);
+            }
+            Packing::Start | Packing::Evict(_) => Packing::PullDown,
+            Packing::PullDown if rebuilder.unpublished_steps > 0 => Packing::PullDown,
+            Packing::PullDown => self
+                .next_eviction(rebuilder)?
+                .map_or(Packing::Finish, Packing::Evict),
+            Packing::Finish => Packing::Trim,
+            Packing::Trim => return pager.trim().map(|()| false),
+        };
+        if rebuilder.unpublished_steps > 0 || is_directory_in_the_way(rebuilder, &self.packing) {
+            rebuilder.pager.unsettle_directory();
+            rebuilder.publish()?;
+        }
+        Ok(true)
+    }
+
+    fn next_eviction(&mut self, rebuilder: &mut Rebuilder) -> Result<Option<Range<u64>>> {
+        // While a snapshot holds pages, moving more would only grow the file.
+        let held = rebuilder.held_pages()? > 0;
+        let (space, geometry) = (&rebuilder.pager.space, rebuilder.pager.geometry);
+        let limit = *self.limit.get_or_insert(space.end());
+        let mut spared = (space.used() / SPARED_SHARE).max(SPARED_PAGES);
+        let mut holes = space.holes().filter(|hole| hole.end() >= self.frontier);
+        let hole = holes.find(|hole| {
+            spared
+                .checked_sub(hole.pages)
+                .map(|left| spared = left)
+                .is_none()
+        });
+        let Some(hole) = hole.filter(|_| !held && self.frontier < limit) else {
+            return Ok(None);
+        };
+        let batch = PUBLISH_SEGMENTS as u64 * u64::from(geometry.segment_pages);
+        self.frontier = (hole.end() + batch).min(space.end());
+        Ok(Some(hole.start..self.frontier))
+    }
+}
+
+/// After an eviction the directory must leave the widened hole. In the end it must not be the
+/// only thing that keeps the file long.
+fn is_directory_in_the_way(rebuilder: &Rebuilder, next: &Packing) -> bool {
+    let pager = &rebuilder.pager;
+    match next {
+        Packing::PullDown => true,
+        Packing::Trim => {
+            let pages = pager.directory_runs().map(|run| run.pages).sum();
+            let end = pager.directory_runs().map(Run::end).max();
+            end.is_some_and(|end| pager.space.find(pages, 0).end() < end)
+        }
+        _ => false,
+    }
+}
+
+impl Pass {
+    /// Returns false, having done nothing, when the pass is over.
+    fn step(&mut self, rebuilder: &mut Rebuilder) -> Result<bool> {
+        let Rebuilder { catalog, pager, .. } = rebuilder;
+        let Some(table) = catalog
+            .index_of(self.table)
+            .map(|index| &mut catalog.tables[index])
+        else {
+            return Ok(false);
+        };
+        let level = &table.levels[self.level];
+        let last = *self
+            .last
+            .get_or_insert(level.parts().last().map_or(0, |part| part.live.last));
+        let start = level.count_before(self.cursor);
+        let mut ahead = level.parts()[start..]
+            .iter()
+            .take_while(|part| part.live.first <= last);
+        if self.level == LEVELS - 1 {
+            let Some(index) = ahead.position(Part::is_trimmed) else {
+                return Ok(false);
+            };
+            self.cursor = level.parts()[start + index].live.last;
+            merge::rewrite(table, self.level, start + index, pager)?;
+            return Ok(true);
+        }
+        if ahead.next().is_none() {
+            return Ok(false);
+        }
+        let next = merge::merge_down(table, self.level, self.cursor, pager)?;
+        // The cursor wraps to zero at the level's end, where this pass must not start again.
+        self.cursor = if next < self.cursor { u64::MAX } else { next };
+        Ok(true)
+    }
+}

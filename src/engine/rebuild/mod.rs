@@ -1,0 +1,279 @@
+//! The incremental rebuild: everything that changes the data file, in steps whose work does not
+//! grow with the table (invariant 7).
+
+mod compaction;
+mod feed;
+mod fold;
+mod merge;
+mod packing;
+mod pager;
+pub(crate) mod policy;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+pub(crate) use compaction::Compaction;
+pub(crate) use feed::{Feed, SlotFeed};
+
+use super::Config;
+use super::buffer::Buffer;
+use super::catalog::directory::Directory;
+use super::catalog::{Catalog, Part, Table};
+use super::file::Store;
+use super::file::roots::Roots;
+use crate::error::Result;
+use crate::format::log::Stamp;
+use crate::format::root::Root;
+use crate::format::{FIRST_FREE_PAGE, PAGE, Run};
+use fold::Fold;
+use pager::Pager;
+use policy::Policy;
+
+/// Merges are published after this many segments, which bounds the space they take meanwhile.
+const PUBLISH_SEGMENTS: usize = 8;
+
+/// The work that one step of the rebuild did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Step {
+    read: u64,
+    written: u64,
+}
+
+impl Step {
+    /// The bytes of the entries that it read, from a buffer or from segments.
+    pub fn bytes_read(&self) -> u64 {
+        self.read
+    }
+
+    /// The bytes of the segments and large values that it wrote.
+    pub fn bytes_written(&self) -> u64 {
+        self.written
+    }
+}
+
+pub(crate) struct Rebuilder {
+    /// The next catalog: the published one, and the merges made since.
+    pub(super) catalog: Catalog,
+    /// What the durable root names. Holding it keeps those pages leased.
+    published: Arc<Catalog>,
+    unpublished_steps: usize,
+    fold: Option<Fold>,
+    pager: Pager,
+    buffer_bytes: u64,
+}
+
+impl Rebuilder {
+    /// Reads the file, and folds the buffers that `replay` makes of its logs. Nothing is written
+    /// before all of that has been read without fault. Afterwards the root expects no log.
+    pub(super) fn open(
+        store: &Arc<Store>,
+        config: &Config,
+        replay: impl FnOnce(&Root) -> Result<Vec<Arc<Buffer>>>,
+    ) -> Result<Self> {
+        let roots = Roots::read(store)?;
+        let directory = Directory::read(store, &roots.newest)?;
+        let buffers = replay(&roots.newest)?;
+        let (pager, catalog) = Pager::open(store, config, roots.settle(store)?, directory)?;
+        let mut rebuilder = Self {
+            published: Arc::new(catalog.clone()),
+            catalog,
+            unpublished_steps: 0,
+            fold: None,
+            pager,
+            buffer_bytes: config.buffer_bytes as u64,
+        };
+        if rebuilder.root().expects_log() {
+            rebuilder.pager.reclaim()?;
+            let mut fold = Fold::new(buffers, &rebuilder.catalog, &mut rebuilder.pager)?;
+            while fold.step(&rebuilder.catalog, &mut rebuilder.pager)? {}
+            let folded = fold.finish(&mut rebuilder.catalog);
+            rebuilder.publish_with(|root| (root.folded, root.log_salt) = (folded, 0))?;
+        }
+        Ok(rebuilder)
+    }
+
+    pub(crate) fn root(&self) -> Root {
+        self.pager.root
+    }
+
+    pub(super) fn published(&self) -> Arc<Catalog> {
+        self.published.clone()
+    }
+
+    /// Does the most urgent step: merges come before a fold, so that the levels it meets are
+    /// within their sizes. `None` if there is nothing to do.
+    pub(super) fn step(&mut self, frozen: Option<&Arc<Buffer>>) -> Result<Option<Step>> {
+        self.pager.work = Step::default();
+        let worked = self.continue_fold()?
+            || self.pay_debt()?
+            || match frozen {
+                Some(frozen) => {
+                    self.fold = Some(Fold::new(
+                        vec![frozen.clone()],
+                        &self.catalog,
+                        &mut self.pager,
+                    )?);
+                    true
+                }
+                None => self.tidy()?,
+            };
+        Ok(worked.then_some(self.pager.work))
+    }
+
+    /// Merges a little of an overfull level into the next, if there is one. No fold may be running.
+    pub(super) fn pay_debt(&mut self) -> Result<bool> {
+        let Some((table, level)) = self.policy().overfull(&self.catalog) else {
+            return Ok(false);
+        };
+        self.pager.reclaim()?;
+        let table = &mut self.catalog.tables[table];
+        table.merge_cursors[level] =
+            merge::merge_down(table, level, table.merge_cursors[level], &mut self.pager)?;
+        self.count_step()?;
+        Ok(true)
+    }
+
+    /// An estimate of the bytes to be written before `frozen` has been folded.
+    pub(super) fn work_left(&self, frozen: Option<&Arc<Buffer>>) -> u64 {
+        match (&self.fold, frozen) {
+            (Some(fold), _) => fold.work_left(),
+            (None, Some(frozen)) if self.root().folded < frozen.first_commit() => {
+                self.policy().merge_work(&self.catalog) + Fold::work(frozen, &self.catalog)
+            }
+            _ => 0,
+        }
+    }
+
+    /// Merges all of `feed`, of about `bytes`, into `table`, and publishes that in one flip.
+    pub(super) fn load<'a, F: Feed<'a>>(
+        &mut self,
+        mut table: Table,
+        feed: &mut F,
+        bytes: u64,
+        mut report: impl FnMut(&F),
+    ) -> Result<()> {
+        self.pager.reclaim()?;
+        let level = policy::landing_level(&table, bytes);
+        let mut pages_left = bytes / PAGE as u64;
+        while feed.head().is_some() {
+            self.pager.space.expected = pages_left;
+            self.pager.work = Step::default();
+            merge::merge_into(&mut table, level, feed, &mut self.pager)?;
+            pages_left = pages_left.saturating_sub(self.pager.work.written / PAGE as u64);
+            report(feed);
+        }
+        self.pager.space.expected = 0;
+        self.catalog.put(table);
+        self.publish()
+    }
+
+    pub(super) fn publish(&mut self) -> Result<()> {
+        self.publish_with(|_| {})
+    }
+
+    /// Tells recovery which log to look for.
+    pub(super) fn expect_log(&mut self, stamp: Option<Stamp>) -> Result<()> {
+        let Stamp { salt, epoch } = stamp.unwrap_or(Stamp { salt: 0, epoch: 0 });
+        self.publish_with(|root| (root.log_salt, root.log_epoch) = (salt, epoch))
+    }
+
+    /// Every commit must have been folded.
+    pub(super) fn close(&mut self) -> Result<()> {
+        self.expect_log(None)?;
+        self.pager.reclaim()?;
+        self.pager.trim()
+    }
+
+    /// Lets go of all catalogs, so that only snapshots have any. Nothing may be written after.
+    pub(super) fn forget(&mut self) {
+        (self.catalog, self.published, self.fold) = Default::default();
+    }
+
+    /// The pages that are neither free nor of use to the rebuild: older snapshots hold them.
+    pub(crate) fn held_pages(&mut self) -> Result<u64> {
+        self.pager.reclaim()?;
+        let needed: u64 = self.needed_runs().iter().map(|run| run.pages).sum();
+        Ok(self.pager.space.used() - FIRST_FREE_PAGE - needed)
+    }
+
+    /// A page that is both free and in use, if there is one.
+    pub(crate) fn doubly_used_page(&self) -> Option<u64> {
+        let space = &self.pager.space;
+        let mut runs: Vec<Run> = space.holes().chain(self.needed_runs()).collect();
+        runs.push(Run {
+            start: space.end(),
+            pages: u64::MAX,
+        });
+        runs.sort_unstable();
+        runs.windows(2)
+            .find(|pair| pair[0].end() > pair[1].start)
+            .map(|pair| pair[1].start)
+    }
+
+    fn needed_runs(&self) -> HashSet<Run> {
+        let folded = self.fold.iter().flat_map(Fold::parts).flat_map(Part::runs);
+        let catalogs = self.published.runs().chain(self.catalog.runs());
+        catalogs
+            .chain(folded)
+            .chain(self.pager.directory_runs())
+            .collect()
+    }
+
+    fn policy(&self) -> Policy {
+        Policy::new(&self.catalog, self.buffer_bytes)
+    }
+
+    /// A fold is published in one flip, with the commits that it covers.
+    fn continue_fold(&mut self) -> Result<bool> {
+        let Some(fold) = &mut self.fold else {
+            return Ok(false);
+        };
+        self.pager.reclaim()?;
+        if !fold.step(&self.catalog, &mut self.pager)?
+            && let Some(fold) = self.fold.take()
+        {
+            let folded = fold.finish(&mut self.catalog);
+            self.publish_with(|root| (root.folded, root.log_epoch) = (folded, root.log_epoch + 1))?;
+        }
+        Ok(true)
+    }
+
+    /// What there is to do when nothing is urgent: publish, and give space back.
+    fn tidy(&mut self) -> Result<bool> {
+        let held = self.held_pages()?;
+        let space = &self.pager.space;
+        let slack = PUBLISH_SEGMENTS as u64 * u64::from(self.pager.geometry.segment_pages);
+        if space.end() > 2 * space.used() + slack
+            && packing::pull_down(&mut self.catalog, &mut self.pager)?
+        {
+            self.count_step()?;
+        } else if self.unpublished_steps > 0 || held != self.root().held_pages {
+            self.publish()?;
+        } else if self.pager.file_pages > self.pager.space.end() * 5 / 4 + slack {
+            // Less than this is kept, as the next fold would only grow the file again.
+            self.pager.trim()?;
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn count_step(&mut self) -> Result<()> {
+        self.unpublished_steps += 1;
+        if self.unpublished_steps < PUBLISH_SEGMENTS {
+            Ok(())
+        } else {
+            self.publish()
+        }
+    }
+
+    fn publish_with(&mut self, change: impl FnOnce(&mut Root)) -> Result<()> {
+        let mut root = self.root();
+        root.held_pages = self.held_pages()?;
+        change(&mut root);
+        self.pager.flip(&self.catalog, root)?;
+        self.published = Arc::new(self.catalog.clone());
+        self.unpublished_steps = 0;
+        Ok(())
+    }
+}

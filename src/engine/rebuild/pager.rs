@@ -1,0 +1,242 @@
+//! Writes segments, extents and the directory into free pages, and flips the root to them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rand::rngs::StdRng;
+
+use super::Step;
+use crate::disk::View;
+use crate::engine::Config;
+use crate::engine::catalog::directory::{self, Directory};
+use crate::engine::catalog::{Catalog, Part, SharedExtent};
+use crate::engine::file::{Lease, Leased, Space, Store, roots};
+use crate::error::Result;
+use crate::format::directory::{Chunk, ExtentItem, SegmentPlace};
+use crate::format::root::Root;
+use crate::format::segment::EXTENT_HEADER;
+use crate::format::{FIRST_FREE_PAGE, PAGE, Run, checksum};
+use crate::segment::{Extent, Geometry, Image, Segment};
+
+/// Written data is synced after this much, so that no single sync has a great deal to wait for.
+const SYNC_BYTES: u64 = 32 << 20;
+
+pub(super) struct Pager {
+    pub(super) store: Arc<Store>,
+    pub(super) geometry: Geometry,
+    pub(super) rng: StdRng,
+    /// The durable root.
+    pub(super) root: Root,
+    pub(super) space: Space,
+    pub(super) file_pages: u64,
+    /// What the current step has done.
+    pub(super) work: Step,
+    /// The last image's memory, to build the next one in.
+    pub(super) spare: Vec<u8>,
+    /// The durable directory's chunks, with their content. Emptied content is written anew.
+    chunks: Vec<(Chunk, Vec<u8>, Lease)>,
+    unsynced_bytes: u64,
+}
+
+impl Pager {
+    pub(super) fn open(
+        store: &Arc<Store>,
+        config: &Config,
+        root: Root,
+        directory: Directory,
+    ) -> Result<(Self, Catalog)> {
+        let file_pages = store.data.len()?.div_ceil(PAGE as u64);
+        let mut space = Space::new(file_pages);
+        let catalog = directory.catalog(store, Some(&space), &Catalog::default())?;
+        space.return_all_but(&directory.runs);
+        let chunks = directory
+            .chunks
+            .into_iter()
+            .map(|(chunk, bytes)| (chunk, bytes, space.lease(chunk.run(), 0)));
+        let pager = Self {
+            store: store.clone(),
+            geometry: config.geometry,
+            rng: config.rng(root.generation),
+            root,
+            chunks: chunks.collect(),
+            space,
+            file_pages,
+            work: Step::default(),
+            spare: Vec::new(),
+            unsynced_bytes: 0,
+        };
+        Ok((pager, catalog))
+    }
+
+    /// The first generation that can reach what is written now.
+    pub(super) fn next_generation(&self) -> u64 {
+        self.root.generation + 1
+    }
+
+    pub(super) fn reclaim(&mut self) -> Result<()> {
+        self.space.reclaim(&self.store.data, self.root.generation)
+    }
+
+    /// Gives the free pages at the end of the file back.
+    pub(super) fn trim(&mut self) -> Result<()> {
+        if self.space.end() < self.file_pages {
+            self.file_pages = self.space.end();
+            self.store.data.set_len(self.file_pages * PAGE as u64)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn write_part(&mut self, image: Image, extents: Vec<SharedExtent>) -> Result<Part> {
+        let Image {
+            bytes,
+            header,
+            live,
+        } = image;
+        let place = SegmentPlace {
+            start: 0,
+            generation: 0,
+            body_pages: header.body_pages,
+            trailer_pages: header.trailer_pages,
+            checksum: header.checksum,
+            entries: header.entries,
+        };
+        let segment = self.write_segment(place, &bytes, 0)?;
+        self.spare = bytes;
+        Ok(Part {
+            live,
+            segment,
+            extents,
+        })
+    }
+
+    /// Writes the segment that `place` describes to the lowest free pages from `floor` on.
+    pub(super) fn write_segment(
+        &mut self,
+        place: SegmentPlace,
+        bytes: &[u8],
+        floor: u64,
+    ) -> Result<Arc<Leased<Segment>>> {
+        let (lease, view) = self.write_mapped(&[bytes], floor)?;
+        let place = SegmentPlace {
+            start: lease.run.start,
+            generation: self.next_generation(),
+            ..place
+        };
+        Ok(Leased::new(Segment::new(place, view), Some(lease)))
+    }
+
+    pub(super) fn write_extent(&mut self, value: &[u8], floor: u64) -> Result<SharedExtent> {
+        let id = self.store.header.id;
+        let header = Extent::header(id, value);
+        let (front, back) = value.split_at(value.len().min(PAGE - EXTENT_HEADER));
+        let first_page = [bytemuck::bytes_of(&header), front].concat();
+        let (lease, view) = self.write_mapped(&[&first_page, back], floor)?;
+        let item = ExtentItem {
+            start: lease.run.start,
+            generation: self.next_generation(),
+            len: header.len,
+            checksum: header.checksum,
+        };
+        Ok(Leased::new(Extent::new(item, id, view), Some(lease)))
+    }
+
+    /// Makes `catalog` durable under `root`: data first, then the root that names it (invariant 3).
+    pub(super) fn flip(&mut self, catalog: &Catalog, mut root: Root) -> Result<()> {
+        // The old chunks stay leased until the flip is over.
+        let mut old: HashMap<u32, Vec<_>> = HashMap::new();
+        for stored in self.chunks.drain(..) {
+            old.entry(stored.0.checksum).or_default().push(stored);
+        }
+        let chunks = directory::encode(catalog)
+            .into_iter()
+            .map(|bytes| self.keep_or_write(bytes, &mut old));
+        let list: Vec<Chunk> = chunks.collect::<Result<_>>()?;
+        if !list.is_empty() {
+            root.directory = self.keep_or_write(bytemuck::cast_slice(&list).to_vec(), &mut old)?;
+        }
+        let runs = catalog.runs().chain(self.directory_runs());
+        root.pages = runs.map(Run::end).max().unwrap_or(FIRST_FREE_PAGE);
+
+        self.sync_data()?;
+        self.root = roots::flip(&self.store, root)?;
+        Ok(())
+    }
+
+    /// Has the next flip write the whole directory again, into the lowest free pages.
+    pub(super) fn unsettle_directory(&mut self) {
+        self.chunks
+            .iter_mut()
+            .for_each(|(_, bytes, _)| bytes.clear());
+    }
+
+    pub(super) fn directory_runs(&self) -> impl Iterator<Item = Run> {
+        self.chunks.iter().map(|(chunk, ..)| chunk.run())
+    }
+
+    fn keep_or_write(
+        &mut self,
+        bytes: Vec<u8>,
+        old: &mut HashMap<u32, Vec<(Chunk, Vec<u8>, Lease)>>,
+    ) -> Result<Chunk> {
+        let (len, checksum) = (bytes.len() as u32, checksum(&bytes));
+        let kept = old
+            .get_mut(&checksum)
+            .and_then(|alike| alike.pop_if(|(_, stored, _)| *stored == bytes));
+        let (chunk, lease) = match kept {
+            Some((chunk, _, lease)) => (chunk, lease),
+            None => {
+                let lease = self.write(&[&bytes], 0)?;
+                (
+                    Chunk {
+                        start: lease.run.start,
+                        len,
+                        checksum,
+                    },
+                    lease,
+                )
+            }
+        };
+        self.chunks.push((chunk, bytes, lease));
+        Ok(chunk)
+    }
+
+    fn write_mapped(&mut self, pieces: &[&[u8]], floor: u64) -> Result<(Lease, View)> {
+        let lease = self.write(pieces, floor)?;
+        let (run, data) = (lease.run, &self.store.data);
+        data.file
+            .start_sync(run.offset()..run.offset() + run.bytes());
+        let view = data.view(run.offset(), run.bytes())?;
+        self.work.written += run.bytes();
+        if self.unsynced_bytes >= SYNC_BYTES {
+            self.sync_data()?;
+        }
+        Ok((lease, view))
+    }
+
+    /// Writes `pieces` end to end, and zeros to the end of their last page.
+    fn write(&mut self, pieces: &[&[u8]], floor: u64) -> Result<Lease> {
+        let len: usize = pieces.iter().map(|piece| piece.len()).sum();
+        let run = self.space.find(len.div_ceil(PAGE) as u64, floor);
+        let lease = self.space.take(run, self.next_generation());
+        self.file_pages = self.file_pages.max(run.end());
+        self.unsynced_bytes += run.bytes();
+        let padding = &[0; PAGE][..run.bytes() as usize - len];
+        let mut offset = run.offset();
+        for piece in pieces
+            .iter()
+            .chain([&padding])
+            .filter(|piece| !piece.is_empty())
+        {
+            self.store.data.write(piece, offset)?;
+            offset += piece.len() as u64;
+        }
+        Ok(lease)
+    }
+
+    fn sync_data(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.unsynced_bytes) > 0 {
+            self.store.data.sync()?;
+        }
+        Ok(())
+    }
+}

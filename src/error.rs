@@ -1,0 +1,176 @@
+//! The one error type. Every layer may return it, so it imports nothing from them.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// The result of anything that dictdb does.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, and where.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system refused a call.
+    #[error("{}: cannot {action}: {source}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file that the call was about.
+        path: PathBuf,
+        /// What was being done, such as `sync`.
+        action: &'static str,
+        /// The system's own error.
+        source: io::Error,
+    },
+
+    /// The path names something else than a dictdb file. It was left untouched.
+    #[error("{}: not a dictdb database: {reason}", path.display())]
+    #[non_exhaustive]
+    NotADatabase {
+        /// The path that was opened.
+        path: PathBuf,
+        /// What it is instead.
+        reason: &'static str,
+    },
+
+    /// The file was written by a later release, in a way that this one cannot read.
+    #[error("{}: {what} is not supported by this release of dictdb", path.display())]
+    #[non_exhaustive]
+    Unsupported {
+        /// The data file.
+        path: PathBuf,
+        /// The format version or feature.
+        what: String,
+    },
+
+    /// A page fails its checksum or makes no sense.
+    #[error("{}: page {page}{} is damaged: {reason}", path.display(), of_table(table))]
+    #[non_exhaustive]
+    Damaged {
+        /// The damaged file.
+        path: PathBuf,
+        /// The page, or the first of several that share a checksum.
+        page: u64,
+        /// The table that the page belongs to, if any.
+        table: Option<String>,
+        /// What is wrong with it.
+        reason: &'static str,
+    },
+
+    /// A log that recovery needs is missing, foreign, out of date or damaged.
+    #[error("{}: the log {reason}", path.display())]
+    #[non_exhaustive]
+    Log {
+        /// The log file.
+        path: PathBuf,
+        /// What is wrong with it.
+        reason: String,
+    },
+
+    /// The database is open elsewhere, in this process or another, in a way that excludes this.
+    #[error("{}: the database is locked by {holder}", path.display())]
+    #[non_exhaustive]
+    Locked {
+        /// The data file.
+        path: PathBuf,
+        /// Who holds the lock.
+        holder: &'static str,
+    },
+
+    /// A write to a database that was opened read-only.
+    #[error("{}: the database was opened read-only", path.display())]
+    #[non_exhaustive]
+    ReadOnly {
+        /// The data file.
+        path: PathBuf,
+    },
+
+    /// An earlier failure stopped all writing. Reads go on; reopen the database to write again.
+    #[error("{}: writing has stopped until the database is reopened, after: {cause}", path.display())]
+    #[non_exhaustive]
+    Poisoned {
+        /// The data file.
+        path: PathBuf,
+        /// The first failure.
+        cause: String,
+    },
+
+    /// The table was dropped, or is missing and cannot be created.
+    #[error("there is no table {table:?}")]
+    #[non_exhaustive]
+    NoSuchTable {
+        /// Its name.
+        table: String,
+    },
+
+    /// The table exists with another kind or key type.
+    #[error("table {table:?} is {found}, not {wanted}")]
+    #[non_exhaustive]
+    WrongTableKind {
+        /// Its name.
+        table: String,
+        /// The kind that it has.
+        found: String,
+        /// The kind that was asked for.
+        wanted: String,
+    },
+
+    /// A table handle was used with another database than the one that it came from.
+    #[error("the handle of table {table:?} belongs to another database")]
+    #[non_exhaustive]
+    ForeignTable {
+        /// Its name.
+        table: String,
+    },
+
+    /// Something is past its limit. Nothing was changed.
+    #[error("{what} of {bytes} bytes is over the limit of {limit}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// `a key`, `a value` and so on.
+        what: &'static str,
+        /// Its size.
+        bytes: u64,
+        /// The largest size allowed.
+        limit: u64,
+    },
+
+    /// An argument has no meaning, such as a NaN key. Nothing was changed.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    InvalidArgument {
+        /// What is wrong with it.
+        reason: &'static str,
+    },
+
+    /// The call would wait for a transaction or bulk load that this same thread holds.
+    #[error("this thread already has a write transaction or a bulk load open")]
+    #[non_exhaustive]
+    WouldDeadlock,
+}
+
+impl Error {
+    /// For `map_err`: names the file and the action of a failed system call.
+    pub(crate) fn io<'a>(
+        path: &'a Path,
+        action: &'static str,
+    ) -> impl FnOnce(io::Error) -> Self + 'a {
+        move |source| Self::Io {
+            path: path.to_owned(),
+            action,
+            source,
+        }
+    }
+
+    pub(crate) fn check_size(what: &'static str, bytes: usize, limit: usize) -> Result<()> {
+        if bytes <= limit {
+            return Ok(());
+        }
+        let (bytes, limit) = (bytes as u64, limit as u64);
+        Err(Self::TooLarge { what, bytes, limit })
+    }
+}
+
+fn of_table(table: &Option<String>) -> String {
+    let named = table.as_ref().map(|name| format!(" of table {name:?}"));
+    named.unwrap_or_default()
+}

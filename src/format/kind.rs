@@ -1,0 +1,66 @@
+//! The kinds of table, and the byte that stands for each.
+
+use std::fmt;
+
+/// Which question a table answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum TableKind {
+    /// Byte keys with one value each: what is stored under this key?
+    Exact,
+    /// Numeric keys, duplicates allowed: what is stored within Δ of this key?
+    Near(KeyType),
+}
+
+/// The type of a near table's keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum KeyType {
+    /// `i64`.
+    Int,
+    /// `u64`.
+    Uint,
+    /// `f64`.
+    Float,
+    /// [`Timestamp`](crate::Timestamp).
+    Time,
+}
+
+impl TableKind {
+    pub(crate) fn code(self) -> u8 {
+        match self {
+            Self::Exact => 1,
+            Self::Near(KeyType::Int) => 2,
+            Self::Near(KeyType::Uint) => 3,
+            Self::Near(KeyType::Float) => 4,
+            Self::Near(KeyType::Time) => 5,
+        }
+    }
+
+    pub(crate) fn from_code(code: u8) -> Option<Self> {
+        use KeyType::{Float, Int, Time, Uint};
+        let near = [Int, Uint, Float, Time].map(Self::Near);
+        let mut kinds = [Self::Exact].into_iter().chain(near);
+        kinds.find(|kind| kind.code() == code)
+    }
+}
+
+impl fmt::Display for TableKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Exact => f.pad("exact"),
+            Self::Near(key_type) => f.pad(&format!("near ({key_type})")),
+        }
+    }
+}
+
+impl fmt::Display for KeyType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Int => "int",
+            Self::Uint => "uint",
+            Self::Float => "float",
+            Self::Time => "time",
+        })
+    }
+}

@@ -1,0 +1,58 @@
+//! Pages 1 and 2: two copies of the root, from which everything else is reached.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::directory::Chunk;
+use super::{COUNTER_LIMIT, DatabaseId, FIRST_FREE_PAGE, PAGE, Sequence, seal, unseal};
+
+pub(crate) const ROOT_PAGES: [u64; 2] = [1, 2];
+const MAGIC: [u8; 8] = *b"dictroot";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Root {
+    magic: [u8; 8],
+    pub(crate) id: DatabaseId,
+    /// Counts the flips.
+    pub(crate) generation: u64,
+    /// The last commit that the segments hold.
+    pub(crate) folded: Sequence,
+    /// The file has at least this many pages.
+    pub(crate) pages: u64,
+    /// Pages that only older snapshots could reach, when this was written. For reports only.
+    pub(crate) held_pages: u64,
+    /// The list of the directory's chunks. Empty in a new database.
+    pub(crate) directory: Chunk,
+    /// Drawn for each pair of logs. Zero when no log is expected.
+    pub(crate) log_salt: u64,
+    /// The log that holds the commits after `folded`.
+    pub(crate) log_epoch: u64,
+}
+
+impl Root {
+    pub(crate) fn first(id: DatabaseId) -> Self {
+        Self {
+            magic: MAGIC,
+            id,
+            pages: FIRST_FREE_PAGE,
+            ..Self::zeroed()
+        }
+    }
+
+    pub(crate) fn expects_log(&self) -> bool {
+        self.log_salt != 0
+    }
+
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        seal(self, PAGE)
+    }
+
+    pub(crate) fn decode(page: &[u8], id: DatabaseId) -> Option<Self> {
+        unseal(page).filter(|root: &Self| {
+            let counters = [root.generation, root.folded.0, root.log_epoch];
+            (root.magic, root.id) == (MAGIC, id)
+                && counters.iter().all(|&counter| counter < COUNTER_LIMIT)
+                && root.pages >= FIRST_FREE_PAGE
+        })
+    }
+}

@@ -1,0 +1,214 @@
+//! The checker: reads everything afresh, and goes on after damage to name all of it.
+
+use std::cmp::Ordering;
+
+use crate::engine::catalog::directory::Directory;
+use crate::engine::catalog::{Entry, Part, Table, Value};
+use crate::engine::file::Store;
+use crate::engine::file::roots::Roots;
+use crate::engine::read::{Walk, lookup};
+use crate::engine::{Engine, Progress};
+use crate::error::{Error, Result};
+use crate::format::header::Header;
+use crate::format::root::ROOT_PAGES;
+use crate::format::{Damage, FIRST_FREE_PAGE, LEVELS, PAGE};
+
+/// What [`Database::check`](crate::Database::check) found.
+#[derive(Debug, Default)]
+#[must_use]
+pub struct CheckReport {
+    problems: Vec<Error>,
+    pages: u64,
+    records: u64,
+}
+
+impl CheckReport {
+    pub(crate) fn of(engine: &Engine, mut progress: impl FnMut(Progress)) -> Result<Self> {
+        let snapshot = engine.read()?;
+        let (store, state) = (snapshot.store(), &snapshot.state);
+        let mut report = Self {
+            pages: FIRST_FREE_PAGE,
+            ..Self::default()
+        };
+        report.note(
+            store
+                .data
+                .read(0, PAGE)
+                .and_then(|page| Header::decode(&page, store.path())),
+        )?;
+        match engine.writer() {
+            Ok(writer) => writer.inspect(|rebuilder| {
+                let reason = "it is both free and in use";
+                report.problems.extend(
+                    rebuilder
+                        .doubly_used_page()
+                        .map(|page| store.damaged(Damage::at(page, reason), None)),
+                );
+                report.check_directory(store, &rebuilder.root())?;
+                report.check_roots(store)
+            })?,
+            Err(_) => {
+                report.check_directory(store, &state.root)?;
+                report.check_roots(store)?;
+            }
+        }
+
+        let total = report.pages + state.catalog.runs().map(|run| run.pages).sum::<u64>();
+        for table in &state.catalog.tables {
+            for (number, level) in table.levels.iter().enumerate() {
+                let mut previous = None;
+                for part in level.parts() {
+                    let mut damage = part.segment.damaged_pages();
+                    if damage.is_empty() {
+                        damage
+                            .extend(check_entries(store, table, number, part, &mut previous).err());
+                    }
+                    damage.extend(
+                        part.extents
+                            .iter()
+                            .filter_map(|extent| extent.verify().err()),
+                    );
+                    report
+                        .problems
+                        .extend(damage.into_iter().map(store.blame(table)));
+                    report.records += u64::from(part.live.entries);
+                    report.pages += part.runs().map(|run| run.pages).sum::<u64>();
+                    progress(Progress::new(report.pages, total));
+                }
+            }
+        }
+        Ok(report)
+    }
+
+    /// Whether nothing is wrong.
+    pub fn is_ok(&self) -> bool {
+        self.problems.is_empty()
+    }
+
+    /// Everything that is wrong, each with its page and its table.
+    pub fn problems(&self) -> &[Error] {
+        &self.problems
+    }
+
+    /// How many pages are in use. All were read.
+    pub fn pages_checked(&self) -> u64 {
+        self.pages
+    }
+
+    /// How many entries the segments hold, markers and replaced records included.
+    pub fn records_checked(&self) -> u64 {
+        self.records
+    }
+
+    /// Damage is noted. A failure to read at all ends the check.
+    fn note<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
+        match result {
+            Err(error @ Error::Io { .. }) => Err(error),
+            other => Ok(other.map_err(|problem| self.problems.push(problem)).ok()),
+        }
+    }
+
+    fn check_directory(&mut self, store: &Store, root: &crate::format::root::Root) -> Result<()> {
+        let chunks = self
+            .note(Directory::read(store, root))?
+            .into_iter()
+            .flat_map(|directory| directory.chunks);
+        self.pages += chunks.map(|(chunk, _)| chunk.run().pages).sum::<u64>();
+        Ok(())
+    }
+
+    fn check_roots(&mut self, store: &Store) -> Result<()> {
+        let Some(roots) = self.note(Roots::read_settled(store))? else {
+            return Ok(());
+        };
+        let reason = "this copy of the root fails its checksum; opening for writing restores it";
+        let lost = ROOT_PAGES
+            .into_iter()
+            .zip(roots.copies)
+            .filter(|(_, copy)| copy.is_none());
+        self.problems
+            .extend(lost.map(|(page, _)| store.damaged(Damage::at(page, reason), None)));
+        Ok(())
+    }
+}
+
+/// Checks that the part's entries are in order, are what the directory counts, and are each
+/// found by the lookup or the query for its key.
+fn check_entries<'a>(
+    store: &'a Store,
+    table: &Table,
+    level: usize,
+    part: &'a Part,
+    previous: &mut Option<Entry<'a>>,
+) -> Result<(), Damage> {
+    let ensure = |holds: bool, reason| {
+        holds
+            .then_some(())
+            .ok_or_else(|| part.segment.damage(reason))
+    };
+    let header = part.segment.header()?;
+    let label = (store.header.id, table.id, table.kind.code());
+    ensure(
+        (header.id, header.table, header.kind) == label,
+        "the segment belongs to another table",
+    )?;
+
+    let hasher = table.is_exact().then_some(&store.hasher);
+    let walk = |positions| Walk::new(std::slice::from_ref(part), hasher, positions, ());
+    let (mut all, mut at_key) = (walk(0..=u64::MAX), walk(0..=0));
+    let (mut entries, mut markers, mut extents) = (0, 0, 0);
+    let mut ends = None;
+    while let Some(entry) = all.next()? {
+        let in_order = match previous.replace(entry).map(|previous| previous.cmp(&entry)) {
+            Some(Ordering::Equal) => !table.is_exact() && !entry.is_marker(),
+            order => order != Some(Ordering::Greater),
+        };
+        ensure(in_order, "the segment's records are out of order")?;
+        let found = match hasher {
+            Some(hasher) => lookup::find_in(part, hasher, entry.position, entry.key, ())?,
+            None => {
+                if ends.is_none_or(|(_, last)| last != entry.position) {
+                    at_key = walk(entry.position..=entry.position);
+                }
+                at_key.next()?
+            }
+        };
+        ensure(
+            found.is_some_and(|found| is_same(&found, &entry)),
+            "the segment's index misses one of its records",
+        )?;
+        ends = Some((
+            ends.map_or(entry.position, |(first, _)| first),
+            entry.position,
+        ));
+        entries += 1;
+        markers += u32::from(entry.is_marker());
+        extents += usize::from(matches!(entry.value, Value::Extent(_)));
+    }
+    let live = &part.live;
+    let counted = (ends, entries, markers, extents);
+    let listed = (
+        Some((live.first, live.last)),
+        live.entries,
+        live.markers,
+        part.extents.len(),
+    );
+    ensure(
+        counted == listed,
+        "the segment's records disagree with the directory",
+    )?;
+    ensure(
+        markers == 0 || level < LEVELS - 1,
+        "the last level holds a marker",
+    )
+}
+
+/// Whether both are the same bytes of the file.
+fn is_same(a: &Entry<'_>, b: &Entry<'_>) -> bool {
+    match (a.value, b.value) {
+        (Value::Bytes(a), Value::Bytes(b)) => std::ptr::eq(a, b),
+        (Value::Extent(a), Value::Extent(b)) => std::ptr::eq(a, b),
+        (Value::Marker, Value::Marker) => true,
+        _ => false,
+    }
+}

@@ -1,0 +1,249 @@
+//! Where a database's bytes are.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::disk::Access;
+use crate::engine::catalog::{Level, Part, Table, directory};
+use crate::engine::file::Store;
+use crate::engine::read::Snapshot;
+use crate::engine::rebuild::policy::Policy;
+use crate::engine::{Engine, log};
+use crate::error::Result;
+use crate::format::{FIRST_FREE_PAGE, PAGE, Run, TableKind};
+
+/// Where a database's bytes are, from [`Database::statistics`](crate::Database::statistics).
+#[derive(Clone, Debug)]
+pub struct Statistics {
+    format_version: u32,
+    file_bytes: u64,
+    free_bytes: u64,
+    held_bytes: u64,
+    log_bytes: u64,
+    debt_bytes: u64,
+    writer_running: bool,
+    tables: Vec<TableStatistics>,
+}
+
+/// One table's part of [`Statistics`].
+#[derive(Clone, Debug)]
+pub struct TableStatistics {
+    name: Arc<str>,
+    kind: TableKind,
+    records: u64,
+    levels: Vec<LevelStatistics>,
+}
+
+/// One level's part of [`TableStatistics`].
+#[derive(Clone, Debug)]
+pub struct LevelStatistics {
+    level: u8,
+    segments: u64,
+    entries: u64,
+    markers: u64,
+    bytes: u64,
+}
+
+impl Statistics {
+    pub(crate) fn of(engine: &Engine) -> Result<Self> {
+        let held_by_us = engine
+            .writer()
+            .ok()
+            .map(|writer| writer.inspect(|rebuilder| rebuilder.held_pages()));
+        let snapshot = engine.read()?;
+        let (store, state) = (snapshot.store(), &snapshot.state);
+        let writer_running =
+            held_by_us.is_some() || store.data.ask("test its locks", |file| file.has_writer())?;
+        let held_pages = held_by_us.transpose()?.unwrap_or(if writer_running {
+            state.root.held_pages
+        } else {
+            0
+        });
+
+        let chunks = directory::encode(&state.catalog)
+            .into_iter()
+            .map(|chunk| Run::holding(0, chunk.len()));
+        let runs = state
+            .catalog
+            .runs()
+            .chain(chunks)
+            .chain([state.root.directory.run()]);
+        let used_pages = FIRST_FREE_PAGE + runs.map(|run| run.pages).sum::<u64>();
+        let file_bytes = store.data.len()?;
+        let unused_bytes = file_bytes.saturating_sub(used_pages * PAGE as u64);
+        let held_bytes = held_pages.saturating_mul(PAGE as u64).min(unused_bytes);
+
+        let tables = state
+            .catalog
+            .tables
+            .iter()
+            .map(|table| TableStatistics::of(&snapshot, table));
+        let mut tables: Vec<_> = tables.collect::<Result<_>>()?;
+        tables.sort_by(|a, b| a.name.cmp(&b.name));
+        let buffered: usize = state.buffers.iter().map(|buffer| buffer.len()).sum();
+        Ok(Self {
+            format_version: store.header.version,
+            file_bytes,
+            free_bytes: unused_bytes - held_bytes,
+            held_bytes,
+            log_bytes: if state.root.expects_log() {
+                log_bytes(store)?
+            } else {
+                0
+            },
+            debt_bytes: buffered as u64
+                + Policy::new(&state.catalog, engine.buffer_bytes).debt(&state.catalog),
+            writer_running,
+            tables,
+        })
+    }
+
+    /// The version of the file's format.
+    pub fn format_version(&self) -> u32 {
+        self.format_version
+    }
+
+    /// The size of the file's pages.
+    pub fn page_size(&self) -> u64 {
+        PAGE as u64
+    }
+
+    /// The size of the data file.
+    pub fn file_bytes(&self) -> u64 {
+        self.file_bytes
+    }
+
+    /// The part of the data file that holds nothing, or only a rebuild's unpublished work.
+    pub fn free_bytes(&self) -> u64 {
+        self.free_bytes
+    }
+
+    /// The part of the data file that would be free but for older snapshots, in any process.
+    /// A read-only database has this from the writer's last flip.
+    pub fn held_bytes(&self) -> u64 {
+        self.held_bytes
+    }
+
+    /// The size of the two logs.
+    pub fn log_bytes(&self) -> u64 {
+        self.log_bytes
+    }
+
+    /// What the rebuild has yet to move: the buffers, and what levels hold above their sizes.
+    pub fn debt_bytes(&self) -> u64 {
+        self.debt_bytes
+    }
+
+    /// Whether the database is open for writing, in this process or another.
+    pub fn writer_running(&self) -> bool {
+        self.writer_running
+    }
+
+    /// The tables, in order of name.
+    pub fn tables(&self) -> &[TableStatistics] {
+        &self.tables
+    }
+}
+
+impl TableStatistics {
+    fn of(snapshot: &Snapshot, table: &Table) -> Result<Self> {
+        let filled = table
+            .levels
+            .iter()
+            .zip(0..)
+            .filter(|(level, _)| !level.is_empty());
+        let levels: Vec<_> = filled
+            .map(|(level, number)| LevelStatistics::of(level, number))
+            .collect();
+        let records = match &levels[..] {
+            [only] if snapshot.buffers_of(table.id).next().is_none() => only.entries - only.markers,
+            _ => snapshot
+                .scan(table, 0..=u64::MAX, Vec::new(), ())
+                .count()
+                .map_err(snapshot.store().blame(table))?,
+        };
+        Ok(Self {
+            name: table.name.clone(),
+            kind: table.kind,
+            records,
+            levels,
+        })
+    }
+
+    /// The table's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its kind, and for a near table its key type.
+    pub fn kind(&self) -> TableKind {
+        self.kind
+    }
+
+    /// How many records a scan of it returns.
+    pub fn records(&self) -> u64 {
+        self.records
+    }
+
+    /// Its part of the data file.
+    pub fn bytes(&self) -> u64 {
+        self.levels.iter().map(|level| level.bytes).sum()
+    }
+
+    /// Its levels that are not empty, newest first.
+    pub fn levels(&self) -> &[LevelStatistics] {
+        &self.levels
+    }
+}
+
+impl LevelStatistics {
+    fn of(level: &Level, number: u8) -> Self {
+        Self {
+            level: number,
+            segments: level.parts().len() as u64,
+            entries: level.entries,
+            markers: level.markers,
+            bytes: level
+                .parts()
+                .iter()
+                .flat_map(Part::runs)
+                .map(Run::bytes)
+                .sum(),
+        }
+    }
+
+    /// Which level it is, from 0 (the newest) to 2.
+    pub fn level(&self) -> u8 {
+        self.level
+    }
+
+    /// How many segments it has.
+    pub fn segments(&self) -> u64 {
+        self.segments
+    }
+
+    /// Its records and markers, including records that a newer level hides.
+    pub fn entries(&self) -> u64 {
+        self.entries
+    }
+
+    /// How many of its entries mark a removal.
+    pub fn markers(&self) -> u64 {
+        self.markers
+    }
+
+    /// Its part of the data file, large values included.
+    pub fn bytes(&self) -> u64 {
+        self.bytes
+    }
+}
+
+fn log_bytes(store: &Store) -> Result<u64> {
+    let len = |path: &PathBuf| {
+        store
+            .folder
+            .open(path, Access::Read)?
+            .map_or(Ok(0), |log| log.len())
+    };
+    log::paths(store).iter().map(len).sum()
+}

@@ -1,0 +1,168 @@
+//! Decides, for a near segment's sorted keys, each table's grain and function and what it holds.
+
+use std::ops::Range;
+
+use rand::Rng;
+
+use super::{HashTable, MAX_TABLES};
+use crate::hash::zigzag::ZigZag;
+use crate::segment::Geometry;
+
+/// A folded table has this many buckets for each occupied cell, as far as the budget allows.
+const BUCKETS_PER_CELL: usize = 4;
+const DRAWS: usize = 4;
+
+/// Indexes into the segment's keys.
+pub(super) type Records = Range<usize>;
+
+pub(super) struct Plan {
+    pub(super) tables: Vec<PlannedTable>,
+    pub(super) heaps: Vec<Records>,
+}
+
+pub(super) struct PlannedTable {
+    pub(super) table: HashTable,
+    /// The occupied cells, each with its bucket, in order of bucket and then of key.
+    pub(super) cells: Vec<(u64, Records)>,
+    pub(super) spans: Vec<Records>,
+}
+
+impl Plan {
+    /// `bucket_budget` is how many buckets the segment has room for, in all.
+    pub(super) fn new(
+        keys: &[u64],
+        geometry: &Geometry,
+        mut bucket_budget: usize,
+        rng: &mut impl Rng,
+    ) -> Self {
+        let (heaps, mut pending) = set_heaps_aside(keys, geometry.crowded_records);
+        let mut tables = Vec::new();
+        while let (Some(first), Some(last)) = (pending.first(), pending.last()) {
+            let whole = first.start..last.end;
+            let width_of = |records: &Records| keys[records.end - 1] - keys[records.start];
+            // The first table covers the gaps too. Deeper ones fold them away.
+            let width = match tables.is_empty() {
+                true => width_of(&whole),
+                false => pending.iter().map(width_of).sum(),
+            };
+            let records: usize = pending.iter().map(Records::len).sum();
+            let grid =
+                HashTable::straight(keys[whole.start], grain_for(width, records, geometry), 0);
+            let crowded_above = match tables.len() + 1 {
+                MAX_TABLES => usize::MAX,
+                _ => geometry.crowded_records,
+            };
+            let Sorted {
+                cells,
+                spans,
+                crowded,
+            } = sort_out(keys, &pending, &grid, crowded_above);
+            let buckets = match tables.is_empty() {
+                true => usize::MAX,
+                false => bucket_budget.clamp(cells.len(), BUCKETS_PER_CELL * cells.len()),
+            };
+            let table = best_function(grid, &cells, buckets, rng);
+            bucket_budget = bucket_budget.saturating_sub(table.buckets as usize);
+            let mut cells: Vec<_> = cells
+                .into_iter()
+                .map(|(cell, records)| (table.leg(cell).bucket, records))
+                .collect();
+            cells.sort_by_key(|&(bucket, _)| bucket);
+            tables.push(PlannedTable {
+                table,
+                cells,
+                spans,
+            });
+            pending = crowded;
+        }
+        Self { tables, heaps }
+    }
+}
+
+/// Returns the crowds at single keys, and the stretches between them.
+fn set_heaps_aside(keys: &[u64], crowded_above: usize) -> (Vec<Records>, Vec<Records>) {
+    let (mut heaps, mut rest) = (Vec::new(), Vec::new());
+    let mut start = 0;
+    for same in keys.chunk_by(|a, b| a == b) {
+        let records = start..start + same.len();
+        start = records.end;
+        match same.len() > crowded_above {
+            true => heaps.push(records),
+            false => extend_or_push(&mut rest, records, true),
+        }
+    }
+    (heaps, rest)
+}
+
+/// The finest grain that leaves a cell about its share of records, to within a factor of √2.
+fn grain_for(width: u64, records: usize, geometry: &Geometry) -> u32 {
+    let most_cells = (records * 7 / (5 * geometry.cell_records)).max(1) as u64;
+    (0..63)
+        .find(|grain| width >> grain < most_cells)
+        .unwrap_or(63)
+}
+
+struct Sorted {
+    cells: Vec<(u64, Records)>,
+    spans: Vec<Records>,
+    crowded: Vec<Records>,
+}
+
+/// Splits `pending` into the cells that stay in this table and the crowds that go on.
+fn sort_out(keys: &[u64], pending: &[Records], grid: &HashTable, crowded_above: usize) -> Sorted {
+    let (mut cells, mut spans, mut crowded) = (Vec::new(), Vec::new(), Vec::new());
+    for stretch in pending {
+        let (mut start, mut previous) = (stretch.start, None);
+        for same in keys[stretch.clone()].chunk_by(|&a, &b| grid.cell(a) == grid.cell(b)) {
+            let (cell, records) = (grid.cell(same[0]), start..start + same.len());
+            start = records.end;
+            if same.len() > crowded_above {
+                // Crowds with a gap between them stay apart, or the gap would coarsen the grain.
+                let adjacent = previous.is_some_and(|previous| cell - previous == 1);
+                extend_or_push(&mut crowded, records, adjacent);
+            } else {
+                extend_or_push(&mut spans, records.clone(), previous.is_some());
+                cells.push((cell, records));
+            }
+            previous = Some(cell);
+        }
+    }
+    Sorted {
+        cells,
+        spans,
+        crowded,
+    }
+}
+
+fn extend_or_push(list: &mut Vec<Records>, records: Records, may_extend: bool) {
+    match list.last_mut() {
+        Some(last) if may_extend && last.end == records.start => last.end = records.end,
+        _ => list.push(records),
+    }
+}
+
+/// One straight leg if the cells fit in `buckets`, or else the best of a few zig-zags.
+fn best_function(
+    grid: HashTable,
+    cells: &[(u64, Records)],
+    buckets: usize,
+    rng: &mut impl Rng,
+) -> HashTable {
+    let highest = cells.last().map_or(0, |&(cell, _)| cell);
+    if highest < buckets.max(1) as u64 {
+        return HashTable::straight(grid.origin, grid.grain, highest as u32 + 1);
+    }
+    let colliding_pairs = |zigzag: &ZigZag| {
+        let mut loads = vec![0; zigzag.range as usize];
+        for (cell, records) in cells {
+            loads[zigzag.at(*cell) as usize] += records.len() as u64;
+        }
+        loads.iter().map(|load| load * load).sum::<u64>()
+    };
+    let draws: [ZigZag; DRAWS] = std::array::from_fn(|_| ZigZag::draw(buckets as u64, rng));
+    let best = draws
+        .into_iter()
+        .min_by_key(colliding_pairs)
+        .unwrap_or(draws[0]);
+    HashTable::folded(grid.origin, grid.grain, best)
+}

@@ -1,0 +1,78 @@
+//! A near segment's tables and spans, checked once so that queries can rely on them.
+
+use super::scan::NearScan;
+use super::{HEAP, HashTable, MAX_TABLES, Span};
+use crate::format::segment::SegmentHeader;
+use crate::format::{Damage, Decoder};
+use crate::segment::pages::Pages;
+
+pub(crate) struct NearSegment {
+    /// In key order, without overlap.
+    pub(crate) spans: Box<[Span]>,
+    pub(crate) tables: Box<[HashTable]>,
+    pub(crate) pages: Pages,
+}
+
+impl NearSegment {
+    pub(crate) fn decode(
+        pages: Pages,
+        header: &SegmentHeader,
+        mut trailer: Decoder<'_>,
+    ) -> Option<Self> {
+        let [tables, spans] = trailer.value::<[u32; 2]>()?;
+        let tables: Box<[HashTable]> = trailer.values(tables as usize)?.into();
+        let spans: Box<[Span]> = trailer.values(spans as usize)?.into();
+        let is_valid = |table: &HashTable| {
+            table.grain < 64 && table.zigzag().is_none_or(|zigzag| zigzag.is_valid())
+        };
+        let valid = tables.len() <= MAX_TABLES
+            && tables.iter().all(is_valid)
+            && spans.is_sorted_by(|a, b| a.last < b.first);
+        valid.then_some(())?;
+
+        // A query walks its spans' cells, so their number must follow the segment's size.
+        let mut cells_left = 8 * (u64::from(header.entries) + spans.len() as u64);
+        for span in &spans {
+            (span.first <= span.last).then_some(())?;
+            if span.table != HEAP {
+                let table = tables
+                    .get(span.table as usize)
+                    .filter(|table| table.origin <= span.first)?;
+                let (first, last) = (table.cell(span.first), table.cell(span.last));
+                (table.zigzag().is_some() || last < table.buckets.into()).then_some(())?;
+                cells_left = cells_left.checked_sub(last - first)?;
+            }
+        }
+        Some(Self {
+            spans,
+            tables,
+            pages,
+        })
+    }
+
+    /// The greatest stored key that is at most `key`.
+    pub(crate) fn floor(&self, key: u64) -> Result<Option<u64>, Damage> {
+        let before = self.spans.partition_point(|span| span.first <= key);
+        let Some(span) = self.spans[..before].last() else {
+            return Ok(None);
+        };
+        let table = self.tables.get(span.table as usize);
+        let Some(table) = table.filter(|_| key < span.last) else {
+            return Ok(Some(span.last.min(key)));
+        };
+        // Looks back over one cell, then two, then four.
+        let (mut high, mut width) = (key, 1u64 << table.grain);
+        loop {
+            let low = high.saturating_sub(width - 1).max(span.first);
+            let mut scan = NearScan::new(self, low..=high, ());
+            let mut greatest = None;
+            while let Some((key, ..)) = scan.next_stored()? {
+                greatest = Some(key);
+            }
+            if greatest.is_some() || low == span.first {
+                return Ok(greatest);
+            }
+            (high, width) = (low - 1, width.saturating_mul(2));
+        }
+    }
+}

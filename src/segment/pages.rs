@@ -1,0 +1,147 @@
+//! A segment's body. Every byte comes out through a method that verifies its page first
+//! (invariant 4); a bitmap remembers which pages have passed.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::tracer::{Purpose, Tracer};
+use crate::disk::{View, prefetch};
+use crate::format::record::{Head, Record, Spill};
+use crate::format::{Damage, PAGE, checksum, read_at};
+
+/// A run this long is announced to the OS even if it was read before: it may have been evicted.
+const LONG_RUN_PAGES: usize = 64;
+
+pub(crate) struct Pages {
+    view: View,
+    verified: Box<[AtomicU64]>,
+    start: u64,
+    len: usize,
+    /// Where in the trailer the pages' checksums are.
+    checksums: usize,
+    overflow: Range<usize>,
+}
+
+impl Pages {
+    pub(super) fn new(
+        view: View,
+        start: u64,
+        body_pages: usize,
+        checksums: usize,
+        overflow: Range<usize>,
+    ) -> Self {
+        Self {
+            view,
+            verified: bytemuck::zeroed_slice_box(body_pages.div_ceil(64)),
+            start,
+            len: body_pages * PAGE,
+            checksums,
+            overflow,
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub(super) fn read(
+        &self,
+        bytes: Range<usize>,
+        purpose: Purpose,
+        tracer: impl Tracer,
+    ) -> Result<&[u8], Damage> {
+        if bytes.start > bytes.end || bytes.end > self.len {
+            return Err(self.damage(bytes.start, "an offset leads outside its segment"));
+        }
+        if !bytes.is_empty() {
+            let pages = bytes.start / PAGE..bytes.end.div_ceil(PAGE);
+            tracer.read(
+                purpose,
+                self.start + pages.start as u64..self.start + pages.end as u64,
+            );
+            if pages.len() >= LONG_RUN_PAGES || !pages.clone().all(|page| self.is_verified(page)) {
+                self.fetch(pages)?;
+            }
+        }
+        Ok(&self.view[bytes])
+    }
+
+    /// Starts loading `bytes` into the processor's cache. Nothing is read, so nothing is verified.
+    #[inline]
+    pub(super) fn prefetch(&self, bytes: Range<usize>) {
+        prefetch(self.view.get(bytes).unwrap_or_default());
+    }
+
+    /// Makes a record of a head and the bytes that follow it. `at` is roughly where they are.
+    #[inline]
+    pub(super) fn record<'a>(
+        &'a self,
+        head: Head,
+        stored: &'a [u8],
+        at: usize,
+        tracer: impl Tracer,
+    ) -> Result<Record<'a>, Damage> {
+        let (key_len, bytes) = match head.has(Head::SPILLED) {
+            true => self.spilled(stored, at, tracer)?,
+            false => (head.key_len(), stored),
+        };
+        match (head.form(), bytes.split_at_checked(key_len)) {
+            (Some(form), Some((key, value))) => Ok(Record { form, key, value }),
+            _ => Err(self.malformed(at)),
+        }
+    }
+
+    /// Checks one page, whether or not that was done before.
+    pub(crate) fn verify(&self, page: usize) -> Result<(), Damage> {
+        let expected = read_at(&self.view, self.checksums + 4 * page);
+        let (word, bit) = (&self.verified[page / 64], 1 << (page % 64));
+        if Some(checksum(&self.view[page * PAGE..][..PAGE])) != expected {
+            word.fetch_and(!bit, Relaxed);
+            return Err(self.damage(page * PAGE, Damage::BAD_CHECKSUM));
+        }
+        word.fetch_or(bit, Relaxed);
+        Ok(())
+    }
+
+    #[cold]
+    pub(super) fn malformed(&self, at: usize) -> Damage {
+        self.damage(at, "a record or its index is malformed")
+    }
+
+    #[cold]
+    fn damage(&self, at: usize, reason: &'static str) -> Damage {
+        Damage::at(self.start + (at.min(self.len) / PAGE) as u64, reason)
+    }
+
+    #[inline]
+    fn is_verified(&self, page: usize) -> bool {
+        self.verified[page / 64].load(Relaxed) >> (page % 64) & 1 == 1
+    }
+
+    /// Pages that this process has not read may be on disk only, so it asks for them as one run.
+    #[cold]
+    fn fetch(&self, pages: Range<usize>) -> Result<(), Damage> {
+        if pages.len() > 1 {
+            self.view.will_need(pages.start * PAGE..pages.end * PAGE);
+        }
+        let mut unverified = pages.filter(|&page| !self.is_verified(page));
+        unverified.try_for_each(|page| self.verify(page))
+    }
+
+    fn spilled(
+        &self,
+        stub: &[u8],
+        at: usize,
+        tracer: impl Tracer,
+    ) -> Result<(usize, &[u8]), Damage> {
+        let spill: Spill = read_at(stub, 0).ok_or_else(|| self.malformed(at))?;
+        let start = self.overflow.start + spill.offset as usize;
+        let end = start + spill.key_len as usize + spill.value_len as usize;
+        if end > self.overflow.end {
+            return Err(self.malformed(at));
+        }
+        let bytes = self.read(start..end, Purpose::Records, tracer)?;
+        Ok((spill.key_len as usize, bytes))
+    }
+}

@@ -1,0 +1,3 @@
+//! Tools for testing dictdb, and code that embeds it. Needs the `simulation` feature.
+
+pub use crate::segment::Geometry;

@@ -1,0 +1,146 @@
+//! Handles to tables.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use crate::engine::catalog::Table;
+use crate::engine::read::Snapshot;
+use crate::error::{Error, Result};
+use crate::format::operation::Operation;
+use crate::format::{
+    DatabaseId, MAX_KEY_BYTES, MAX_METADATA_BYTES, MAX_NAME_BYTES, MAX_VALUE_BYTES, TableId,
+    TableKind,
+};
+
+/// A table with byte keys and one value for each, from
+/// [`Database::exact_table`](crate::Database::exact_table).
+///
+/// A handle is only a name: it keeps nothing open, and is valid until its table is dropped.
+#[derive(Clone, Debug)]
+pub struct ExactTable(pub(crate) TableHandle);
+
+/// A table with numeric keys and any number of records for each, from
+/// [`Database::near_table`](crate::Database::near_table).
+///
+/// A handle is only a name: it keeps nothing open, and is valid until its table is dropped.
+#[derive(Clone, Debug)]
+pub struct NearTable<K>(pub(crate) TableHandle, pub(crate) PhantomData<K>);
+
+impl ExactTable {
+    /// The table's name.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+}
+
+impl<K> NearTable<K> {
+    /// The table's name.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+}
+
+/// One line of a database's list of tables.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TableInfo {
+    name: Arc<str>,
+    kind: TableKind,
+    metadata: Arc<[u8]>,
+}
+
+impl TableInfo {
+    pub(crate) fn of(table: &Table) -> Self {
+        Self {
+            name: table.name.clone(),
+            kind: table.kind,
+            metadata: table.metadata.clone(),
+        }
+    }
+
+    /// The table's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its kind, and for a near table its key type.
+    pub fn kind(&self) -> TableKind {
+        self.kind
+    }
+
+    /// The bytes last given to [`Database::set_metadata`](crate::Database::set_metadata).
+    pub fn metadata(&self) -> &[u8] {
+        &self.metadata
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct TableHandle {
+    pub(crate) database: DatabaseId,
+    pub(crate) id: TableId,
+    pub(crate) kind: TableKind,
+    pub(crate) name: Arc<str>,
+}
+
+impl TableHandle {
+    /// The table as `snapshot` has it. `None` if it was created later, and so was empty.
+    #[inline]
+    pub(crate) fn resolve<'a>(&self, snapshot: &'a Snapshot) -> Result<Option<&'a Table>> {
+        let catalog = &snapshot.state.catalog;
+        let ours = self.database == snapshot.store().header.id;
+        match catalog.table(self.id) {
+            Some(table) if ours && table.kind == self.kind => Ok(Some(table)),
+            None if ours && self.id.0 >= catalog.next_id => Ok(None),
+            None if ours => Err(Error::NoSuchTable {
+                table: self.name.to_string(),
+            }),
+            _ => Err(Error::ForeignTable {
+                table: self.name.to_string(),
+            }),
+        }
+    }
+
+    /// Fails unless `snapshot` has the table. A handle from a copy of the database may not be in it.
+    pub(crate) fn require(&self, snapshot: &Snapshot) -> Result<()> {
+        let missing = || Error::NoSuchTable {
+            table: self.name.to_string(),
+        };
+        self.resolve(snapshot)?.map(drop).ok_or_else(missing)
+    }
+
+    /// `None` for a value removes what is under the key.
+    #[inline]
+    pub(crate) fn operation<'a>(
+        &self,
+        position: u64,
+        key: &'a [u8],
+        value: Option<&'a [u8]>,
+    ) -> Operation<'a> {
+        Operation {
+            table: self.id,
+            near: self.kind != TableKind::Exact,
+            position,
+            key,
+            value,
+        }
+    }
+}
+
+#[inline]
+pub(crate) fn check_record(key: &[u8], value: &[u8]) -> Result<()> {
+    Error::check_size("a key", key.len(), MAX_KEY_BYTES)?;
+    Error::check_size("a value", value.len(), MAX_VALUE_BYTES)
+}
+
+pub(crate) fn check_name(name: &str) -> Result<()> {
+    if name.is_empty() {
+        return Err(Error::InvalidArgument {
+            reason: "a table's name cannot be empty",
+        });
+    }
+    Error::check_size("a table name", name.len(), MAX_NAME_BYTES)
+}
+
+pub(crate) fn checked_metadata(metadata: &[u8]) -> Result<Arc<[u8]>> {
+    Error::check_size("table metadata", metadata.len(), MAX_METADATA_BYTES)
+        .map(|()| metadata.into())
+}
