@@ -1,0 +1,167 @@
+//! Reads JSON Lines: an object on each line, stored as it was written.
+
+use std::collections::HashSet;
+
+use super::columns::{self, same_name};
+use super::lines::Lines;
+use super::problem::{Problem, Result, Tally, quoted};
+use super::{Entry, Reader};
+use crate::row::json::{self, Member};
+use crate::row::{Layout, MAX_COLUMNS, RowKind};
+
+pub struct JsonLines {
+    lines: Lines,
+    /// The columns are the members' names, in the order in which they first appeared.
+    layout: Layout,
+    known: HashSet<String>,
+    /// The one member to store bare, if that was asked for.
+    value: Option<String>,
+    comments: Tally,
+}
+
+impl JsonLines {
+    pub fn open(mut lines: Lines, key: &str, value: Option<&str>) -> Result<Self> {
+        let mut layout = Layout {
+            kind: RowKind::Json,
+            columns: Vec::new(),
+            key: 0,
+        };
+        let mut known = HashSet::new();
+        while lines.advance()? {
+            if is_content(lines.text()) {
+                add_columns(&mut layout, &mut known, &members(&lines)?)?;
+            }
+        }
+        if layout.columns.is_empty() {
+            return Err(Problem::new(
+                "the input is empty: it has no object with members",
+            ));
+        }
+        layout.key = columns::find(&layout.columns, key)?;
+        let value = value
+            .map(|name| columns::find(&layout.columns, name))
+            .transpose()?;
+        let value = value.map(|index| layout.columns[index].clone());
+        lines.leave_sample(lines.first_number());
+        Ok(Self {
+            lines,
+            layout,
+            known,
+            value,
+            comments: Tally::default(),
+        })
+    }
+}
+
+impl Reader for JsonLines {
+    fn read(&mut self, entry: &mut Entry) -> Result<bool> {
+        while self.lines.advance()? {
+            let (line, text) = (self.lines.number(), self.lines.text().trim());
+            if !is_content(text) {
+                if !text.is_empty() {
+                    self.comments.add(line);
+                }
+                continue;
+            }
+            let members = members(&self.lines)?;
+            add_columns(&mut self.layout, &mut self.known, &members)
+                .map_err(|p| p.on_line(line))?;
+            let name = self.layout.key_name();
+            let key = key_text(&members, name).map_err(|p| p.on_line(line).in_column(quoted(name)));
+            entry.start(line);
+            entry.key.extend_from_slice(key?.as_bytes());
+            let member = |name: &String| members.iter().find(|member| member.name == *name);
+            let value = match self.value.as_ref().map(member) {
+                Some(member) => json::text(member.map_or("null", |member| member.value)),
+                None => text.into(),
+            };
+            entry.value.extend_from_slice(value.as_bytes());
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    fn layout(&self) -> Option<&Layout> {
+        self.value.is_none().then_some(&self.layout)
+    }
+
+    fn key_name(&self) -> &str {
+        self.layout.key_name()
+    }
+
+    fn conform(&mut self, stored: &Layout) -> bool {
+        let has_same_key = same_name(stored.key_name(), self.layout.key_name());
+        if has_same_key {
+            self.layout = stored.clone();
+            self.known = stored.columns.iter().cloned().collect();
+        }
+        has_same_key
+    }
+
+    fn may_gain_columns(&self) -> bool {
+        true
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let comments = self.comments.warning("skipped", "line", "starting with #");
+        self.lines.warning().into_iter().chain(comments).collect()
+    }
+}
+
+/// Whether a line is neither blank nor a comment.
+pub fn is_content(line: &str) -> bool {
+    !matches!(line.trim_start().as_bytes(), [] | [b'#', ..])
+}
+
+/// The text of the member called `name`; empty if that is absent or null.
+pub fn key_text(members: &[Member], name: &str) -> Result<String> {
+    let is_exact = members.iter().any(|member| member.name == name);
+    let mut found = members.iter().filter(|member| match is_exact {
+        true => member.name == name,
+        false => same_name(&member.name, name),
+    });
+    match (found.next(), found.next()) {
+        (None, _) => Ok(String::new()),
+        (_, Some(_)) => Err(Problem::new("the object has this member twice")),
+        (Some(member), _) if member.value.starts_with(['{', '[']) => Err(Problem::new(
+            "a key must be a string or a number, not an object or an array",
+        )),
+        (Some(member), _) => Ok(json::text(member.value).into_owned()),
+    }
+}
+
+fn members(lines: &Lines) -> Result<Vec<Member<'_>>> {
+    json::members(lines.text()).map_err(|error| {
+        let message = error.to_string();
+        let fault = message.split(" at line ").next().unwrap_or_default();
+        let cause = format!(
+            "{fault}; JSON Lines needs one whole object on each line \
+             (`jq -c '.[]'` makes that from an array)"
+        );
+        Problem::at(lines.number(), cause).in_column(error.column().max(1))
+    })
+}
+
+/// Adds the members' new names to the layout, and to `known`, which indexes it.
+pub fn add_columns(
+    layout: &mut Layout,
+    known: &mut HashSet<String>,
+    members: &[Member],
+) -> Result<()> {
+    for (index, Member { name, .. }) in members.iter().enumerate() {
+        let is_in_place = layout
+            .columns
+            .get(index)
+            .is_some_and(|column| column == name);
+        if !is_in_place && !known.contains(name.as_ref()) {
+            known.insert(name.to_string());
+            layout.columns.push(name.to_string());
+        }
+    }
+    if layout.columns.len() > MAX_COLUMNS {
+        return Err(Problem::new(format!(
+            "the objects use more than {MAX_COLUMNS} names"
+        )));
+    }
+    Ok(())
+}

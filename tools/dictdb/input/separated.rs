@@ -1,0 +1,233 @@
+//! Reads CSV, TSV and their relatives into rows of fields.
+
+use super::columns;
+use super::fields::{Dialect, Fields};
+use super::lines::Lines;
+use super::number::{self, DecimalMark};
+use super::options::{Comments, InputOptions};
+use super::problem::{Problem, Result, Tally, counted, quoted};
+use super::sniff::{is_comment, sniff};
+use super::time::{self, DateOrder};
+use super::{Entry, Reader};
+use crate::row::{self, Layout, MAX_COLUMNS, RowKind};
+
+const TOTAL_LABELS: [&str; 4] = ["total", "totals", "grand total", "sum"];
+
+pub struct Separated {
+    lines: Lines,
+    dialect: Dialect,
+    comments: Comments,
+    layout: Layout,
+    /// The file's column for each of the layout's; `None` without a header, when rows may be ragged.
+    order: Option<Vec<usize>>,
+    /// The key's column in the file.
+    key: usize,
+    /// The one column to store bare, if that was asked for.
+    value: Option<usize>,
+    points_may_group: bool,
+    fields: Fields,
+    header_warnings: Vec<String>,
+    skipped_comments: Tally,
+    kept_comments: Tally,
+    short_rows: Tally,
+    /// The latest row's line, if it is labelled as a total.
+    total_line: Option<u64>,
+}
+
+impl Separated {
+    pub fn open(
+        mut lines: Lines,
+        options: &InputOptions,
+        key: &str,
+        value: Option<&str>,
+    ) -> Result<Self> {
+        let sniffed = sniff(&mut lines, options, key)?;
+        lines.leave_sample(sniffed.first_line);
+        let mut fields = Fields::default();
+        let mut names = match options.no_header {
+            true => numbered(sniffed.widest.max(column_number(key)).max(1)),
+            false => read_header(&mut lines, &mut fields, sniffed.dialect, sniffed.widest)?,
+        };
+        let find = |name| columns::find(&names, name).map_err(|p| p.on_line(sniffed.first_line));
+        let (key, value) = (find(key)?, value.map(find).transpose()?);
+        let mut header_warnings = Vec::new();
+        if sniffed.title_lines > 0 {
+            let (title, line) = (counted(sniffed.title_lines, "line"), sniffed.first_line);
+            header_warnings.push(format!("skipped {title} above the header on line {line}"));
+        }
+        if looks_like_data(&names[key]) && names != numbered(names.len()) {
+            header_warnings.push(format!(
+                "took {} on line {} for a column's name; if it is data, pass --no-header",
+                quoted(&names[key]),
+                sniffed.first_line
+            ));
+        }
+        columns::make_distinct(&mut names);
+        Ok(Self {
+            lines,
+            dialect: sniffed.dialect,
+            comments: options.comments,
+            order: (!options.no_header).then(|| (0..names.len()).collect()),
+            layout: Layout {
+                kind: RowKind::Fields,
+                columns: names,
+                key,
+            },
+            key,
+            value,
+            points_may_group: sniffed.points_may_group,
+            fields,
+            header_warnings,
+            skipped_comments: Tally::default(),
+            kept_comments: Tally::default(),
+            short_rows: Tally::default(),
+            total_line: None,
+        })
+    }
+
+    /// Moves to the next row with content, and returns its first line.
+    fn advance(&mut self) -> Result<Option<u64>> {
+        while self.lines.advance()? {
+            let (line, text) = (self.lines.number(), self.lines.text());
+            if is_comment(text, self.comments, self.dialect, self.layout.columns.len()) {
+                self.skipped_comments.add(line);
+                continue;
+            }
+            if self.comments == Comments::Auto && text.starts_with('#') {
+                self.kept_comments.add(line);
+            }
+            self.fields.read(&mut self.lines, self.dialect)?;
+            if !self.fields.is_blank() {
+                return Ok(Some(line));
+            }
+        }
+        Ok(None)
+    }
+
+    fn check_width(&mut self, line: u64) -> Result<()> {
+        let (width, expected) = (self.fields.width(), self.layout.columns.len());
+        if self.order.is_none() {
+            if self.fields.len() > expected {
+                self.layout.columns = numbered(self.fields.len());
+            }
+        } else if width > expected {
+            let cause = format!(
+                "the row has {width} fields, but the header has {expected}; a field that holds \
+                 the separator needs quotes (or see --separator, --skip and --no-header)"
+            );
+            return Err(Problem::at(line, cause).in_column(expected + 1));
+        } else if self.fields.len() < expected {
+            self.short_rows.add(line);
+        }
+        Ok(())
+    }
+}
+
+impl Reader for Separated {
+    fn read(&mut self, entry: &mut Entry) -> Result<bool> {
+        let Some(line) = self.advance()? else {
+            return Ok(false);
+        };
+        self.check_width(line)?;
+        let fields = &self.fields;
+        let is_total = TOTAL_LABELS
+            .iter()
+            .any(|label| label.eq_ignore_ascii_case(fields.get(0)));
+        self.total_line = is_total.then_some(line);
+        entry.start(line);
+        entry.key.extend_from_slice(fields.get(self.key).as_bytes());
+        match (self.value, &self.order) {
+            (Some(value), _) => entry.value.extend_from_slice(fields.get(value).as_bytes()),
+            (None, Some(order)) => {
+                row::encode(
+                    order.iter().map(|&index| fields.get(index)),
+                    &mut entry.value,
+                );
+            }
+            (None, None) => row::encode(fields.iter(), &mut entry.value),
+        }
+        Ok(true)
+    }
+
+    fn layout(&self) -> Option<&Layout> {
+        self.value.is_none().then_some(&self.layout)
+    }
+
+    fn key_name(&self) -> &str {
+        self.layout.key_name()
+    }
+
+    fn conform(&mut self, stored: &Layout) -> bool {
+        let names = &stored.columns;
+        let order = match self.order {
+            Some(_) => columns::permutation(&self.layout.columns, names),
+            None => (*names == numbered(names.len())).then(|| (0..names.len()).collect()),
+        };
+        let Some(order) = order.filter(|order| order[stored.key] == self.key) else {
+            return false;
+        };
+        self.order = self.order.is_some().then_some(order);
+        self.layout = stored.clone();
+        true
+    }
+
+    fn may_gain_columns(&self) -> bool {
+        self.order.is_none()
+    }
+
+    fn points_may_group(&self) -> bool {
+        self.points_may_group
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let total = |line| format!("the last row (line {line}) looks like a total, but was kept");
+        let others = [
+            self.lines.warning(),
+            self.skipped_comments
+                .warning("skipped", "line", "starting with #; see --comments"),
+            self.kept_comments
+                .warning("kept", "row", "starting with #; see --comments"),
+            self.short_rows
+                .warning("padded", "short row", "with empty fields"),
+            self.total_line.map(total),
+        ];
+        self.header_warnings
+            .iter()
+            .cloned()
+            .chain(others.into_iter().flatten())
+            .collect()
+    }
+}
+
+/// The header's names. Unnamed columns at its end count only if the sample has data in them.
+fn read_header(
+    lines: &mut Lines,
+    fields: &mut Fields,
+    dialect: Dialect,
+    widest: usize,
+) -> Result<Vec<String>> {
+    if lines.advance()? {
+        fields.read(lines, dialect)?;
+    }
+    if fields.is_blank() {
+        return Err(Problem::new("the input is empty: it has no header"));
+    }
+    let names = fields.iter().take(fields.width().max(widest));
+    Ok(names.map(|name| name.trim().to_owned()).collect())
+}
+
+fn numbered(count: usize) -> Vec<String> {
+    (1..=count).map(|number| number.to_string()).collect()
+}
+
+fn column_number(key: &str) -> usize {
+    key.parse()
+        .ok()
+        .filter(|&number| number <= MAX_COLUMNS)
+        .unwrap_or(0)
+}
+
+fn looks_like_data(name: &str) -> bool {
+    number::canonical(name, DecimalMark::Point).is_some()
+        || time::parse(name, DateOrder::Dmy).is_some()
+}

@@ -1,0 +1,42 @@
+//! `dictdb near`
+
+use crate::failure::Result;
+use crate::open::ReadArgs;
+use crate::query::search::{Search, SearchArgs};
+use crate::query::{self, Answer};
+use crate::table::TableArg;
+
+const EXAMPLES: &str = "\
+Examples:
+  dictdb near quakes.dictdb 2021-03-05T13:00:45Z --within 1d --count
+  dictdb near lipids.dictdb 581.3716 --within 5ppm
+  dictdb near planets.dictdb 4.168 --nearest 3";
+
+/// Print the rows whose key is close to X
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Near {
+    #[command(flatten)]
+    db: ReadArgs,
+    /// A number, or a time for a table of times
+    #[arg(value_name = "X", allow_hyphen_values = true)]
+    centre: String,
+    #[command(flatten)]
+    table: TableArg,
+    #[command(flatten)]
+    search: SearchArgs,
+    #[command(flatten)]
+    answer: Answer,
+}
+
+impl Near {
+    pub fn run(self) -> Result<()> {
+        let db = self.db.open()?;
+        let snapshot = db.read()?;
+        let table = self.table.open(&db, &snapshot)?;
+        let near = table.near()?;
+        let centre = query::place(&self.centre, near.kind)?;
+        let (keys, hits) = Search::new(&self.search, near, &snapshot)?.around(&centre)?;
+        self.answer.print(&table, &snapshot, keys, hits)
+    }
+}

@@ -1,0 +1,120 @@
+//! Opens what a command names: its database, to read or to write, and its input file.
+
+use std::fs::{self, File};
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use dictdb::{Database, Options};
+
+use crate::failure::{Failure, Result};
+use crate::output::progress::Bar;
+use crate::output::terminal;
+use crate::query::tolerance;
+
+/// The database of a command that only reads.
+#[derive(clap::Args)]
+pub struct ReadArgs {
+    /// The database file
+    #[arg(value_name = "DB")]
+    pub path: PathBuf,
+}
+
+/// The database of a command that writes.
+#[derive(clap::Args)]
+pub struct WriteArgs {
+    /// The database file
+    #[arg(value_name = "DB")]
+    pub path: PathBuf,
+    /// Wait this long for another writer to finish, such as 30s or 5m
+    #[arg(long, value_name = "DURATION", value_parser = tolerance::duration)]
+    wait: Option<Duration>,
+}
+
+impl ReadArgs {
+    pub fn open(&self) -> Result<Database> {
+        Ok(Options::new().read_only(true).open(&self.path)?)
+    }
+}
+
+impl WriteArgs {
+    /// Runs `change` on an existing database, and closes it.
+    pub fn update<T>(&self, change: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
+        let db = self.options().create(false).open(&self.path)?;
+        let outcome = change(&db)?;
+        db.close()?;
+        Ok(outcome)
+    }
+
+    /// Like `update`, but creates the database if need be, and removes it again on failure.
+    pub fn create_or_update<T>(&self, change: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
+        let is_new = self.path.symlink_metadata().is_err();
+        let db = self.options().create(true).open(&self.path)?;
+        // Another writer may have filled the new file while this one waited for the lock.
+        let is_ours = is_new && db.tables()?.is_empty();
+        let outcome = change(&db);
+        // The name goes while the lock is held, so that no other writer's work goes with it.
+        if outcome.is_err()
+            && is_ours
+            && let Err(error) = fs::remove_file(&self.path)
+        {
+            terminal::warn(format_args!(
+                "could not remove {}: {error}",
+                self.path.display()
+            ));
+        }
+        let closed = db.close();
+        outcome.and_then(|outcome| Ok(closed.map(|()| outcome)?))
+    }
+
+    /// Where scratch files go: beside the database, since `/tmp` is often memory.
+    pub fn directory(&self) -> &Path {
+        self.path
+            .parent()
+            .filter(|parent| !parent.as_os_str().is_empty())
+            .unwrap_or(Path::new("."))
+    }
+
+    fn options(&self) -> Options {
+        Options::new().lock_timeout(self.wait.unwrap_or_default())
+    }
+}
+
+/// A file to read rows from.
+pub struct InputFile {
+    /// As messages give it.
+    pub name: String,
+    bytes: Option<u64>,
+    reader: Box<dyn Read>,
+}
+
+impl InputFile {
+    /// `-` is standard input.
+    pub fn open(path: &Path) -> Result<Self> {
+        if path == "-" {
+            if io::stdin().is_terminal() {
+                terminal::note("reading standard input; end it with Ctrl-D");
+            }
+            let reader = Box::new(io::stdin().lock());
+            return Ok(Self {
+                name: "standard input".into(),
+                bytes: None,
+                reader,
+            });
+        }
+        let name = path.display().to_string();
+        let file = File::open(path).map_err(Failure::io(&name))?;
+        let metadata = file.metadata().map_err(Failure::io(&name))?;
+        Ok(Self {
+            name,
+            bytes: metadata.is_file().then_some(metadata.len()),
+            reader: Box::new(file),
+        })
+    }
+
+    /// The file's content, and a bar that follows it as it is read.
+    pub fn with_progress(self, label: &'static str) -> (impl Read + use<>, Bar) {
+        let bar = Bar::bytes(label, self.bytes);
+        (bar.follow(self.reader), bar)
+    }
+}

@@ -1,0 +1,191 @@
+//! Everything that the program prints: rows, dumps for other databases, messages and progress.
+
+mod aligned;
+pub mod bytes;
+pub mod interchange;
+pub mod progress;
+pub mod separated;
+pub mod terminal;
+
+use std::borrow::Cow;
+use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
+
+use self::aligned::Aligned;
+use self::bytes::ByteFormat;
+use self::separated::Separated;
+use crate::failure::{Failure, Result};
+use crate::row::Cell;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum RowFormat {
+    /// Aligned columns
+    Table,
+    /// Comma-separated
+    Csv,
+    /// Tab-separated
+    Tsv,
+    /// JSON Lines: an object for each row
+    #[value(alias = "ndjson")]
+    Jsonl,
+}
+
+/// How rows are printed, bar the format, whose choices differ between commands.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputOptions {
+    /// Leave out the line of column names
+    #[arg(long)]
+    omit_header: bool,
+    /// Put ' before CSV and TSV fields that a spreadsheet would run as formulas
+    #[arg(long)]
+    spreadsheet_safe: bool,
+    #[command(flatten)]
+    pub bytes: ByteFormat,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct RowOptions {
+    /// How to print rows [default: table on a terminal, csv otherwise]
+    #[arg(long)]
+    pub format: Option<RowFormat>,
+    #[command(flatten)]
+    pub output: OutputOptions,
+}
+
+/// Prints rows to standard output.
+pub struct Printer {
+    out: BufWriter<StdoutLock<'static>>,
+    is_terminal: bool,
+    style: Style,
+    line: String,
+}
+
+enum Style {
+    Aligned(Aligned),
+    Separated(Separated),
+    /// Each column's name as a JSON string.
+    Json(Vec<String>),
+}
+
+impl RowOptions {
+    pub fn printer(&self, columns: &[String]) -> Result<Printer> {
+        Printer::new(self.format, &self.output, columns)
+    }
+}
+
+impl Printer {
+    pub fn new(
+        format: Option<RowFormat>,
+        options: &OutputOptions,
+        columns: &[String],
+    ) -> Result<Self> {
+        let is_terminal = io::stdout().is_terminal();
+        let separated = |separator| {
+            let is_spreadsheet_safe = options.spreadsheet_safe;
+            // Rows of differing length can be told apart only where no header sets the width.
+            Style::Separated(Separated {
+                separator,
+                is_spreadsheet_safe,
+                pads: !options.omit_header,
+            })
+        };
+        let style = match format.unwrap_or(if is_terminal {
+            RowFormat::Table
+        } else {
+            RowFormat::Csv
+        }) {
+            RowFormat::Table => Style::Aligned(Aligned::new(!options.omit_header)),
+            RowFormat::Csv => separated(','),
+            RowFormat::Tsv => separated('\t'),
+            RowFormat::Jsonl => Style::Json(columns.iter().map(|name| json_string(name)).collect()),
+        };
+        let mut printer = Self {
+            out: stdout(),
+            is_terminal,
+            style,
+            line: String::new(),
+        };
+        if !options.omit_header && !printer.is_json() {
+            printer.row(
+                &columns
+                    .iter()
+                    .map(|name| Cell::Text(name.into()))
+                    .collect::<Vec<_>>(),
+            )?;
+        }
+        Ok(printer)
+    }
+
+    pub fn is_json(&self) -> bool {
+        matches!(self.style, Style::Json(_))
+    }
+
+    pub fn row(&mut self, cells: &[Cell]) -> Result<()> {
+        self.line.clear();
+        match &mut self.style {
+            Style::Aligned(table) => return Ok(table.row(cells, &mut self.out)?),
+            Style::Separated(style) => style.write(cells, &mut self.line)?,
+            Style::Json(names) => write_object(names, cells, &mut self.line)?,
+        }
+        self.write_line()
+    }
+
+    /// Prints a JSON object that needs no rebuilding.
+    pub fn object(&mut self, text: &str) -> Result<()> {
+        text.clone_into(&mut self.line);
+        self.write_line()
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        if let Style::Aligned(table) = &mut self.style {
+            table.release(&mut self.out)?;
+        }
+        Ok(self.out.flush()?)
+    }
+
+    fn write_line(&mut self) -> Result<()> {
+        self.line.push('\n');
+        let line = match self.is_terminal {
+            true => terminal::escape_keeping_layout(self.line.as_bytes()),
+            false => Cow::Borrowed(self.line.as_str()),
+        };
+        Ok(self.out.write_all(line.as_bytes())?)
+    }
+}
+
+/// Buffered standard output. Flush it, or a failed write goes unreported.
+pub fn stdout() -> BufWriter<StdoutLock<'static>> {
+    BufWriter::with_capacity(64 << 10, io::stdout().lock())
+}
+
+/// Writes stored bytes as they are to a pipe or file, and escaped to a terminal.
+pub fn write_stored(out: &mut impl Write, is_terminal: bool, bytes: &[u8]) -> io::Result<()> {
+    match is_terminal {
+        true => out.write_all(terminal::escape_keeping_layout(bytes).as_bytes()),
+        false => out.write_all(bytes),
+    }
+}
+
+fn write_object(names: &[String], cells: &[Cell], line: &mut String) -> Result<()> {
+    line.push('{');
+    for (name, cell) in names.iter().zip(cells) {
+        let value = match cell {
+            Cell::Absent => continue,
+            Cell::Json(value) => Cow::Borrowed(*value),
+            other => json_string(&text_of(other)?).into(),
+        };
+        line.extend([if line.len() > 1 { "," } else { "" }, name, ":", &value]);
+    }
+    line.push('}');
+    Ok(())
+}
+
+fn json_string(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+fn text_of<'a>(cell: &'a Cell) -> Result<Cow<'a, str>> {
+    cell.text()
+        .map_err(|_| Failure::usage("a key or value is not text; pass --hex or --base64"))
+}

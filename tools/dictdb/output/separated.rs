@@ -1,0 +1,66 @@
+//! Writes CSV and TSV, quoting whatever `load` would otherwise trim, skip or split.
+
+use super::text_of;
+use crate::failure::Result;
+use crate::input::number::{self, DecimalMark};
+use crate::row::Cell;
+
+pub struct Separated {
+    pub separator: char,
+    pub is_spreadsheet_safe: bool,
+    /// Whether a short row gets empty fields for the ones that it lacks.
+    pub pads: bool,
+}
+
+impl Separated {
+    pub const CSV: Self = Self {
+        separator: ',',
+        is_spreadsheet_safe: false,
+        pads: true,
+    };
+
+    /// Appends a row to `line`, without a line ending.
+    pub fn write(&self, mut cells: &[Cell], line: &mut String) -> Result<()> {
+        while let (false, [rest @ .., Cell::Absent]) = (self.pads, cells) {
+            cells = rest;
+        }
+        for (index, cell) in cells.iter().enumerate() {
+            if index > 0 {
+                line.push(self.separator);
+            }
+            let text = text_of(cell)?;
+            let guard = if self.is_spreadsheet_safe && is_formula(&text) {
+                "'"
+            } else {
+                ""
+            };
+            if self.needs_quotes(&text, index) || (cells.len() == 1 && text.is_empty()) {
+                line.extend(["\"", guard, &text.replace('"', "\"\""), "\""]);
+            } else {
+                line.extend([guard, &text]);
+            }
+        }
+        Ok(())
+    }
+
+    /// The first field is quoted if it could pass for a comment, for JSON or for several fields.
+    fn needs_quotes(&self, text: &str, index: usize) -> bool {
+        let is_first = index == 0;
+        let is_special = |byte: u8| match byte {
+            b'"' | b'\r' | b'\n' | b'\t' => true,
+            b';' | b'|' => is_first || self.is_spreadsheet_safe,
+            _ => char::from(byte) == self.separator,
+        };
+        text.bytes().any(is_special)
+            || text.starts_with(' ')
+            || text.ends_with(' ')
+            || (is_first && text.starts_with(['#', '{', '[', '\u{feff}']))
+    }
+}
+
+/// A signed number starts as a formula does, but is harmless and should stay a number.
+fn is_formula(text: &str) -> bool {
+    text.trim_start_matches(' ')
+        .starts_with(['=', '+', '-', '@', '\t', '\r', '\n'])
+        && number::canonical(text, DecimalMark::Point).is_none()
+}

@@ -1,0 +1,37 @@
+//! `dictdb range`
+
+use crate::failure::Result;
+use crate::open::ReadArgs;
+use crate::query::{Answer, Bounds};
+use crate::table::TableArg;
+
+const EXAMPLES: &str = "\
+Examples:
+  dictdb range quakes.dictdb --from 2021-03-01 --to 2021-04-01
+  dictdb range planets.dictdb --to 0.5 --count";
+
+/// Print the rows of a near table between two keys, in key order
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Range {
+    #[command(flatten)]
+    db: ReadArgs,
+    #[command(flatten)]
+    table: TableArg,
+    #[command(flatten)]
+    bounds: Bounds,
+    #[command(flatten)]
+    answer: Answer,
+}
+
+impl Range {
+    pub fn run(self) -> Result<()> {
+        let db = self.db.open()?;
+        let snapshot = db.read()?;
+        let table = self.table.open(&db, &snapshot)?;
+        let near = table.near()?;
+        let keys = self.bounds.keys(near.kind)?;
+        let hits = near.records.range(&snapshot, keys.clone())?;
+        self.answer.print(&table, &snapshot, keys, hits)
+    }
+}
