@@ -1,0 +1,74 @@
+//! `dictdb join`
+
+use crate::sandbox::Sandbox;
+
+#[test]
+fn each_match_has_both_rows_and_the_exact_difference() {
+    let sandbox = Sandbox::loaded(
+        "--near mass -t lipids",
+        "name,mass\nA,999.995\nB,1000.005\nC,1000.0051\n",
+    );
+    let peaks = "name,mz\np1,1000\np2,5\np3,\n";
+    let matches =
+        "name,mz,lipids.name,mass,difference\np1,1000,A,999.995,-0.005\np1,1000,B,1000.005,0.005\n";
+    let join =
+        |flags: &str| sandbox.pipe(&format!("join db - --on mz --within 5ppm {flags}"), peaks);
+    assert_eq!(
+        join("").exits(0, &["skipped 1 row", "matched 1 of 3"]).ok(),
+        matches
+    );
+    assert_eq!(
+        join("--keep-unmatched").ok(),
+        format!("{matches}p2,5,,,\np3,,,,\n")
+    );
+    join("--strict").exits(2, &["standard input, line 4"]);
+}
+
+#[test]
+fn an_as_of_join_takes_the_latest_row_at_or_before() {
+    let sandbox = Sandbox::loaded(
+        "--near at",
+        "at,bid\n2021-03-05T10:00Z,1\n2021-03-05T10:01Z,2\n",
+    );
+    let trades = "t\n2021-03-05T09:59Z\n2021-03-05T10:00:59.5Z\n2021-03-05T10:01Z\n";
+    let bids = |direction: &str| {
+        let rows = sandbox
+            .pipe(
+                &format!("join db - --on t --nearest 1 --direction {direction}"),
+                trades,
+            )
+            .rows();
+        rows[1..]
+            .iter()
+            .map(|row| row[2..].join(" "))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(bids("backward"), ["1 -59.5", "2 0"]);
+    assert_eq!(bids("forward"), ["1 60", "2 0.5", "2 0"]);
+}
+
+#[test]
+fn an_ambiguous_key_waits_for_a_later_row_to_settle_it() {
+    let sandbox = Sandbox::loaded("--near k", "k\n1.234\n1234\n");
+    let join = |file| sandbox.pipe("join db - --on x --within 0 --omit-header", file);
+    assert_eq!(join("x;y\n1,234;a\n0,5;b\n").ok(), "\"1,234\",a,1.234,0\n");
+    assert!(
+        join("x;y\n1,234;a\n")
+            .exits(2, &["line 2", "--decimal"])
+            .stdout
+            .is_empty()
+    );
+}
+
+#[test]
+fn json_values_keep_their_types() {
+    let sandbox = Sandbox::loaded("--near k", "k\n2\n");
+    let run = sandbox.pipe(
+        "join db - --on x --within 1 --format jsonl",
+        "{\"x\":9}\n{\"x\":1.0,\"y\":[]}\n",
+    );
+    assert_eq!(
+        run.ok(),
+        "{\"x\":1.0,\"y\":[],\"k\":\"2\",\"difference\":\"1\"}\n"
+    );
+}

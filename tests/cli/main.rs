@@ -1,0 +1,11 @@
+//! The `dictdb` program, run as its users run it.
+
+mod commands;
+mod interchange;
+mod join;
+mod keys;
+mod library_tables;
+mod messy_input;
+mod real_data;
+mod sandbox;
+mod tolerances;
