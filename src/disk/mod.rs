@@ -4,6 +4,8 @@
 mod locks;
 mod os;
 mod prefetch;
+#[cfg(feature = "simulation")]
+pub(crate) mod simulated;
 mod view;
 
 use std::io;

@@ -1,0 +1,59 @@
+//! The writer's lock and the readers' pins on a simulated file. Like Linux's, they belong to a
+//! handle, and end with it or with its process.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Handle(u64);
+
+#[derive(Default)]
+pub(super) struct Locks {
+    holders: BTreeMap<Handle, Holder>,
+    newest: Handle,
+}
+
+#[derive(Default)]
+pub(super) struct Holder {
+    killed: Arc<AtomicBool>,
+    pub writer: bool,
+    pub pins: BTreeSet<u64>,
+}
+
+impl Locks {
+    pub fn open(&mut self, killed: Arc<AtomicBool>) -> Handle {
+        self.newest.0 += 1;
+        self.holder(self.newest).killed = killed;
+        self.newest
+    }
+
+    pub fn close(&mut self, handle: Handle) {
+        self.holders.remove(&handle);
+    }
+
+    pub fn holder(&mut self, handle: Handle) -> &mut Holder {
+        self.holders.entry(handle).or_default()
+    }
+
+    pub fn has_handles(&self) -> bool {
+        self.live_except(None).next().is_some()
+    }
+
+    pub fn has_other_writer(&self, asking: Handle) -> bool {
+        self.live_except(Some(asking)).any(|holder| holder.writer)
+    }
+
+    pub fn has_other_pin(&self, asking: Handle, generations: Range<u64>) -> bool {
+        let mut pins = self.live_except(Some(asking)).flat_map(|other| &other.pins);
+        pins.any(|pin| generations.contains(pin))
+    }
+
+    fn live_except(&self, asking: Option<Handle>) -> impl Iterator<Item = &Holder> {
+        self.holders
+            .iter()
+            .filter(move |(handle, holder)| Some(**handle) != asking && !holder.killed.load(SeqCst))
+            .map(|(_, holder)| holder)
+    }
+}

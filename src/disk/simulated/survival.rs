@@ -1,0 +1,113 @@
+//! What a power cut leaves of a file's unsynced changes.
+
+use std::ops::Range;
+
+use rand::Rng;
+use rand::rngs::SmallRng;
+
+use super::pages::Pages;
+use crate::disk::SECTOR;
+
+/// How much of what was not synced outlasts a power cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Survival {
+    /// Only what was synced.
+    Nothing,
+    /// Everything that was written.
+    Everything,
+    /// Each sector is kept, lost or garbled, and each change of a length or of a name is kept or
+    /// lost, in no order.
+    Random,
+}
+
+/// A change that a file's cache has and its disk may not.
+pub(super) enum Change {
+    /// `cache` holds the sectors around `bytes` as the write left them.
+    Write {
+        bytes: Range<u64>,
+        cache: Pages,
+    },
+    SetLen(u64),
+}
+
+impl Survival {
+    pub(super) fn keeps(self, random: &mut SmallRng) -> bool {
+        match self {
+            Self::Nothing => false,
+            Self::Everything => true,
+            Self::Random => random.random(),
+        }
+    }
+
+    /// Applies to `stored` whatever survives of `changes`.
+    pub(super) fn apply(self, changes: &[Change], stored: &mut Pages, random: &mut SmallRng) {
+        // Sectors can reach the disk although the length that would show them does not.
+        let mut len = stored.len();
+        for change in changes {
+            match change {
+                Change::SetLen(new) => {
+                    if self.keeps(random) {
+                        change.keep(stored);
+                        len = *new;
+                    }
+                }
+                Change::Write { bytes, cache } => {
+                    let mut end = bytes.end;
+                    // Whole writes get a fate too, or a long one would hardly ever stay intact.
+                    if self == Self::Random && random.random_ratio(1, 3) {
+                        tear(sectors(bytes), cache, stored, random);
+                        if random.random() {
+                            end = end.min((random.random_range(sectors(bytes)) + 1) * SECTOR);
+                        }
+                    } else if self.keeps(random) {
+                        change.keep(stored);
+                    }
+                    if end > len && self.keeps(random) {
+                        len = end;
+                    }
+                }
+            }
+        }
+        stored.set_len(len);
+    }
+}
+
+impl Change {
+    /// May leave `pages` longer than the change did, by less than a sector.
+    pub fn keep(&self, pages: &mut Pages) {
+        match self {
+            Self::SetLen(len) => pages.set_len(*len),
+            Self::Write { bytes, cache } => {
+                let sectors = sectors(bytes);
+                pages.copy_from(cache, sectors.start * SECTOR..sectors.end * SECTOR);
+            }
+        }
+    }
+}
+
+fn sectors(bytes: &Range<u64>) -> Range<u64> {
+    bytes.start / SECTOR..bytes.end.div_ceil(SECTOR)
+}
+
+/// Gives each sector a fate of its own. Either about half come to harm, or about one.
+fn tear(sectors: Range<u64>, cache: &Pages, stored: &mut Pages, random: &mut SmallRng) {
+    let count = (sectors.end - sectors.start) as f64;
+    let harm = if random.random() { 0.5 } else { 1.0 / count };
+    for start in sectors.map(|sector| sector * SECTOR) {
+        if !random.random_bool(harm) {
+            stored.copy_from(cache, start..start + SECTOR);
+        } else if random.random() {
+            let mut sector = [0; SECTOR as usize];
+            cache.read(&mut sector, start);
+            let at = random.random_range(0..sector.len());
+            match random.random_range(0..4) {
+                0 => random.fill(&mut sector),
+                1 => sector.fill(0),
+                2 => sector[at] ^= 1 << random.random_range(0..8),
+                _ => stored.read(&mut sector[at..], start + at as u64),
+            }
+            stored.write(&sector, start);
+        }
+    }
+}
