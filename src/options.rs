@@ -91,6 +91,13 @@ impl Options {
         self
     }
 
+    /// Keeps the database on `disk` instead of the real one.
+    #[cfg(feature = "simulation")]
+    pub fn simulated_disk(mut self, disk: &crate::simulation::SimulatedDisk) -> Self {
+        self.config.disk = disk.as_disk();
+        self
+    }
+
     /// Opens the database at `path`. If it was not closed, it is recovered from its logs.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         Engine::open(path.as_ref(), &self.config).map(Database::new)
