@@ -1,0 +1,5 @@
+#![no_main]
+
+use dictdb_fuzz::{harness::scenario, record};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| record(&scenario::live_reader(input)));

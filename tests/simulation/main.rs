@@ -1,0 +1,5 @@
+//! A quick, seeded slice of what the fuzz targets do at length.
+
+mod every_call;
+mod harness;
+mod seeded;
