@@ -23,6 +23,8 @@ use rand::{Rng, SeedableRng, rngs::StdRng};
 const RUNS: usize = 3;
 const LOOKUPS: usize = 1_000_000;
 const SEED: u64 = 1;
+/// Those that `--deterministic-up-to` limits.
+const SLOW_TO_BUILD: [&str; 3] = ["Deterministic", "StaticDeterministic", "Displaced"];
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 /// What `HashMap` uses by default, SipHash-1-3, but with the same key in every run.
@@ -280,7 +282,7 @@ fn main() -> Result<()> {
         );
         println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
         for (name, _) in &options.contenders {
-            if *name != "Deterministic" || size <= options.deterministic_up_to {
+            if !SLOW_TO_BUILD.contains(name) || size <= options.deterministic_up_to {
                 Run::least(name, size)?.print(name, size);
             }
         }

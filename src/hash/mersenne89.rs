@@ -65,6 +65,19 @@ mod tests {
     const P: u128 = Mersenne89::PRIME;
 
     #[test]
+    fn keys_that_a_smaller_field_confuses_fill_buckets_as_random_ones_would() {
+        let hasher = WordHasher::draw(&mut StdRng::seed_from_u64(2));
+        let mut buckets = vec![0u64; 1 << 16];
+        for at in 0..1 << 16 {
+            let key = at % 8 * ((1 << 61) - 1) + at / 8;
+            buckets[(hasher.at(key) >> (WordHasher::BITS - 16)) as usize] += 1;
+        }
+        let squares: u64 = buckets.iter().map(|b| b * b).sum();
+        assert!(buckets.iter().all(|&b| b <= 12));
+        assert!((squares as f64 / 65_536.0 - 2.0).abs() < 0.1);
+    }
+
+    #[test]
     fn arithmetic_agrees_with_doubling_and_adding() {
         let mut rng = StdRng::seed_from_u64(1);
         let mut elements = vec![0, 1, 1 << 64, P - 2, P - 1];

@@ -74,3 +74,19 @@ impl DynamicIndex for Dynamic {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::dict::{Dictionary, NonExpansive};
+
+    #[test]
+    fn a_key_whose_cells_are_all_taken_sets_off_a_rehash() {
+        let mut dictionary = NonExpansive::with_seed(1);
+        dictionary.0.index.tables.limit = 1;
+        // Half of 64 cells: no resize comes first.
+        let keys = (0..32u64).map(u64::reverse_bits);
+        dictionary.extend(keys.clone().map(|key| (key, !key)));
+        assert!(dictionary.statistics().rebuilds() > 0);
+        keys.for_each(|key| assert_eq!(dictionary.get(key), Some(&!key)));
+    }
+}

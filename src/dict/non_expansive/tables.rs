@@ -153,3 +153,48 @@ impl Table {
         &mut self.cells[self.function.at(key) as usize]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{SeedableRng, rngs::StdRng};
+
+    /// Theorem 4, with C = 0.1.
+    #[test]
+    fn most_functions_are_one_to_one_on_a_tenth_of_the_root_of_the_range() {
+        let mut rng = StdRng::seed_from_u64(1);
+        // The last stride is twice a leg's mean length, which brings keys back to about one cell.
+        for stride in [
+            1,
+            1 << 20,
+            0x0123_4567_89ab_cdef,
+            2 * (10_000 - 2 * (10_000 / 7)),
+        ] {
+            let records = Record::numbered(&Vec::from_iter((0..10).map(|at| at * stride)));
+            let fits = (0..1_000)
+                .filter(|_| Tables::try_build(&records, 10_000, 1, &mut rng).is_some())
+                .count();
+            println!("stride {stride}: {fits} of 1,000");
+            assert!(fits >= 500);
+        }
+    }
+
+    #[test]
+    fn a_stride_that_returns_to_the_same_cells_gets_more_tables() {
+        const KEYS: u64 = 20_000;
+        let range = CELLS_PER_KEY as u64 * KEYS;
+        let keys = Vec::from_iter((0..KEYS).map(|at| at * 2 * (range - 2 * (range / 7))));
+        let tables = Tables::several(
+            &Record::numbered(&keys),
+            USUAL_LIMIT,
+            &mut StdRng::seed_from_u64(2),
+        );
+        println!("{} tables", tables.tables.len());
+        assert!((USUAL_LIMIT + 1..=12).contains(&tables.tables.len()));
+        assert!(
+            keys.iter()
+                .enumerate()
+                .all(|(position, &key)| tables.find(key, &mut 0) == Some(position))
+        );
+    }
+}

@@ -133,3 +133,19 @@ impl DynamicIndex for Dynamic {
         added.map_or(1, |record| self.add(record))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::dict::{Dictionary, DynamicPerfect};
+
+    #[test]
+    fn a_subtable_that_would_break_the_space_bound_sets_off_a_full_rehash() {
+        let mut dictionary = DynamicPerfect::with_seed(1);
+        for key in 0..300u64 {
+            dictionary.0.index.most_cells = 0;
+            dictionary.insert(key.pow(5), key);
+        }
+        assert!(dictionary.statistics().rebuilds() > 100);
+        (0..300u64).for_each(|key| assert_eq!(dictionary.get(key.pow(5)), Some(&key)));
+    }
+}

@@ -37,9 +37,15 @@ impl Hash {
         scale(self.0 << (64 - WordHasher::BITS), buckets as u64) as usize
     }
 
-    /// One of 16 bits, independent of the bucket.
+    /// Eight bits that are independent of the bucket.
+    #[inline]
+    pub(super) fn byte(self) -> u8 {
+        self.0 as u8
+    }
+
+    /// One of 16 bits, chosen by those.
     #[inline]
     pub(super) fn tag(self) -> u16 {
-        1 << (self.0 % 16)
+        1 << (self.byte() % 16)
     }
 }

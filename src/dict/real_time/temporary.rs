@@ -14,7 +14,8 @@ const FREE: u32 = u32::MAX;
 
 pub(super) struct Temporary {
     buckets: usize,
-    /// Places in `list`. A bucket's slots fill from the left.
+    /// A place in `list`, and in the low byte some of its key's hash, which spares other keys the
+    /// visit. A bucket's slots fill from the left.
     slots: Chunked<u32>,
     /// Each record with its slot.
     list: Chunked<(Record, u32)>,
@@ -51,8 +52,8 @@ impl Temporary {
         if self.len() == 0 {
             return None;
         }
-        let at = self.slots[self.slot_for(key, hash, probes)?];
-        (at != FREE).then(|| self.list[at as usize].0)
+        let held = self.slots[self.slot_for(key, hash, probes)?];
+        (held != FREE).then(|| self.list[place(held)].0)
     }
 
     /// Adds a record, or replaces its key's.
@@ -60,10 +61,10 @@ impl Temporary {
         let slot = self.slot_for(record.key, hash, &mut 0).ok_or(Overrun)?;
         match self.slots[slot] {
             FREE => {
-                self.slots[slot] = self.list.len() as u32;
+                self.slots[slot] = (self.list.len() as u32) << 8 | u32::from(hash.byte());
                 self.list.push((record, slot as u32));
             }
-            at => self.list[at as usize].0 = record,
+            held => self.list[place(held)].0 = record,
         }
         Ok(())
     }
@@ -86,8 +87,14 @@ impl Temporary {
         let first = hash.bucket(self.buckets) * SLOTS;
         (first..first + SLOTS).find(|&slot| {
             *probes += 1;
-            let at = self.slots[slot];
-            at == FREE || self.list[at as usize].0.is_of(key)
+            let held = self.slots[slot];
+            held == FREE || held as u8 == hash.byte() && self.list[place(held)].0.is_of(key)
         })
     }
+}
+
+/// A batch has at most 2^16 records, so their places fit.
+#[inline]
+fn place(held: u32) -> usize {
+    (held >> 8) as usize
 }

@@ -35,7 +35,7 @@ impl TypeB {
     /// returned false.
     pub(super) fn uncleared(capacity: usize) -> Self {
         // ε = 9/10. The divisor keeps the temporary dictionaries in the processor's cache.
-        let batch = (1 << (capacity.ilog2() * 9 / 10) >> 6).max(MIN_BATCH);
+        let batch = (1 << (capacity.ilog2() * 9 / 10) >> 9).max(MIN_BATCH);
         Self {
             new: Temporary::uncleared(batch),
             old: Temporary::uncleared(batch),
