@@ -22,6 +22,8 @@ use rand::{Rng, SeedableRng, rngs::StdRng};
 
 const RUNS: usize = 3;
 const LOOKUPS: usize = 1_000_000;
+/// Short enough that a stall spoils few loops, long enough that the clock does not count.
+const LOOKUPS_PER_LOOP: usize = 500;
 const SEED: u64 = 1;
 /// Those that `--deterministic-up-to` limits.
 const SLOW_TO_BUILD: [&str; 3] = ["Deterministic", "StaticDeterministic", "Displaced"];
@@ -82,13 +84,12 @@ const CONTENDERS: [Contender; 11] = [
 ];
 
 /// Nanoseconds, except for `bytes`.
-#[derive(Default)]
 struct Run {
     bytes: u64,
     peak_bytes: u64,
-    /// All lookups again, back to back, so that the processor can overlap them.
-    lookup_loop: u64,
     lookups: Vec<u64>,
+    /// As many lookups again, back to back, so that the processor can overlap them.
+    loops: Vec<u64>,
     /// A static dictionary has one: its construction.
     inserts: Vec<u64>,
 }
@@ -136,27 +137,32 @@ impl Run {
             bytes: memory.bytes_current.unsigned_abs(),
             peak_bytes: memory.bytes_max,
             lookups: singly.iter().map(|key| timed(|| look_up(key)).1).collect(),
-            lookup_loop: timed(|| together.iter().for_each(look_up)).1,
+            loops: together
+                .chunks(LOOKUPS_PER_LOOP)
+                .map(|keys| timed(|| keys.iter().for_each(look_up)).1)
+                .collect(),
             inserts,
         }
     }
 
     fn to_words(&self) -> Vec<u64> {
         [
-            &[self.bytes, self.peak_bytes, self.lookup_loop],
+            &[self.bytes, self.peak_bytes],
             &self.lookups[..],
+            &self.loops,
             &self.inserts,
         ]
         .concat()
     }
 
     fn from_words(words: &[u64]) -> Self {
-        let (lookups, inserts) = words[3..].split_at(LOOKUPS);
+        let (lookups, rest) = words[2..].split_at(LOOKUPS);
+        let (loops, inserts) = rest.split_at(LOOKUPS / LOOKUPS_PER_LOOP);
         Self {
             bytes: words[0],
             peak_bytes: words[1],
-            lookup_loop: words[2],
             lookups: lookups.to_vec(),
+            loops: loops.to_vec(),
             inserts: inserts.to_vec(),
         }
     }
@@ -184,7 +190,7 @@ impl Run {
     fn print(mut self, name: &str, size: usize) {
         let inserts = summary(&mut self.inserts, size);
         let lookups = summary(&mut self.lookups, LOOKUPS);
-        let in_a_loop = duration(self.lookup_loop / LOOKUPS as u64);
+        let in_a_loop = duration(self.loops.iter().sum::<u64>() / LOOKUPS as u64);
         let [bytes, peak] = [self.bytes, self.peak_bytes].map(|bytes| bytes / size as u64);
         println!("| `{name}` | {inserts} | {lookups} | {in_a_loop} | {bytes} | {peak} |");
     }
@@ -200,7 +206,7 @@ fn timed<T>(work: impl FnOnce() -> T) -> (T, u64) {
 fn summary(times: &mut [u64], operations: usize) -> String {
     let mean = duration(times.iter().sum::<u64>() / operations as u64);
     if times.len() < operations {
-        return format!("{mean} | | ");
+        return format!("{mean} | – | –");
     }
     times.sort_unstable();
     let rank = |ten_thousandths: usize| {
