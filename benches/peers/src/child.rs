@@ -39,7 +39,7 @@ impl Child {
         } = self;
         match job {
             Job::Read => reply(&processes::read(&folder, first, second)?),
-            Job::FillDictdbLog => recovery::fill_dictdb_log(&folder, first),
+            Job::FillDictdbLog => recovery::fill_dictdb_log(&folder, first, second),
             Job::FillFjallLog => recovery::fill_fjall_log(&folder, first, second),
             Job::Scale => reply(&scale::measure(&folder, first, second)?),
         }

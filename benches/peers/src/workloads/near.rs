@@ -162,8 +162,6 @@ pub fn inserted(bench: &Bench) -> Result<()> {
                 false,
             )?;
         }
-        let name = format!("near, {}, after random inserts", data.name);
-        bench.size_row(&name, &entrants, data.data_bytes(), &[])?;
     }
     Ok(())
 }

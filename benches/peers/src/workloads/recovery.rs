@@ -10,11 +10,12 @@ use crate::bench::Bench;
 use crate::child::{Job, reply};
 use crate::engines::{Dictdb, Engine, Entrant, Settings, Store};
 use crate::race::rotated;
-use crate::records::{Answer, Load, Put, key};
+use crate::records::{Answer, EXACT_RECORD_BYTES, Load, Put, key};
 use crate::report::{Scores, count};
 use crate::system::timed;
 
-const PUTS_WITHOUT_DICTDB: u64 = 400_000;
+/// dictdb's default, which holds at full size. Smaller runs shrink it, to stay quick.
+const BUFFER_BYTES: u64 = 32 << 20;
 
 pub fn open(bench: &Bench) -> Result<()> {
     let mut scores = Scores::default();
@@ -42,18 +43,19 @@ pub fn open_and_get(engine: Engine, folder: &Path) -> Result<(f64, Entrant)> {
 
 /// Only dictdb and fjall have a log to replay.
 pub fn recover(bench: &Bench) -> Result<()> {
+    let buffer_bytes = (8 * bench.options.size).clamp(1 << 20, BUFFER_BYTES);
     for records in [bench.options.size / 10, bench.options.size] {
         // dictdb goes first and finds how many puts its logs hold. fjall gets as many.
-        let (mut scores, mut logged) = (Scores::default(), PUTS_WITHOUT_DICTDB);
+        let (mut scores, mut logged) = (Scores::default(), 2 * buffer_bytes / EXACT_RECORD_BYTES);
         for _ in 0..bench.options.long_rounds {
             for engine in bench.engines(&[Engine::Dictdb, Engine::Fjall]) {
                 let folder = bench.stores.private(engine, Load::sorted(records))?;
-                let job = if engine == Engine::Dictdb {
-                    Job::FillDictdbLog
-                } else {
-                    Job::FillFjallLog
+                let [stored, in_log] = match engine {
+                    Engine::Dictdb => {
+                        Job::FillDictdbLog.run(folder.path(), [records, buffer_bytes])?
+                    }
+                    _ => Job::FillFjallLog.run(folder.path(), [records, logged])?,
                 };
-                let [stored, in_log] = job.run(folder.path(), [records, logged])?;
                 logged = in_log as u64;
                 let (nanoseconds, entrant) = open_and_get(engine, folder.path())?;
                 let expected = Load::unsorted(stored as u64).answer()?;
@@ -77,12 +79,11 @@ pub fn recover(bench: &Bench) -> Result<()> {
 
 /// In the child: the worst case, with both of dictdb's logs nearly full. Replies with the number
 /// of records in the store and in the logs, and waits to be killed.
-pub fn fill_dictdb_log(folder: &Path, records: u64) -> Result<()> {
-    let store = Dictdb::open_with(
-        Options::new().rebuild(Rebuild::Manual),
-        folder,
-        Settings::default(),
-    )?;
+pub fn fill_dictdb_log(folder: &Path, records: u64, buffer_bytes: u64) -> Result<()> {
+    let options = Options::new()
+        .rebuild(Rebuild::Manual)
+        .buffer_bytes(buffer_bytes as usize);
+    let store = Dictdb::open_with(options, folder, Settings::default())?;
     // With nobody running the rebuild, the file first grows when both buffers are full.
     let (file_bytes, mut next) = (store.file_bytes()?, records);
     while store.file_bytes()? == file_bytes {
