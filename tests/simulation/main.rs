@@ -3,3 +3,4 @@
 mod every_call;
 mod harness;
 mod seeded;
+mod threads;

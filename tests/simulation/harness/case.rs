@@ -76,7 +76,6 @@ impl Case {
 
 impl Setup {
     fn decode(bytes: [u8; SETUP_BYTES]) -> Self {
-        use BufferIndex::{Deterministic, Probing, TwoWay};
         fn choose<T: Copy>(byte: u8, choices: &[T]) -> T {
             choices[usize::from(byte) % choices.len()]
         }
@@ -90,7 +89,12 @@ impl Setup {
             extent_bytes: choose(bytes[4], &[1200, 4096, 128 << 10]),
             fingerprint_bits: choose(bytes[5], &[64, 64, 12, 4]),
             key_types: bytes[6],
-            buffer_index: choose(bytes[7], &[Probing, Probing, TwoWay, Deterministic]),
+            buffer_index: match bytes[7] {
+                0..176 => BufferIndex::Probing,
+                176..240 => BufferIndex::TwoWay,
+                // Rare, as it is slow.
+                240.. => BufferIndex::Deterministic,
+            },
         }
     }
 

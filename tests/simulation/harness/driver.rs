@@ -107,7 +107,7 @@ impl Driver {
             Operation::Check => self.check(),
             Operation::Close => self.close(),
             Operation::Abandon => {
-                self.abandon();
+                self.db = None;
                 Ok(())
             }
             Operation::Trouble(_) => unreachable!("scheduling faults is the scenario's job"),
@@ -145,8 +145,8 @@ impl Driver {
         self.history.lock().current().clone()
     }
 
+    /// Held snapshots outlive the database, and the next writer must spare their pages.
     fn close(&mut self) -> Result<()> {
-        self.held.clear();
         self.db.take().unwrap().close()?;
         self.history.lock().mark_durable();
         let files = self.disk.files();

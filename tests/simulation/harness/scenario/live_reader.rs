@@ -27,7 +27,10 @@ const MAX_HELD: usize = 3;
 pub fn live_reader(input: &[u8]) -> Tally {
     let case = Case::decode(input).map_trouble(|trouble| {
         Some(Trouble {
-            cause: Cause::Call(Fault::Kill),
+            cause: match trouble.cause {
+                Cause::Call(Fault::Io) => Cause::Call(Fault::Kill),
+                other => other,
+            },
             aftermath: Aftermath::Nothing,
             ..trouble
         })
@@ -45,6 +48,7 @@ pub fn live_reader(input: &[u8]) -> Tally {
         tables: BTreeMap::new(),
         held: Vec::new(),
         newest_seen: 0,
+        failing_call: 0,
         tally: Tally::default(),
     };
     thread::scope(|scope| {
@@ -70,6 +74,8 @@ struct Reader {
     tables: BTreeMap<String, Table>,
     held: Vec<(Reading, Model)>,
     newest_seen: usize,
+    /// The number of the reader's one call that fails.
+    failing_call: u64,
     tally: Tally,
 }
 
@@ -78,8 +84,12 @@ impl Reader {
         let baton = self.baton.clone();
         let _leg = baton.join(Runner::Reader);
         while !baton.is_alone() {
-            if let Err(error) = self.act() {
-                panic!("a live reader failed: {error}");
+            let calls = self.disk.calls();
+            match self.act() {
+                Ok(()) => {}
+                Err(Error::Io { .. })
+                    if (calls..self.disk.calls()).contains(&self.failing_call) => {}
+                Err(error) => panic!("a live reader failed: {error}"),
             }
             baton.step();
         }
@@ -99,6 +109,7 @@ impl Reader {
             ending => {
                 if ending % 2 == 0 {
                     self.disk.kill();
+                    self.disk = self.disk.new_process();
                 }
                 self.held.clear();
                 self.db = None;
@@ -108,12 +119,13 @@ impl Reader {
     }
 
     fn open(&mut self) -> Result<()> {
-        self.disk = self.disk.new_process();
         let baton = self.baton.clone();
+        self.failing_call = self.disk.calls() + self.random.random_range(0..2000);
+        let failing_call = self.failing_call;
         self.disk.set_hook(move |_, call| {
             assert!(!changes_files(call), "a reader made {call:?}");
             baton.step();
-            None
+            (call.number() == failing_call).then_some(Fault::Io)
         });
         let must_exist = self.history.lock().created;
         match self.setup.options(&self.disk).read_only(true).open(PATH) {
