@@ -89,7 +89,9 @@ fn columns_are_found_in_any_case_and_listed_if_not() {
     for header in [
         "site, DEPTH ,note",
         "site,\"Depth \",note",
-        "#depth_,x,y\nsite,depth,note",
+        "#site,depth,note",
+        "# site,depth,note",
+        "# depth, in metres, below\nsite,depth,note",
     ] {
         let sandbox = Sandbox::loaded("--near depth", CLEAN.replace("site,depth,note", header));
         assert_eq!(sandbox.keys("get db 2.25"), "Mill", "{header}");
@@ -197,6 +199,7 @@ fn malformed_files_are_refused_with_the_place() {
     assert_refused(b"PK\x03\x04", &["spreadsheet"]);
     assert_refused("[{\"depth\":1}]", &["line 1", "jq"]);
     assert_refused(format!("{OBJECTS}{{\"depth\":1"), &["line 4, column 10"]);
+    assert_refused("// made in Python\n{\"depth\":NaN}", &["line 2", "null"]);
     assert_refused("{\"depth\":1,\"depth\":2}", &["line 1", "twice"]);
     assert_eq!(
         Sandbox::loaded("--near n --no-quotes", "a\tn\n\"x\t1\n").keys("dump db"),

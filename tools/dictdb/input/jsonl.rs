@@ -103,14 +103,17 @@ impl Reader for JsonLines {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let comments = self.comments.warning("skipped", "line", "starting with #");
+        let comments = self.comments.warning("skipped", "line", "of comment");
         self.lines.warning().into_iter().chain(comments).collect()
     }
 }
 
 /// Whether a line is neither blank nor a comment.
 pub fn is_content(line: &str) -> bool {
-    !matches!(line.trim_start().as_bytes(), [] | [b'#', ..])
+    !matches!(
+        line.trim_start().as_bytes(),
+        [] | [b'#', ..] | [b'/', b'/', ..]
+    )
 }
 
 /// The text of the member called `name`; empty if that is absent or null.
@@ -134,11 +137,13 @@ fn members(lines: &Lines) -> Result<Vec<Member<'_>>> {
     json::members(lines.text()).map_err(|error| {
         let message = error.to_string();
         let fault = message.split(" at line ").next().unwrap_or_default();
-        let cause = format!(
-            "{fault}; JSON Lines needs one whole object on each line \
-             (`jq -c '.[]'` makes that from an array)"
-        );
-        Problem::at(lines.number(), cause).in_column(error.column().max(1))
+        let column = error.column().max(1);
+        let rest = lines.text().get(column - 1..).unwrap_or_default();
+        let advice = match rest.starts_with("NaN") || rest.starts_with("Infinity") {
+            true => "JSON has no NaN or Infinity, so write null or a string",
+            false => "each line must be one whole object (`jq -c '.[]'` makes that of an array)",
+        };
+        Problem::at(lines.number(), format!("{fault}; {advice}")).in_column(column)
     })
 }
 
