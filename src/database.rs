@@ -11,7 +11,7 @@ use crate::engine::rebuild::Step;
 use crate::engine::{Engine, Progress};
 use crate::error::{Error, Result};
 use crate::format::TableKind;
-use crate::inspect::{CheckReport, Statistics};
+use crate::inspect::{self, CheckReport, Statistics};
 use crate::key::NearKey;
 use crate::load::{ExactLoad, NearLoad};
 use crate::options::Options;
@@ -182,6 +182,37 @@ impl Database {
     /// As [`check`](Self::check), and calls `report` after each segment.
     pub fn check_with_progress(&self, report: impl FnMut(Progress)) -> Result<CheckReport> {
         CheckReport::of(&self.engine, report)
+    }
+
+    /// Copies one snapshot into a new file: a compact, closed database, durable on return.
+    ///
+    /// Writes can go on meanwhile, in this process or another. Every page of the snapshot is
+    /// verified afresh, and damage is an error. It fails if `destination` exists, and nothing
+    /// has that name before the copy is whole.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = dictdb::Database::open(folder.path().join("db"))?;
+    /// # let path = folder.path().join("monday.dictdb");
+    /// db.bulk_put(&db.exact_table("capitals")?, [("Peru", "Lima")])?;
+    /// db.backup(&path)?;
+    ///
+    /// let copy = dictdb::Database::open(&path)?;
+    /// let capitals = copy.exact_table("capitals")?;
+    /// assert_eq!(copy.read()?.get(&capitals, "Peru")?, Some(&b"Lima"[..]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn backup(&self, destination: impl AsRef<Path>) -> Result<()> {
+        self.backup_with_progress(destination, |_| {})
+    }
+
+    /// As [`backup`](Self::backup), and calls `report` after each segment, with counts of pages.
+    pub fn backup_with_progress(
+        &self,
+        destination: impl AsRef<Path>,
+        report: impl FnMut(Progress),
+    ) -> Result<()> {
+        inspect::backup(&self.engine, destination.as_ref(), report)
     }
 
     /// Says where the bytes are. A table that is not compacted is read through, to count it.

@@ -59,6 +59,7 @@ pub use engine::rebuild::Step;
 pub use engine::{BufferIndex, Durability, Progress, Rebuild};
 pub use error::{Error, Result};
 pub use format::{KeyType, MAX_KEY_BYTES, MAX_METADATA_BYTES, MAX_VALUE_BYTES, TableKind};
+pub use inspect::salvage::salvage;
 pub use iterators::{Iter, Nearest, Range};
 pub use key::{NearKey, Timestamp};
 pub use load::{ExactLoad, NearLoad};

@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use crate::database::Database;
 use crate::engine::buffer::MAX_BUFFER_BYTES;
-use crate::engine::{BufferIndex, Config, Engine, Rebuild};
+use crate::engine::{BufferIndex, Config, Engine, Progress, Rebuild};
 use crate::error::Result;
+use crate::inspect::{Inspector, SalvageReport, salvage};
 
 const MIN_BUFFER_BYTES: usize = 1024;
 
@@ -101,6 +102,22 @@ impl Options {
     /// Opens the database at `path`. If it was not closed, it is recovered from its logs.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         Engine::open(path.as_ref(), &self.config).map(Database::new)
+    }
+
+    /// Opens the file at `path` to look inside it, however damaged it is. Nothing is written.
+    pub fn inspect(&self, path: impl AsRef<Path>) -> Result<Inspector> {
+        Inspector::open(path.as_ref(), &self.config)
+    }
+
+    /// As [`salvage`](crate::salvage), and calls `report` as it goes, with counts of entries.
+    /// It sorts in four times the [buffer's size](Self::buffer_bytes).
+    pub fn salvage(
+        &self,
+        source: impl AsRef<Path>,
+        destination: impl AsRef<Path>,
+        report: impl FnMut(Progress),
+    ) -> Result<SalvageReport> {
+        salvage::run(source.as_ref(), destination.as_ref(), &self.config, report)
     }
 }
 

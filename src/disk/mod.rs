@@ -41,6 +41,9 @@ pub(crate) trait Disk: Send + Sync {
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
+    /// As `rename`, but fails with `AlreadyExists` if the name `to` is taken.
+    fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()>;
+
     fn remove(&self, path: &Path) -> io::Result<()>;
 
     /// Syncs the directory that holds the file `path`.

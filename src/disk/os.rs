@@ -61,6 +61,15 @@ impl Disk for OsDisk {
         fs::rename(from, to)
     }
 
+    fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let moved = match fs::hard_link(from, to) {
+            Ok(()) => fs::remove_file(from),
+            // A file system without links: an empty file holds the name for a moment.
+            Err(_) => self.create(to, None).map(|_| fs::rename(from, to))?,
+        };
+        moved.inspect_err(|_| drop(fs::remove_file(to)))
+    }
+
     fn remove(&self, path: &Path) -> io::Result<()> {
         fs::remove_file(path)
     }

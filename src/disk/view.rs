@@ -45,6 +45,12 @@ impl View {
         }
     }
 
+    /// A view of bytes that were read into memory.
+    pub(crate) fn copy_of(bytes: &[u8]) -> Self {
+        let words = Copied(bytemuck::pod_collect_to_vec(bytes));
+        Self::new(Arc::new(words), 0, bytes.len())
+    }
+
     /// Asks for `range` to be read from disk in one piece.
     pub(crate) fn will_need(&self, range: Range<usize>) {
         let in_mapping = |at: usize| self.offset + at.min(self.len);
@@ -63,4 +69,15 @@ impl Deref for View {
         // writer's lock keeps other dictdb processes from doing so.
         unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.len) }
     }
+}
+
+struct Copied(Vec<u64>);
+
+// SAFETY: the vector is never changed, so its words stay where they are, aligned to 8 bytes.
+unsafe impl Mapping for Copied {
+    fn memory(&self) -> NonNull<[u8]> {
+        bytemuck::cast_slice::<u64, u8>(&self.0).into()
+    }
+
+    fn will_need(&self, _range: Range<usize>) {}
 }

@@ -14,7 +14,7 @@ use crate::format::operation::Operation;
 use crate::format::{TableId, TableKind};
 
 /// A load sorts in this many times the buffer's size.
-const SORT_BUFFERS: usize = 4;
+pub(crate) const SORT_BUFFERS: usize = 4;
 
 /// What a bulk load does with a table that exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

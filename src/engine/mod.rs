@@ -12,13 +12,14 @@ pub(crate) mod catalog;
 mod config;
 pub(crate) mod file;
 mod follower;
+pub(crate) mod fresh;
 pub(crate) mod log;
 mod order;
 mod pacing;
 mod progress;
 pub(crate) mod read;
 pub(crate) mod rebuild;
-mod sorter;
+pub(crate) mod sorter;
 mod tables;
 pub(crate) mod writer;
 
@@ -41,7 +42,7 @@ use writer::Writer;
 /// An open database. Dropping it closes it.
 pub(crate) struct Engine {
     pub(crate) store: Arc<Store>,
-    pub(crate) buffer_bytes: u64,
+    pub(crate) config: Config,
     role: Role,
 }
 
@@ -54,13 +55,12 @@ enum Role {
 impl Engine {
     pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
         let store = Arc::new(Store::open(path, config)?);
-        let buffer_bytes = config.buffer_bytes as u64;
         if config.read_only {
             let follower = Follower::open(&store, config)?;
             let role = Role::Reader(Box::new(Mutex::new(follower)));
             return Ok(Self {
                 store,
-                buffer_bytes,
+                config: config.clone(),
                 role,
             });
         }
@@ -73,7 +73,7 @@ impl Engine {
         let role = started.inspect_err(|_| drop(store.unlock()))?;
         Ok(Self {
             store,
-            buffer_bytes,
+            config: config.clone(),
             role,
         })
     }

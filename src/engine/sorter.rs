@@ -21,7 +21,7 @@ use crate::format::{Damage, Decoder, PAGE, checksum};
 const BLOCK_HEADER: usize = 8;
 const BLOCK_BYTES: usize = 1 << 20;
 
-pub(super) struct Sorter {
+pub(crate) struct Sorter {
     memory: usize,
     operations: Vec<u8>,
     slots: Vec<Slot>,
@@ -30,13 +30,13 @@ pub(super) struct Sorter {
 }
 
 /// All that was pushed, ready to be read in order.
-pub(super) enum Sorted {
+pub(crate) enum Sorted {
     InMemory(Vec<u8>, Vec<Slot>),
     Runs(Handle, Vec<(u64, View)>),
 }
 
 impl Sorter {
-    pub(super) fn new(memory: usize) -> Self {
+    pub(crate) fn new(memory: usize) -> Self {
         Self {
             memory,
             operations: Vec::new(),
@@ -48,7 +48,7 @@ impl Sorter {
 
     /// After an error, nothing of `operation` is kept.
     #[inline]
-    pub(super) fn push(&mut self, store: &Store, operation: &Operation<'_>) -> Result<()> {
+    pub(crate) fn push(&mut self, store: &Store, operation: &Operation<'_>) -> Result<()> {
         if self.operations.len() + size_of_val(&self.slots[..]) >= self.memory {
             self.spill(store)?;
         }
@@ -58,7 +58,7 @@ impl Sorter {
         Ok(())
     }
 
-    pub(super) fn finish(mut self, store: &Store) -> Result<Sorted> {
+    pub(crate) fn finish(mut self, store: &Store) -> Result<Sorted> {
         if self.file.is_some() {
             self.spill(store)?;
         }
@@ -118,7 +118,7 @@ impl Sorter {
 }
 
 /// Merges the runs. Of equal exact keys, only the latest run's comes out.
-pub(super) struct RunFeed<'a> {
+pub(crate) struct RunFeed<'a> {
     file: &'a Handle,
     runs: Vec<RunReader<'a>>,
     /// Each unfinished run's next position and key, and its number.
@@ -135,7 +135,7 @@ struct RunReader<'a> {
 }
 
 impl<'a> RunFeed<'a> {
-    pub(super) fn new(file: &'a Handle, runs: &'a [(u64, View)]) -> Result<Self> {
+    pub(crate) fn new(file: &'a Handle, runs: &'a [(u64, View)]) -> Result<Self> {
         let reader = |(start, view): &'a (u64, View)| RunReader {
             start: *start,
             view,

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::remains::{Remains, Source, TableRemains};
 use crate::disk::Access;
 use crate::engine::catalog::{Level, Part, Table, directory};
 use crate::engine::file::Store;
@@ -10,7 +11,7 @@ use crate::engine::read::Snapshot;
 use crate::engine::rebuild::policy::Policy;
 use crate::engine::{Engine, log};
 use crate::error::Result;
-use crate::format::{FIRST_FREE_PAGE, PAGE, Run, TableKind};
+use crate::format::{FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind};
 
 /// Where a database's bytes are, from [`Database::statistics`](crate::Database::statistics).
 #[derive(Clone, Debug)]
@@ -92,8 +93,33 @@ impl Statistics {
                 0
             },
             debt_bytes: buffered as u64
-                + Policy::new(&state.catalog, engine.buffer_bytes).debt(&state.catalog),
+                + Policy::new(&state.catalog, engine.config.buffer_bytes as u64)
+                    .debt(&state.catalog),
             writer_running,
+            tables,
+        })
+    }
+
+    /// As much as can be said of a database that does not open, or cannot be scanned.
+    pub(super) fn estimate(remains: &Remains) -> Result<Self> {
+        let mut tables: Vec<_> = remains
+            .tables
+            .iter()
+            .map(TableStatistics::estimate)
+            .collect();
+        tables.sort_by(|a, b| a.name.cmp(&b.name));
+        let runs = remains.tables.iter().flat_map(TableRemains::runs);
+        let runs = runs.chain(remains.directory.iter().copied());
+        let used_bytes = FIRST_FREE_PAGE * PAGE as u64 + runs.map(Run::bytes).sum::<u64>();
+        let file_bytes = remains.store.data.len()?;
+        Ok(Self {
+            format_version: remains.store.header.version,
+            file_bytes,
+            free_bytes: file_bytes.saturating_sub(used_bytes),
+            held_bytes: 0,
+            log_bytes: log_bytes(&remains.store).unwrap_or(0),
+            debt_bytes: 0,
+            writer_running: remains.has_writer()?,
             tables,
         })
     }
@@ -168,6 +194,38 @@ impl TableStatistics {
             records,
             levels,
         })
+    }
+
+    fn estimate(found: &TableRemains) -> Self {
+        let levels = (0..LEVELS).map(|level| {
+            let sources = || {
+                found
+                    .sources
+                    .iter()
+                    .filter(move |source| source.level == level)
+            };
+            LevelStatistics {
+                level: level as u8,
+                segments: sources().count() as u64,
+                entries: sources()
+                    .map(|source| u64::from(source.part.live.entries))
+                    .sum(),
+                markers: sources()
+                    .map(|source| u64::from(source.part.live.markers))
+                    .sum(),
+                bytes: sources().flat_map(Source::runs).map(Run::bytes).sum(),
+            }
+        });
+        let levels: Vec<_> = levels.filter(|level| level.segments > 0).collect();
+        Self {
+            name: found.table.name.clone(),
+            kind: found.table.kind,
+            records: levels
+                .iter()
+                .map(|level| level.entries.saturating_sub(level.markers))
+                .sum(),
+            levels,
+        }
     }
 
     /// The table's name.

@@ -7,7 +7,7 @@ use std::ops::{Range, RangeInclusive};
 use crate::engine::catalog::Table;
 use crate::engine::read::Snapshot;
 use crate::error::Result;
-use crate::segment::{Purpose, Tracer};
+use crate::segment::{Purpose, Segment, Tracer};
 
 /// What one query read, from [`Snapshot::trace_get`](crate::Snapshot::trace_get) or
 /// [`Snapshot::trace_range`](crate::Snapshot::trace_range).
@@ -54,6 +54,20 @@ impl Trace {
             returned,
             ..trace.take()
         })
+    }
+
+    /// A scan of one near segment, as far as it is undamaged.
+    pub(super) fn of_segment(segment: &Segment, keys: RangeInclusive<u64>) -> Self {
+        let (trace, mut returned) = (RefCell::<Self>::default(), 0);
+        if let Ok(mut scan) = segment.scan(None, keys, &trace) {
+            while let Ok(Some(_)) = scan.next() {
+                returned += 1;
+            }
+        }
+        Self {
+            returned,
+            ..trace.take()
+        }
     }
 
     /// The levels that it entered, from 0 (the newest) to 2.

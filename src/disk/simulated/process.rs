@@ -136,6 +136,16 @@ impl Disk for Arc<Process> {
         })
     }
 
+    fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let (from, to) = (absolute(from), absolute(to));
+        self.change(CallKind::Rename, &from, |machine| {
+            match machine.names.get(&to) {
+                Ok(_) => Err(io::ErrorKind::AlreadyExists.into()),
+                Err(_) => machine.names.rename(&from, &to),
+            }
+        })
+    }
+
     fn remove(&self, path: &Path) -> io::Result<()> {
         let path = absolute(path);
         self.change(CallKind::Remove, &path, |machine| {

@@ -54,28 +54,38 @@ pub(crate) struct Directory {
     pub(crate) chunks: Vec<(Chunk, Vec<u8>)>,
     /// All the pages that the root reaches, in order.
     pub(crate) runs: Vec<Run>,
-    next_id: u32,
-    tables: Vec<StoredTable>,
+    pub(crate) next_id: u32,
+    pub(crate) tables: Vec<StoredTable>,
 }
 
-struct StoredTable {
+pub(crate) struct StoredTable {
     /// Still without its levels.
-    table: Table,
-    levels: [Vec<(PartItem, Vec<ExtentItem>)>; LEVELS],
+    pub(crate) table: Table,
+    pub(crate) levels: [Vec<(PartItem, Vec<ExtentItem>)>; LEVELS],
 }
 
 impl Directory {
     pub(crate) fn read(store: &Store, root: &Root) -> Result<Self> {
-        let damaged = |page, reason| store.damaged(Damage::at(page, reason), None);
         let file_pages = store.data.len()? / PAGE as u64;
         if file_pages < root.pages {
-            return Err(damaged(file_pages, "the file is cut short"));
+            return Err(store.damaged(Damage::at(file_pages, "the file is cut short"), None));
         }
+        Self::read_with(store, root, |chunk| {
+            let run = chunk.run();
+            store.data.read(run.offset(), run.bytes() as usize)
+        })
+    }
+
+    /// As [`Self::read`], in a file of any length. `fetch` gives a chunk's pages.
+    pub(crate) fn read_with(
+        store: &Store,
+        root: &Root,
+        mut fetch: impl FnMut(&Chunk) -> Result<Vec<u8>>,
+    ) -> Result<Self> {
+        let damaged = |page, reason| store.damaged(Damage::at(page, reason), None);
         let malformed = || damaged(root.directory.start, "the directory is malformed");
-        let read = |chunk: &Chunk| {
-            let mut bytes = store
-                .data
-                .read(chunk.run().offset(), chunk.run().bytes() as usize)?;
+        let mut read = |chunk: &Chunk| {
+            let mut bytes = fetch(chunk)?;
             let padding = bytes.split_off(bytes.len().min(chunk.len as usize));
             match checksum(&bytes) == chunk.checksum && padding.iter().all(|&byte| byte == 0) {
                 true => Ok((*chunk, bytes)),

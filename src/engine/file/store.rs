@@ -35,24 +35,44 @@ pub(crate) struct Folder {
 impl Store {
     /// Opens and locks the file, creating it if `config` allows, and reads its header.
     pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
+        Self::open_with(path, config, |data| {
+            Header::decode(&data.read(0, PAGE)?, &data.path)
+        })
+    }
+
+    /// As [`Self::open`], with another way to come by the header.
+    pub(crate) fn open_with(
+        path: &Path,
+        config: &Config,
+        header: impl FnOnce(&Handle) -> Result<Header>,
+    ) -> Result<Self> {
         let database = config.disk.resolve(path).map_err(Error::io(path, "open"))?;
-        let folder = Folder {
-            disk: config.disk.clone(),
-            poison: Poison::new(database.clone()),
-            database,
-        };
+        let folder = Folder::new(config, database);
         let data = folder.open_locked(config)?;
-        let header = data
-            .read(0, PAGE)
-            .and_then(|page| Header::decode(&page, &data.path));
-        let header = header.inspect_err(|_| drop(data.file.unlock_writer()))?;
-        let hasher = KeyHasher::new(&header.hash);
-        Ok(Self {
-            hasher,
+        let header = header(&data).inspect_err(|_| drop(data.file.unlock_writer()))?;
+        Ok(Self::new(header, data, folder))
+    }
+
+    /// Makes an empty database of the empty `file`, which nobody else knows of. Nothing is synced.
+    pub(crate) fn format(
+        file: Box<dyn crate::disk::File>,
+        path: &Path,
+        header: Header,
+        config: &Config,
+    ) -> Result<Self> {
+        let folder = Folder::new(config, path.to_owned());
+        let data = folder.handle(file, path);
+        data.write(&empty_database(&header), 0)?;
+        Ok(Self::new(header, data, folder))
+    }
+
+    fn new(header: Header, data: Handle, folder: Folder) -> Self {
+        Self {
+            hasher: KeyHasher::new(&header.hash),
             header,
             data,
             folder,
-        })
+        }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -75,6 +95,14 @@ impl Store {
 }
 
 impl Folder {
+    fn new(config: &Config, database: PathBuf) -> Self {
+        Self {
+            disk: config.disk.clone(),
+            poison: Poison::new(database.clone()),
+            database,
+        }
+    }
+
     pub(crate) fn companion(&self, suffix: &str) -> PathBuf {
         let mut name = self.database.clone().into_os_string();
         name.push(suffix);
@@ -181,8 +209,7 @@ impl Folder {
         let mut rng = config.rng(u64::MAX);
         let hash = HashParameters::draw(config.geometry.fingerprint_bits, &mut rng);
         let id = (rng.random::<u128>() ^ self.disk.nonce()).to_le_bytes();
-        let root = Root::first(id).encode();
-        let content = [Header::new(id, hash).encode(), root.clone(), root].concat();
+        let content = empty_database(&Header::new(id, hash));
 
         let temporary = self.create_temporary()?;
         if !temporary.ask("lock", |file| file.try_lock_writer())? {
@@ -203,4 +230,9 @@ impl Folder {
             holder,
         }
     }
+}
+
+fn empty_database(header: &Header) -> Vec<u8> {
+    let root = Root::first(header.id).encode();
+    [header.encode(), root.clone(), root].concat()
 }

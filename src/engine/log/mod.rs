@@ -2,11 +2,13 @@
 
 mod frames;
 mod replay;
+mod scavenge;
 mod writer;
 
 use std::path::PathBuf;
 
 pub(crate) use replay::Replay;
+pub(crate) use scavenge::Scavenged;
 pub(crate) use writer::Log;
 
 use super::file::Store;

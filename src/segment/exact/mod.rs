@@ -10,6 +10,7 @@
 
 mod builder;
 pub(crate) mod page;
+mod pieces;
 mod reader;
 mod scan;
 

@@ -49,6 +49,28 @@ pub(super) fn find(page: &[u8], position: u64) -> Option<usize> {
     ((slots != 0) & (offset != 0) & (slot >> 12 == tag_of(position))).then_some(offset)
 }
 
+/// For each bucket, how many slots it has and how many of them are taken.
+pub(crate) fn buckets(page: &[u8]) -> impl Iterator<Item = (usize, usize)> {
+    let count = read_at(page, 0).map_or(0, |header: PageHeader| header.buckets.into());
+    (0..count).map_while(|number: usize| {
+        let bucket: u32 = read_at(page, HEADER + 4 * number)?;
+        let slots = (bucket >> 12 & OFFSET) as usize;
+        let table = page.get((bucket & OFFSET) as usize..)?.get(..2 * slots)?;
+        Some((
+            slots,
+            table.chunks(2).filter(|slot| slot != &[0; 2]).count(),
+        ))
+    })
+}
+
+/// The bytes of a page that its header, buckets, slots and records take.
+pub(crate) fn used_bytes(page: &[u8]) -> usize {
+    let first_record =
+        read_at(page, 0).map_or(PAGE, |header: PageHeader| header.first_record.into());
+    let index: usize = buckets(page).map(|(slots, _)| 4 + 2 * slots).sum();
+    (HEADER + index + PAGE.saturating_sub(first_record)).min(PAGE)
+}
+
 /// The head of the record at `offset`, and the bytes that follow it.
 #[inline]
 pub(super) fn record_at(page: &[u8], offset: usize) -> Option<(Head, &[u8])> {

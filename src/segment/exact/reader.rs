@@ -16,11 +16,11 @@ const USUAL_RECORD_BYTES: usize = 128;
 
 pub(crate) struct ExactSegment {
     /// Copied out of the map, where all segments' fences would compete for the same cache sets.
-    fences: Box<[u64]>,
+    pub(super) fences: Box<[u64]>,
     first: u64,
     /// 2^64 over the width of the segment's positions.
     slope: u64,
-    filter_blocks: usize,
+    pub(super) filter_blocks: usize,
     pub(crate) pages: Pages,
 }
 

@@ -11,6 +11,7 @@
 //! grain can split a crowd at one key, so that is set aside as a heap. Spans say what went where.
 
 mod builder;
+mod pieces;
 mod plan;
 mod reader;
 mod scan;

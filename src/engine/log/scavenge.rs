@@ -1,0 +1,147 @@
+//! Reads what is left of the logs. Where recovery stops at damage, this looks for frames after it.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use super::frames::Frames;
+use crate::disk::{Access, SECTOR};
+use crate::engine::file::Store;
+use crate::error::{Error, Result};
+use crate::format::log::{
+    Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET, Stamp,
+};
+use crate::format::operation::Operation;
+use crate::format::root::Root;
+use crate::format::{COUNTER_LIMIT, Sequence, unseal};
+
+/// The commits that the data file lacks, as far as they can be read.
+#[derive(Default)]
+pub(crate) struct Scavenged {
+    commits: BTreeMap<u64, Vec<u8>>,
+    /// The first commit that any frame mentions, and the last that any says was synced.
+    first: Option<u64>,
+    synced: u64,
+    /// Whether commits are, or may be, missing. A tail torn by a crash does not count.
+    pub(crate) has_lost: bool,
+    /// Each with the file that it is in.
+    faults: Vec<(PathBuf, String)>,
+}
+
+impl Scavenged {
+    /// Without a root, it takes whatever the database's logs say that they hold.
+    pub(crate) fn read(store: &Store, root: Option<&Root>) -> Self {
+        let stamps = match root {
+            Some(root) if root.expects_log() => vec![Stamp::after(root), Stamp::after(root).next()],
+            Some(_) => Vec::new(),
+            None => own_stamps(store),
+        };
+        let path_of = |stamp: Stamp| super::paths(store)[stamp.file()].clone();
+        let (mut logs, mut is_needed) = (Self::default(), true);
+        for &stamp in &stamps {
+            let opened = Frames::open(store, stamp);
+            let header = opened.and_then(|log| if is_needed { log.check_stamp() } else { Ok(()) });
+            let content = content(store, stamp.file(), u64::MAX);
+            let last = logs.take_frames(content.as_deref().unwrap_or_default(), stamp);
+            // Frames of the right stamp show that it is the right file, whatever its header says.
+            logs.has_lost |= is_needed && last.is_none() && (header.is_err() || content.is_err());
+            logs.faults
+                .extend(header.err().or(content.err()).map(|error| match error {
+                    Error::Log { path, reason } => (path, reason),
+                    other => (path_of(stamp), format!("cannot be read: {other}")),
+                }));
+            is_needed = last == Some(Content::End);
+        }
+        if let Some(&stamp) = stamps.first() {
+            let first = root.map(|root| root.folded.next().0).or(logs.first);
+            if let Some((commit, count)) = logs.drop_torn_tail(first.unwrap_or(1)) {
+                logs.has_lost = true;
+                let reason = format!(
+                    "or its twin has lost {count} of its synced commits, from commit {commit} on"
+                );
+                logs.faults.push((path_of(stamp), reason));
+            }
+        }
+        logs
+    }
+
+    pub(crate) fn problems(&self) -> impl Iterator<Item = Error> {
+        let faults = self.faults.iter().cloned();
+        faults.map(|(path, reason)| Error::Log { path, reason })
+    }
+
+    /// Oldest first.
+    pub(crate) fn operations(&self) -> impl Iterator<Item = Operation<'_>> {
+        let commits = self.commits.values();
+        commits.flat_map(|commit| Operation::all(commit).map(|(operation, _)| operation))
+    }
+
+    /// Returns what the last frame was.
+    fn take_frames(&mut self, log: &[u8], stamp: Stamp) -> Option<Content> {
+        let (seed, mut at, mut previous, mut last) = (stamp.seed(), FIRST_FRAME as usize, 0, None);
+        let is_sane = |header: &FrameHeader| header.sequence.0 < COUNTER_LIMIT;
+        while let Some(rest) = log.get(at..) {
+            let Some(header) = FrameHeader::decode(rest, seed, is_sane) else {
+                at += FRAME_ALIGN;
+                continue;
+            };
+            at += FRAME_HEADER;
+            let sequence = header.sequence.0;
+            if let Content::Commit(len) = header.content()
+                && let Some(operations) = rest[FRAME_HEADER..].get(..len as usize)
+            {
+                // A witness says nothing that cannot be guessed, so its loss breaks no chain.
+                let witness =
+                    FrameHeader::new(Content::Witness, header.sequence, Sequence(sequence - 1));
+                let links = [previous, witness.sealed(seed, previous, &[]).checksum];
+                if links
+                    .into_iter()
+                    .any(|link| header.follows(link, operations))
+                {
+                    self.commits.insert(sequence, operations.to_vec());
+                }
+                at += operations.len().next_multiple_of(FRAME_ALIGN);
+            }
+            self.first.get_or_insert(sequence);
+            self.synced = self.synced.max(header.synced.0);
+            (previous, last) = (header.checksum, Some(header.content()));
+        }
+        last
+    }
+
+    /// Keeps the commits from `first` up to the first missing one that was never synced, as
+    /// recovery would. If synced ones are missing, returns the first of them and their number.
+    fn drop_torn_tail(&mut self, first: u64) -> Option<(u64, u64)> {
+        let mut end = first.max(self.synced + 1);
+        while self.commits.contains_key(&end) {
+            end += 1;
+        }
+        self.commits
+            .retain(|sequence, _| (first..end).contains(sequence));
+        let missing = (first..end).find(|sequence| !self.commits.contains_key(sequence))?;
+        Some((missing, end - first - self.commits.len() as u64))
+    }
+}
+
+/// The stamps of those logs that belong to this database, oldest first.
+fn own_stamps(store: &Store) -> Vec<Stamp> {
+    let stamp_of = |file| {
+        let start = content(store, file, FIRST_FRAME).ok()?;
+        let identity: Identity = unseal(start.get(..SECTOR as usize)?)?;
+        let stamp: Stamp = unseal(start.get(STAMP_OFFSET as usize..)?)?;
+        (identity.id == store.header.id && stamp.epoch < COUNTER_LIMIT).then_some(stamp)
+    };
+    let mut stamps: Vec<Stamp> = (0..2).filter_map(stamp_of).collect();
+    stamps.sort_by_key(|stamp| stamp.epoch);
+    stamps
+}
+
+/// Empty if there is no such file.
+fn content(store: &Store, file: usize, limit: u64) -> Result<Vec<u8>> {
+    match store
+        .folder
+        .open(&super::paths(store)[file], Access::Read)?
+    {
+        Some(log) => log.read(0, log.len()?.min(limit) as usize),
+        None => Ok(Vec::new()),
+    }
+}

@@ -1,0 +1,94 @@
+//! A backup: one snapshot's records, streamed into a new file.
+//!
+//! The copy keeps the hash function, so a scan of a table is already in the order it needs.
+
+use std::path::Path;
+
+use crate::engine::catalog::{Entry, Part, Table, Value};
+use crate::engine::fresh::Fresh;
+use crate::engine::{Engine, Progress};
+use crate::error::Result;
+use crate::format::{Damage, LEVELS};
+
+pub(crate) fn backup(
+    engine: &Engine,
+    destination: &Path,
+    mut report: impl FnMut(Progress),
+) -> Result<()> {
+    let snapshot = engine.read()?;
+    let (store, catalog) = (snapshot.store(), &snapshot.state.catalog);
+    let mut copy = Fresh::create(destination, store, store.header.hash, &engine.config)?;
+    let (mut done, total) = (0, catalog.runs().map(|run| run.pages).sum());
+    for table in &catalog.tables {
+        let mut verifier = Verifier::new(table);
+        let mut scan = snapshot.scan(table, 0..=u64::MAX, Vec::new(), ());
+        let mut previous: Option<Entry<'_>> = None;
+        let mut next = || {
+            let reached = previous.map_or(0, |previous| previous.position);
+            verifier.keep_ahead_of(reached, |pages| {
+                done += pages;
+                report(Progress::new(done, total));
+            })?;
+            let Some(hit) = scan.next()? else {
+                return verifier.finish().map(|()| None);
+            };
+            let entry = Entry {
+                position: hit.position,
+                key: hit.key,
+                value: Value::Bytes(hit.value),
+            };
+            let order = previous.replace(entry).map(|previous| previous.cmp(&entry));
+            match order.is_none_or(|order| order.is_lt() || order.is_eq() && !table.is_exact()) {
+                true => Ok(Some(entry)),
+                false => Err(verifier.disorder()),
+            }
+        };
+        let bytes = table.levels.iter().map(|level| level.bytes).sum();
+        copy.add(table, bytes, || next().map_err(store.blame(table)))?;
+    }
+    copy.finish()?;
+    report(Progress::new(total, total));
+    Ok(())
+}
+
+/// Verifies each segment again just before the scan gets there. A scan trusts pages that passed
+/// once, perhaps months ago, and a copy would give their damage a good checksum.
+struct Verifier<'a> {
+    levels: [&'a [Part]; LEVELS],
+    /// For each level, the part verified last.
+    latest: [Option<&'a Part>; LEVELS],
+}
+
+impl<'a> Verifier<'a> {
+    fn new(table: &'a Table) -> Self {
+        Self {
+            levels: table.levels.each_ref().map(|level| level.parts()),
+            latest: [None; LEVELS],
+        }
+    }
+
+    fn keep_ahead_of(&mut self, position: u64, mut report: impl FnMut(u64)) -> Result<(), Damage> {
+        for (parts, latest) in self.levels.iter_mut().zip(&mut self.latest) {
+            while latest.is_none_or(|part| part.live.first <= position)
+                && let Some(part) = parts.split_off_first()
+            {
+                part.segment.image()?;
+                part.extents.iter().try_for_each(|extent| extent.verify())?;
+                report(part.runs().map(|run| run.pages).sum());
+                *latest = Some(part);
+            }
+        }
+        Ok(())
+    }
+
+    /// Parts may be left whose records are all hidden.
+    fn finish(&mut self) -> Result<(), Damage> {
+        self.keep_ahead_of(u64::MAX, |_| {})
+    }
+
+    fn disorder(&self) -> Damage {
+        let reason = "the records there or in a segment before it are out of order";
+        let part = self.latest.iter().flatten().next();
+        part.map_or(Damage::at(0, reason), |part| part.segment.damage(reason))
+    }
+}

@@ -1,0 +1,98 @@
+//! Shows what a file holds, page by page if need be, whether or not it opens.
+
+mod map;
+mod page;
+mod plot;
+mod shape;
+mod summary;
+
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+pub use map::{Region, Role};
+pub use page::{Content, Page, PageRecord};
+pub use plot::{Cell, Plot};
+pub use shape::Shape;
+pub use summary::Summary;
+
+use super::Key;
+use super::remains::Remains;
+use crate::engine::{Config, Progress};
+use crate::error::{Error, Result};
+
+/// A database's file, opened to be looked at, from [`Options::inspect`](crate::Options::inspect).
+///
+/// It works beside a writer, and then holds pages back as a snapshot does. On a damaged file it
+/// shows what it can: what [`salvage`](crate::salvage) would work from.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("db");
+/// # dictdb::Database::open(&path)?.exact_table("places")?;
+/// let inspector = dictdb::Options::new().inspect(&path)?;
+/// let summary = inspector.summary(|_| {})?;
+/// assert!(summary.problems().is_empty());
+/// assert_eq!(inspector.page(1)?.region().role(), dictdb::inspect::Role::Root);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Inspector {
+    remains: Remains,
+    config: Config,
+}
+
+impl Inspector {
+    pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
+        let mut config = config.clone();
+        config.read_only = true;
+        let remains = Remains::open(path, &config)?;
+        Ok(Self { remains, config })
+    }
+
+    /// Reads every page in use, and calls `report` after each segment, with counts of pages.
+    pub fn summary(&self, report: impl FnMut(Progress)) -> Result<Summary> {
+        Summary::of(&self.remains, &self.config, report)
+    }
+
+    /// What each page of the file is for, from the first to the last.
+    pub fn regions(&self) -> Vec<Region> {
+        map::regions(&self.remains)
+    }
+
+    /// Decodes one page, counted from 0.
+    pub fn page(&self, number: u64) -> Result<Page> {
+        let region = self
+            .regions()
+            .into_iter()
+            .find(|region| region.pages().contains(&number));
+        let reason = "the file has no such page";
+        let region = region.ok_or(Error::InvalidArgument { reason })?;
+        Ok(Page::of(&self.remains, region, number))
+    }
+
+    /// Lays out one segment of the near table `table`, and follows a query for `keys` through it.
+    ///
+    /// Without `keys`, it picks a segment and a query that show the hashing at work. `None` if
+    /// the table is exact, or has no readable segment that the keys fall in.
+    pub fn plot(&self, table: &str, keys: Option<RangeInclusive<Key>>) -> Result<Option<Plot>> {
+        let found = self
+            .remains
+            .tables
+            .iter()
+            .find(|found| *found.table.name == *table);
+        let table = table.to_owned();
+        Plot::of(
+            &self.remains,
+            found.ok_or(Error::NoSuchTable { table })?,
+            keys,
+        )
+    }
+}
+
+impl fmt::Debug for Inspector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Inspector")
+            .field(&self.remains.store.path())
+            .finish()
+    }
+}

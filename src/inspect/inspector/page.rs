@@ -1,0 +1,386 @@
+//! One page, decoded.
+
+use std::ops::Range;
+
+use super::{Region, Role};
+use crate::format::directory::{ExtentItem, SegmentPlace};
+use crate::format::header::Header;
+use crate::format::record::{ExtentPointer, Form};
+use crate::format::root::Root;
+use crate::format::segment::SegmentHeader;
+use crate::format::{Damage, PAGE, TableKind, read_at};
+use crate::inspect::Key;
+use crate::inspect::remains::Remains;
+use crate::segment::exact::page::{self, PageHeader};
+use crate::segment::{Layout, Stored};
+
+/// One page of the file, from [`Inspector::page`](super::Inspector::page).
+#[derive(Clone, Debug)]
+pub struct Page {
+    number: u64,
+    region: Region,
+    bytes: Vec<u8>,
+    damage: Option<&'static str>,
+    fields: Vec<(&'static str, String)>,
+    records: Vec<PageRecord>,
+}
+
+/// An entry that starts in a [`Page`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct PageRecord {
+    offset: usize,
+    key: Key,
+    content: Content,
+}
+
+/// What a [`PageRecord`] holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Content {
+    /// Its value.
+    Value(Vec<u8>),
+    /// A pointer to a value of this many bytes, in pages of its own.
+    LargeValue(u64),
+    /// A marker that hides the key's older records.
+    Removal,
+}
+
+impl Page {
+    pub(super) fn of(remains: &Remains, region: Region, number: u64) -> Self {
+        let mut page = Self {
+            number,
+            bytes: remains.pages().page(number),
+            region,
+            damage: None,
+            fields: Vec::new(),
+            records: Vec::new(),
+        };
+        page.note(&remains.damage);
+        match page.region.role() {
+            Role::Header => page.decode_header(remains),
+            Role::Root => page.decode_root(remains),
+            Role::Directory => page.decode_directory(remains),
+            Role::Segment | Role::Trailer => page.decode_segment(remains),
+            Role::LargeValue => page.decode_extent(remains),
+            Role::Free | Role::Unknown => {}
+        }
+        page
+    }
+
+    /// The run of pages that it is in, which says what it is for and whose it is.
+    pub fn region(&self) -> &Region {
+        &self.region
+    }
+
+    /// Its bytes as they are in the file, verified or not.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// What is wrong with it, or with the pages that hold its checksum.
+    pub fn damage(&self) -> Option<&str> {
+        self.damage
+    }
+
+    /// Names and values of what it says, for people to read. Any release may change them.
+    pub fn fields(&self) -> &[(&'static str, String)] {
+        &self.fields
+    }
+
+    /// The entries that start in it, in their order there, whether or not they still count.
+    pub fn records(&self) -> &[PageRecord] {
+        &self.records
+    }
+
+    fn field(&mut self, name: &'static str, value: impl ToString) {
+        self.fields.push((name, value.to_string()));
+    }
+
+    fn note(&mut self, damage: &[Damage]) {
+        let own = damage.iter().find(|damage| damage.page == self.number);
+        self.damage = own.map(|damage| damage.reason);
+    }
+
+    fn decode_header(&mut self, remains: &Remains) {
+        if let Ok(header) = Header::decode(&self.bytes, remains.store.path()) {
+            self.field("format version", header.version);
+            self.field("page size", PAGE);
+            self.field(
+                "database id",
+                format!("{:032x}", u128::from_be_bytes(header.id)),
+            );
+        }
+    }
+
+    fn decode_root(&mut self, remains: &Remains) {
+        let Some(root) = Root::decode(&self.bytes, remains.store.header.id) else {
+            return;
+        };
+        self.field("generation", root.generation);
+        self.field("last commit folded", root.folded.0);
+        self.field("pages", root.pages);
+        self.field("pages held by snapshots", root.held_pages);
+        self.field(
+            "directory",
+            format!(
+                "{} bytes at page {}",
+                root.directory.len, root.directory.start
+            ),
+        );
+        match root.expects_log() {
+            true => self.field(
+                "log",
+                format!("epoch {}, salt {:016x}", root.log_epoch, root.log_salt),
+            ),
+            false => self.field("log", "none: the database is closed"),
+        }
+    }
+
+    /// Items run on from one chunk into the next, so it shows the directory as a whole.
+    fn decode_directory(&mut self, remains: &Remains) {
+        let Some((list, chunks)) = remains.directory.split_last() else {
+            return;
+        };
+        match chunks
+            .iter()
+            .position(|chunk| chunk.start == self.region.origin)
+        {
+            Some(index) => self.field("holds", format!("chunk {} of {}", index + 1, chunks.len())),
+            None => self.field("holds", "the list of the directory's chunks"),
+        }
+        self.field("list", format!("page {}", list.start));
+        chunks
+            .iter()
+            .for_each(|chunk| self.field("chunk", pages(chunk.start..chunk.end())));
+        for found in &remains.tables {
+            let table = &found.table;
+            let metadata = table.metadata.len();
+            self.field(
+                "table",
+                format!(
+                    "{}: id {}, {}, {metadata} bytes of metadata",
+                    table.name, table.id.0, table.kind
+                ),
+            );
+            for source in &found.sources {
+                let (run, live) = (source.part.place.run(), source.part.live.entries);
+                let (level, large) = (source.level, source.extents.len());
+                let place = pages(run.start..run.end());
+                self.field(
+                    "segment",
+                    format!("level {level}, {place}, {live} live entries, {large} large values"),
+                );
+            }
+        }
+    }
+
+    fn decode_extent(&mut self, remains: &Remains) {
+        let sources = remains.tables.iter().flat_map(|found| &found.sources);
+        let mut items = sources
+            .flat_map(|source| &source.extents)
+            .chain(&remains.loose_extents);
+        if let Some(&item @ ExtentItem { len, checksum, .. }) =
+            items.find(|item| item.start == self.region.origin)
+        {
+            self.field(
+                "value",
+                format!("{len} bytes, {}", pages(item.start..item.run().end())),
+            );
+            self.field("checksum", format!("{checksum:08x}"));
+            let verified = remains.pages().extent(item, remains.store.header.id);
+            self.damage = verified.err().map(|damage| damage.reason);
+        }
+    }
+
+    fn decode_segment(&mut self, remains: &Remains) {
+        let mut places = remains.tables.iter().flat_map(|found| {
+            found
+                .sources
+                .iter()
+                .map(|source| (found.table.kind, source.part))
+        });
+        let Some((kind, part)) = places.find(|(_, part)| part.place.start == self.region.origin)
+        else {
+            return;
+        };
+        self.field("segment", pages(part.place.start..part.place.run().end()));
+        self.field(
+            "entries",
+            format!(
+                "{}, of which {} live",
+                part.place.entries, part.live.entries
+            ),
+        );
+        let (segment, damage) = remains.pages().segment(part.place);
+        self.note(&damage);
+        let parsed = segment
+            .as_ref()
+            .and_then(|whole| whole.layout().ok().zip(whole.header().ok()));
+        let Some((layout, header)) = parsed else {
+            self.damage = self.damage.or(Some(
+                "its segment's trailer, which has its checksum, cannot be read",
+            ));
+            return;
+        };
+        match self.region.role() {
+            Role::Trailer => self.decode_trailer(layout, &header, kind),
+            _ if self.damage.is_none() => self.decode_body(layout, &header, part.place, kind),
+            _ => {}
+        }
+    }
+
+    fn decode_trailer(&mut self, layout: &Layout, header: &SegmentHeader, kind: TableKind) {
+        self.field("kind", kind);
+        self.field(
+            "built for",
+            format!("level {}, generation {}", header.level, header.generation),
+        );
+        self.field(
+            "positions",
+            format!("{:016x} to {:016x}", header.first, header.last),
+        );
+        self.field("markers", header.markers);
+        self.field("large values", header.extents);
+        self.field("overflow area", format!("{} bytes", header.overflow_len));
+        self.field("checksum", format!("{:08x}", header.checksum));
+        match layout {
+            Layout::Exact(exact) => {
+                self.field("data pages", exact.data_pages());
+                self.field("filter", format!("{} bytes", exact.filter_bytes().len()));
+            }
+            Layout::Near(near) => {
+                self.field("spans", near.spans.len());
+                for (number, table) in near.tables.iter().enumerate() {
+                    let walk = if table.zigzag().is_some() {
+                        "zig-zag"
+                    } else {
+                        "straight"
+                    };
+                    let (buckets, grain) = (table.buckets, table.grain);
+                    self.field(
+                        "hash table",
+                        format!("{number}: {walk}, {buckets} buckets, cells of 2^{grain} keys"),
+                    );
+                }
+            }
+        }
+    }
+
+    fn decode_body(
+        &mut self,
+        layout: &Layout,
+        header: &SegmentHeader,
+        place: SegmentPlace,
+        kind: TableKind,
+    ) {
+        let start = (self.number - place.start) as usize * PAGE;
+        let overflow = header.overflow_start as usize
+            ..header.overflow_start as usize + header.overflow_len as usize;
+        let mut areas = Vec::new();
+        let records_start = match layout {
+            Layout::Exact(exact) => {
+                if start < exact.filter_bytes().start {
+                    self.decode_index();
+                }
+                areas.push(("records".to_owned(), 0..exact.filter_bytes().start));
+                areas.push(("filter".to_owned(), exact.filter_bytes()));
+                overflow.start
+            }
+            Layout::Near(near) => {
+                let offsets = near.tables.iter().map(|table| table.offset_bytes());
+                areas.extend(
+                    offsets
+                        .enumerate()
+                        .map(|(n, bytes)| (format!("bucket offsets of hash table {n}"), bytes)),
+                );
+                areas.last().map_or(0, |(_, bytes)| bytes.end)
+            }
+        };
+        areas.push(("records".to_owned(), records_start..overflow.start));
+        areas.push((
+            "padding".to_owned(),
+            overflow.end..place.body_pages as usize * PAGE,
+        ));
+        areas.push((
+            "overflow area: keys and values too long for their page".to_owned(),
+            overflow,
+        ));
+        areas.sort_by_key(|(_, bytes)| bytes.start);
+        for (name, bytes) in areas {
+            let (first, end) = (bytes.start.max(start), bytes.end.min(start + PAGE));
+            if first < end {
+                self.field(
+                    "bytes",
+                    format!("{}-{}: {name}", first - start, end - start - 1),
+                );
+            }
+        }
+
+        let stored = layout
+            .pieces(header.last)
+            .flat_map(|piece| piece.records.unwrap_or_default());
+        let here = stored.filter(|stored| (start..start + PAGE).contains(&stored.offset));
+        self.records = here
+            .filter_map(|stored| PageRecord::of(&stored, kind))
+            .collect();
+        self.records.sort_by_key(|record| record.offset);
+    }
+
+    /// The perfect hash table at the start of an exact table's data page.
+    fn decode_index(&mut self) {
+        let Some(header) = read_at::<PageHeader>(&self.bytes, 0) else {
+            return;
+        };
+        let buckets = page::buckets(&self.bytes).map(|(slots, size)| format!("{size}/{slots}"));
+        let buckets = buckets.collect::<Vec<_>>().join(" ");
+        self.field(
+            "records",
+            format!("{}, from byte {}", header.records, header.first_record),
+        );
+        self.field("used", format!("{} bytes", page::used_bytes(&self.bytes)));
+        self.field("seed", header.seed);
+        self.field("buckets (keys/slots)", buckets);
+    }
+}
+
+impl PageRecord {
+    /// Where in the page it starts.
+    pub fn offset(&self) -> usize {
+        self.offset
+    }
+
+    /// Its key.
+    pub fn key(&self) -> &Key {
+        &self.key
+    }
+
+    /// Its value, or what it has instead.
+    pub fn content(&self) -> &Content {
+        &self.content
+    }
+
+    fn of(stored: &Stored<'_>, kind: TableKind) -> Option<Self> {
+        let record = stored.record.ok()?;
+        Some(Self {
+            offset: stored.offset % PAGE,
+            key: match kind {
+                TableKind::Exact => Key::Bytes(record.key.to_vec()),
+                TableKind::Near(key_type) => Key::at(stored.position?, key_type),
+            },
+            content: match record.form {
+                Form::Plain => Content::Value(record.value.to_vec()),
+                Form::Marker => Content::Removal,
+                Form::Extent => {
+                    Content::LargeValue(read_at::<ExtentPointer>(record.value, 0)?.len.into())
+                }
+            },
+        })
+    }
+}
+
+fn pages(pages: Range<u64>) -> String {
+    match pages.end - pages.start {
+        0 | 1 => format!("page {}", pages.start),
+        _ => format!("pages {}-{}", pages.start, pages.end - 1),
+    }
+}

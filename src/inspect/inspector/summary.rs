@@ -1,0 +1,90 @@
+//! The whole file, read through once.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::Shape;
+use crate::engine::{Config, Engine, Progress};
+use crate::error::{Error, Result};
+use crate::inspect::Statistics;
+use crate::inspect::remains::{Remains, TableRemains};
+
+/// Where a file's bytes are, how its hashing does and what is damaged, from
+/// [`Inspector::summary`](super::Inspector::summary).
+#[derive(Debug)]
+pub struct Summary {
+    statistics: Statistics,
+    is_estimate: bool,
+    shapes: BTreeMap<Arc<str>, Shape>,
+    problems: Vec<Error>,
+}
+
+impl Summary {
+    pub(super) fn of(
+        remains: &Remains,
+        config: &Config,
+        mut report: impl FnMut(Progress),
+    ) -> Result<Self> {
+        let (store, pages) = (&remains.store, remains.pages());
+        let counted = Engine::open(store.path(), config).and_then(|engine| Statistics::of(&engine));
+        let (mut shapes, mut problems) = (BTreeMap::new(), remains.problems());
+        let runs = remains.tables.iter().flat_map(TableRemains::runs);
+        let (mut done, total) = (0, runs.map(|run| run.pages).sum());
+        for TableRemains { table, sources } in &remains.tables {
+            let shape: &mut Shape = shapes.entry(table.name.clone()).or_default();
+            for source in sources {
+                let (segment, mut damage) = pages.segment(source.part.place);
+                if let Some(segment) = segment
+                    && let (Ok(layout), Ok(header)) = (segment.layout(), segment.header())
+                {
+                    shape.add(layout, &header);
+                }
+                let extents = source
+                    .extents
+                    .iter()
+                    .map(|&item| pages.extent(item, store.header.id));
+                damage.extend(extents.filter_map(Result::err));
+                problems.extend(damage.into_iter().map(store.blame(table)));
+                done += source.runs().map(|run| run.pages).sum::<u64>();
+                report(Progress::new(done, total));
+            }
+        }
+
+        let is_estimate = counted.is_err();
+        let statistics = counted.or_else(|error| match error {
+            Error::Io { .. } if problems.is_empty() => Err(error),
+            error => {
+                problems.extend(problems.is_empty().then_some(error));
+                Statistics::estimate(remains)
+            }
+        })?;
+        Ok(Self {
+            statistics,
+            is_estimate,
+            shapes,
+            problems,
+        })
+    }
+
+    /// Where the bytes are.
+    pub fn statistics(&self) -> &Statistics {
+        &self.statistics
+    }
+
+    /// Whether damage kept the records from being counted. Each table's count is then that of its
+    /// segments' entries less their markers, and the rebuild's debt is given as zero.
+    pub fn is_estimate(&self) -> bool {
+        self.is_estimate
+    }
+
+    /// How the hashing does in `table`. Beside a writer, a table just created may have none.
+    pub fn shape(&self, table: &str) -> Option<&Shape> {
+        self.shapes.get(table)
+    }
+
+    /// Each page that fails its checksum, with its table, and what is wrong with the logs.
+    /// [`Database::check`](crate::Database::check) verifies the structures too.
+    pub fn problems(&self) -> &[Error] {
+        &self.problems
+    }
+}

@@ -1,0 +1,225 @@
+//! Salvage: each table's readable entries are replayed, oldest first, into a new file.
+//!
+//! A lost entry may have hidden an older one, which then comes back. So the positions of what is
+//! lost are noted first, level by level, and older records there are counted as doubtful.
+
+mod gaps;
+mod reading;
+mod report;
+mod sorting;
+
+use std::path::Path;
+
+pub use report::{SalvageReport, SalvagedTable};
+
+use super::Key;
+use super::remains::{Basis, Remains, Source, TableRemains};
+use crate::engine::bulk::SORT_BUFFERS;
+use crate::engine::fresh::Fresh;
+use crate::engine::{Config, Progress};
+use crate::error::{Error, Result};
+use crate::format::{LEVELS, TableKind};
+use crate::hash::fingerprint::HashParameters;
+use gaps::Gaps;
+use reading::Reading;
+use sorting::{ONLY_COPY, Sorting};
+
+/// Progress is reported after this many entries.
+const REPORT_ENTRIES: u64 = 1 << 14;
+
+/// Copies everything that can still be read of the database at `source` into a new one.
+///
+/// The source and its logs are only read, and need not open. No record is taken without its
+/// checksum. Where damage may have let an overwritten or deleted record come back, the report
+/// says so. `destination` is made as a [backup](crate::Database::backup) is, and must not exist.
+/// [`Options::salvage`](crate::Options::salvage) does the same with progress.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let (damaged, rescued) = (folder.path().join("old"), folder.path().join("new"));
+/// # dictdb::Database::open(&damaged)?.exact_table("places")?;
+/// let report = dictdb::salvage(&damaged, &rescued)?;
+/// for table in report.tables() {
+///     println!("{}: {} lost, {} doubtful", table.name(), table.lost(), table.doubtful());
+/// }
+/// # assert!(report.is_complete());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn salvage(source: impl AsRef<Path>, destination: impl AsRef<Path>) -> Result<SalvageReport> {
+    run(
+        source.as_ref(),
+        destination.as_ref(),
+        &Config::default(),
+        |_| {},
+    )
+}
+
+pub(crate) fn run(
+    source: &Path,
+    destination: &Path,
+    config: &Config,
+    progress: impl FnMut(Progress),
+) -> Result<SalvageReport> {
+    let remains = Remains::open(source, config)?;
+    let hash = HashParameters::draw(config.geometry.fingerprint_bits, &mut config.rng(u64::MAX));
+    let mut file = Fresh::create(destination, &remains.store, hash, config)?;
+    let sources = remains.tables.iter().flat_map(|table| &table.sources);
+    let stored: u64 = sources
+        .map(|source| u64::from(source.part.live.entries))
+        .sum();
+    let mut salvage = Salvage {
+        remains: &remains,
+        memory: SORT_BUFFERS * config.buffer_bytes,
+        problems: remains.problems(),
+        meter: Meter {
+            done: 0,
+            total: 2 * (stored + remains.log.operations().count() as u64),
+            progress,
+        },
+    };
+    let tables = remains
+        .tables
+        .iter()
+        .map(|table| salvage.table(table, &mut file));
+    let mut tables: Vec<_> = tables.collect::<Result<_>>()?;
+    tables.sort_by(|a, b| a.name.cmp(&b.name));
+    file.finish()?;
+    let Meter {
+        total,
+        mut progress,
+        ..
+    } = salvage.meter;
+    progress(Progress::new(total, total));
+    Ok(SalvageReport {
+        problems: salvage.problems,
+        tables,
+        directory_lost: remains.basis != Basis::Root,
+        commits_lost: remains.log.has_lost,
+    })
+}
+
+struct Salvage<'a, P> {
+    remains: &'a Remains,
+    memory: usize,
+    problems: Vec<Error>,
+    meter: Meter<P>,
+}
+
+impl<P: FnMut(Progress)> Salvage<'_, P> {
+    fn table(&mut self, found: &TableRemains, file: &mut Fresh) -> Result<SalvagedTable> {
+        let (remains, table) = (self.remains, &found.table);
+        let shadows = self.shadows(found)?;
+        let mut sorting = Sorting::new(file, table, self.memory);
+        let (mut lost, mut doubtful, mut gaps, mut keys) = (0, 0, Gaps::default(), Vec::new());
+
+        for (source, number) in found.sources.iter().zip(0..) {
+            let (replaced, copy) = match remains.basis {
+                Basis::Segments => (replaced_in(source, &found.sources), number),
+                _ => (Gaps::default(), ONLY_COPY),
+            };
+            let live = &source.part.live;
+            if replaced.covers(&(live.first..=live.last)) {
+                continue;
+            }
+            let losses = Reading::new(remains, source, table.is_exact()).run(|entry| {
+                self.meter.tick();
+                if replaced.covers(&entry.positions) {
+                    return Ok(());
+                }
+                let is_shadowed = shadows[..source.level]
+                    .iter()
+                    .any(|above| above.meets(&entry.positions));
+                doubtful += u64::from(is_shadowed && entry.value.is_some());
+                sorting.push(*entry.positions.start(), entry.key, entry.value, copy)
+            })?;
+            lost += losses.entries;
+            losses.gaps.iter().for_each(|gap| gaps.add(gap));
+            keys.extend(losses.keys.into_iter().map(Key::Bytes));
+            self.problems
+                .extend(losses.damage.into_iter().map(remains.store.blame(table)));
+        }
+        for operation in remains.log.operations() {
+            if operation.table == table.id && operation.near != table.is_exact() {
+                self.meter.tick();
+                sorting.push(
+                    operation.position,
+                    operation.key,
+                    operation.value,
+                    ONLY_COPY,
+                )?;
+            }
+        }
+
+        let records = sorting.finish(|| self.meter.tick())?;
+        let is_all_doubtful = remains.basis != Basis::Root || remains.log.has_lost;
+        let lost_keys = match table.kind {
+            TableKind::Exact => keys.into_iter().map(|key| key.clone()..=key).collect(),
+            TableKind::Near(of) => gaps
+                .iter()
+                .map(|gap| Key::at(*gap.start(), of)..=Key::at(*gap.end(), of))
+                .collect(),
+        };
+        Ok(SalvagedTable {
+            name: table.name.clone(),
+            kind: table.kind,
+            records,
+            lost,
+            doubtful: if is_all_doubtful {
+                records
+            } else {
+                records.min(doubtful)
+            },
+            lost_keys,
+        })
+    }
+
+    /// For each upper level, the positions at which it has lost entries that hide older ones.
+    fn shadows(&self, found: &TableRemains) -> Result<[Gaps; LEVELS - 1]> {
+        let (mut shadows, is_exact) = (<[Gaps; LEVELS - 1]>::default(), found.table.is_exact());
+        for source in &found.sources {
+            if let Some(shadow) = shadows.get_mut(source.level)
+                && (is_exact || source.part.live.markers > 0)
+            {
+                let losses = Reading::new(self.remains, source, is_exact).run(|_| Ok(()))?;
+                losses.gaps.iter().for_each(|gap| shadow.add(gap));
+            }
+        }
+        Ok(shadows)
+    }
+}
+
+/// The positions at which a segment found by searching is known to be a leftover. A bottom
+/// segment never changes level, and has all that the bottom then held between its two ends.
+fn replaced_in(source: &Source, all: &[Source]) -> Gaps {
+    let is_bottom = |source: &Source| source.level == LEVELS - 1;
+    let mut replaced = Gaps::default();
+    for later in all
+        .iter()
+        .filter(|later| is_bottom(source) && is_bottom(later))
+    {
+        let live = &later.part.live;
+        if later.part.place.generation > source.part.place.generation
+            && later.overlaps(source)
+            && live.first.saturating_add(1) < live.last
+        {
+            replaced.add(live.first + 1..=live.last - 1);
+        }
+    }
+    replaced
+}
+
+/// Counts each entry twice: as it is read, and as it is written.
+struct Meter<P> {
+    done: u64,
+    total: u64,
+    progress: P,
+}
+
+impl<P: FnMut(Progress)> Meter<P> {
+    fn tick(&mut self) {
+        self.done += 1;
+        if self.done.is_multiple_of(REPORT_ENTRIES) {
+            (self.progress)(Progress::new(self.done, self.total));
+        }
+    }
+}

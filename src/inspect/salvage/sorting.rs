@@ -1,0 +1,155 @@
+//! Takes a table's entries oldest first, and gives back those that nothing later hides.
+//!
+//! The bulk load's sorter does the work, in bounded memory. It keeps the last of equal exact keys.
+//! A near entry goes through it under a made-up key that says when it came and from where:
+//!
+//! ```text
+//! record: key = | arrival: u64, big-endian | source: u32 |     marker: no key, value = arrival
+//! ```
+//!
+//! So a position's last marker comes out first, and then its records in their order.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+
+use crate::engine::catalog::{Entry, Table, Value};
+use crate::engine::fresh::Fresh;
+use crate::engine::rebuild::{Feed, SlotFeed};
+use crate::engine::sorter::{RunFeed, Sorted, Sorter};
+use crate::error::Result;
+use crate::format::operation::Operation;
+use crate::format::{TableId, read_at};
+
+/// The source of a near record that cannot be a copy of another.
+pub(super) const ONLY_COPY: u32 = u32::MAX;
+/// Copies are looked for among this many different values of one key.
+const MOST_VALUES: usize = 1 << 20;
+
+pub(super) struct Sorting<'a> {
+    file: &'a mut Fresh,
+    table: &'a Table,
+    sorter: Sorter,
+    arrivals: u64,
+    bytes: u64,
+}
+
+impl<'a> Sorting<'a> {
+    pub(super) fn new(file: &'a mut Fresh, table: &'a Table, memory: usize) -> Self {
+        Self {
+            file,
+            table,
+            sorter: Sorter::new(memory),
+            arrivals: 0,
+            bytes: 0,
+        }
+    }
+
+    /// Only a near entry's `position` is used. Equal records from two `source`s count as one.
+    pub(super) fn push(
+        &mut self,
+        position: u64,
+        key: &[u8],
+        value: Option<&[u8]>,
+        source: u32,
+    ) -> Result<()> {
+        self.arrivals += 1;
+        let mut tag = [0; 12];
+        tag[..8].copy_from_slice(&self.arrivals.to_be_bytes());
+        tag[8..].copy_from_slice(&source.to_le_bytes());
+        let (position, key, value) = match value {
+            _ if self.table.is_exact() => (self.file.store.hasher.position(key), key, value),
+            Some(_) => (position, &tag[..], value),
+            None => (position, &[][..], Some(&tag[..8])),
+        };
+        let operation = Operation {
+            table: TableId(0),
+            near: false,
+            position,
+            key,
+            value,
+        };
+        self.bytes += operation.encoded_len() as u64;
+        self.sorter.push(&self.file.store, &operation)
+    }
+
+    /// Writes the table, calling `tick` for each entry, and returns how many records it has.
+    pub(super) fn finish(mut self, tick: impl FnMut()) -> Result<u64> {
+        let sorter = std::mem::replace(&mut self.sorter, Sorter::new(0));
+        match &sorter.finish(&self.file.store)? {
+            Sorted::InMemory(operations, slots) => {
+                self.write(SlotFeed::new(&operations[..], slots), tick)
+            }
+            Sorted::Runs(file, runs) => self.write(RunFeed::new(file, runs)?, tick),
+        }
+    }
+
+    fn write<'f>(self, mut feed: impl Feed<'f>, mut tick: impl FnMut()) -> Result<u64> {
+        let (mut near, mut records) = (AtPosition::default(), 0);
+        let is_exact = self.table.is_exact();
+        self.file.add(self.table, self.bytes, || {
+            while let Some(&entry) = feed.head() {
+                feed.advance()?;
+                tick();
+                if let Value::Bytes(value) = entry.value
+                    && (is_exact || near.keeps(entry.position, entry.key, value))
+                {
+                    records += 1;
+                    let key = if is_exact { entry.key } else { &[] };
+                    return Ok(Some(Entry { key, ..entry }));
+                }
+            }
+            Ok(None)
+        })?;
+        Ok(records)
+    }
+}
+
+/// What has come so far at one position of a near table.
+#[derive(Default)]
+struct AtPosition {
+    position: u64,
+    last_marker: u64,
+    /// By a hash of the value.
+    copies: HashMap<[u64; 2], Copies>,
+    hasher: RandomState,
+}
+
+/// A value is kept as often as any one source has it.
+#[derive(Default)]
+struct Copies {
+    kept: u32,
+    source: u32,
+    in_source: u32,
+}
+
+impl AtPosition {
+    fn keeps(&mut self, position: u64, tag: &[u8], value: &[u8]) -> bool {
+        if position != self.position {
+            (self.position, self.last_marker) = (position, 0);
+            self.copies.clear();
+            self.copies.shrink_to(16);
+        }
+        let arrival = |bytes| read_at(bytes, 0).map_or(0, u64::from_be_bytes);
+        let Some(source) = read_at::<u32>(tag, 8) else {
+            self.last_marker = arrival(value);
+            return false;
+        };
+        if arrival(tag) < self.last_marker {
+            return false;
+        }
+        if source == ONLY_COPY || self.copies.len() >= MOST_VALUES {
+            return true;
+        }
+        let hash = [0, 1].map(|half| self.hasher.hash_one((half, value)));
+        let copies = self.copies.entry(hash).or_default();
+        copies.in_source = if copies.source == source {
+            copies.in_source + 1
+        } else {
+            1
+        };
+        copies.source = source;
+        let is_more = copies.in_source > copies.kept;
+        copies.kept += u32::from(is_more);
+        is_more
+    }
+}

@@ -1,0 +1,50 @@
+//! A near segment cell by cell.
+
+use std::ops::{Range, RangeInclusive};
+
+use super::{HashTable, NearScan, NearSegment, RECORD_PREFIX};
+use crate::format::Damage;
+use crate::segment::{Piece, Purpose, Stored};
+
+impl NearSegment {
+    /// Empty cells within a span are pieces too.
+    pub(crate) fn pieces(&self) -> impl Iterator<Item = Piece<'_>> {
+        self.spans.iter().flat_map(move |span| {
+            let table = self.tables.get(span.table as usize);
+            let from = move |low: u64| {
+                let high = table.map_or(span.last, |table| table.last_key_of(table.cell(low)));
+                low..=high.min(span.last)
+            };
+            let next = move |keys: &RangeInclusive<u64>| {
+                (*keys.end() < span.last).then(|| from(keys.end() + 1))
+            };
+            std::iter::successors(Some(from(span.first)), next).map(move |keys| Piece {
+                hash_table: table.map(|_| span.table as usize),
+                records: self.records_at(keys.clone()),
+                positions: keys,
+            })
+        })
+    }
+
+    fn records_at(&self, keys: RangeInclusive<u64>) -> Result<Vec<Stored<'_>>, Damage> {
+        let body = self.pages.read(0..0, Purpose::Records, ())?.as_ptr().addr();
+        let (mut scan, mut records) = (NearScan::new(self, keys, ()), Vec::new());
+        while let Some((key, head, stored)) = scan.next_stored()? {
+            let offset = stored.as_ptr().addr() - body - RECORD_PREFIX;
+            records.push(Stored {
+                offset,
+                position: Some(key),
+                record: self.pages.record(head, stored, offset, ()),
+            });
+        }
+        Ok(records)
+    }
+}
+
+impl HashTable {
+    /// Where in the body its bucket offsets are.
+    pub(crate) fn offset_bytes(&self) -> Range<usize> {
+        let start = self.offsets as usize;
+        start..start + 4 * (self.buckets as usize + 1)
+    }
+}
