@@ -4,6 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use super::reader::NearSegment;
 use super::{HashTable, RECORD_PREFIX, Span};
+use crate::disk::prefetch;
 use crate::format::record::{Head, Record};
 use crate::format::{Damage, read_at};
 use crate::segment::{Purpose, Tracer};
@@ -13,13 +14,17 @@ const WINDOW_CELLS: u64 = 256;
 const PREFETCH_BYTES: usize = 1024;
 
 pub(crate) struct NearScan<'a, T> {
-    /// The window's unread records, and the keys wanted of them: `low..=low + width`.
+    /// The unread records of the current run, and the keys wanted of them: `low..=low + width`.
     rest: &'a [u8],
     low: u64,
     width: u64,
-    /// Whether the window is in key order. Where legs cross, it has other legs' records too.
+    /// Whether the run is in key order. Where legs cross, it has other legs' records too.
     sorted: bool,
-    window_end: usize,
+    /// The window's bytes, and where in the body they start.
+    window: &'a [u8],
+    window_start: usize,
+    /// On a descending leg, the offsets of the buckets still to come: last first.
+    descending: &'a [[u8; 4]],
     /// The keys that later windows must cover.
     next: Option<u64>,
     high: u64,
@@ -38,7 +43,9 @@ impl<'a, T: Tracer> NearScan<'a, T> {
             low: 0,
             width: 0,
             sorted: true,
-            window_end: 0,
+            window: &[],
+            window_start: 0,
+            descending: &[],
             next: (low <= high).then_some(low),
             high,
             spans: &segment.spans[before..],
@@ -47,11 +54,17 @@ impl<'a, T: Tracer> NearScan<'a, T> {
         }
     }
 
-    /// The next record, if it is wanted, in this window and stored in place: nearly always.
+    /// The next record, if it is in this window and stored in place: nearly always.
     #[inline(always)]
     pub(crate) fn next_plain(&mut self) -> Option<(u64, &'a [u8])> {
-        let (key, head, value, rest) = split_record(self.rest)?;
-        (self.wants(key) && head.is_plain()).then(|| {
+        let (key, head, value, rest) = match split_record(self.rest) {
+            Some(record) if self.wants(record.0) => record,
+            _ => {
+                self.skip_unwanted();
+                split_record(self.rest)?
+            }
+        };
+        head.is_plain().then(|| {
             self.tracer.examine_record();
             self.rest = rest;
             (key, value)
@@ -66,7 +79,7 @@ impl<'a, T: Tracer> NearScan<'a, T> {
         let record = self
             .segment
             .pages
-            .record(head, stored, self.here(), self.tracer)?;
+            .record(head, stored, self.window_start, self.tracer)?;
         Ok(Some((key, record)))
     }
 
@@ -74,21 +87,15 @@ impl<'a, T: Tracer> NearScan<'a, T> {
     #[inline]
     pub(super) fn next_stored(&mut self) -> Result<Option<(u64, Head, &'a [u8])>, Damage> {
         loop {
-            while let Some((key, head, stored, rest)) = split_record(self.rest) {
-                self.tracer.examine_record();
-                self.rest = rest;
-                if self.wants(key) {
+            match split_record(self.rest) {
+                Some((key, head, stored, rest)) if self.wants(key) => {
+                    self.tracer.examine_record();
+                    self.rest = rest;
                     return Ok(Some((key, head, stored)));
                 }
-                if self.sorted && key > self.low {
-                    self.rest = &[];
-                }
-            }
-            if !self.rest.is_empty() {
-                return Err(self.segment.pages.malformed(self.here()));
-            }
-            if !self.open_window()? {
-                return Ok(None);
+                None if !self.rest.is_empty() => return Err(self.malformed()),
+                None if self.descending.len() < 2 && !self.open_window()? => return Ok(None),
+                _ => self.skip_unwanted(),
             }
         }
     }
@@ -98,8 +105,40 @@ impl<'a, T: Tracer> NearScan<'a, T> {
         key.wrapping_sub(self.low) <= self.width
     }
 
-    fn here(&self) -> usize {
-        self.window_end - self.rest.len()
+    /// Stops at a wanted record, at malformed bytes, or at the end of the window.
+    fn skip_unwanted(&mut self) {
+        let mut rest = self.rest;
+        self.rest = loop {
+            match (split_record(rest), self.descending) {
+                (Some((key, ..)), _) if self.wants(key) => break rest,
+                (Some((key, _, _, after)), _) => {
+                    self.tracer.examine_record();
+                    rest = if self.sorted && key > self.low {
+                        &[]
+                    } else {
+                        after
+                    };
+                }
+                (None, [.., start, end]) if rest.is_empty() => {
+                    let [start, end] =
+                        [start, end].map(|at| offset(at).wrapping_sub(self.window_start));
+                    self.descending = &self.descending[..self.descending.len() - 1];
+                    // A lone byte is no record, so offsets that leave the window get reported.
+                    rest = self.window.get(start..end).unwrap_or(&[0]);
+                    prefetch(
+                        self.window
+                            .get(start.saturating_sub(PREFETCH_BYTES)..start)
+                            .unwrap_or_default(),
+                    );
+                }
+                (None, _) => break rest,
+            }
+        };
+    }
+
+    #[cold]
+    fn malformed(&self) -> Damage {
+        self.segment.pages.malformed(self.window_start)
     }
 
     #[inline]
@@ -111,18 +150,22 @@ impl<'a, T: Tracer> NearScan<'a, T> {
             return Ok(false);
         }
         let (low, high) = (next.max(span.first), self.high.min(span.last));
+        self.descending = &[];
         let (bytes, last) = match self.segment.tables.get(span.table as usize) {
             Some(table) => {
                 self.tracer.enter_hash_table(span.table as usize);
-                self.sorted = table.zigzag().is_none();
                 self.buckets(table, low, high)?
             }
             None => (span.heap[0] as usize..span.heap[1] as usize, high),
         };
-        let pages = &self.segment.pages;
-        pages.prefetch(bytes.start..bytes.end.min(bytes.start + PREFETCH_BYTES));
-        self.window_end = bytes.end;
-        self.rest = pages.read(bytes, Purpose::Records, self.tracer)?;
+        let (pages, ascending) = (&self.segment.pages, self.descending.is_empty());
+        pages.prefetch(match ascending {
+            true => bytes.start..bytes.end.min(bytes.start + PREFETCH_BYTES),
+            false => bytes.start.max(bytes.end.saturating_sub(PREFETCH_BYTES))..bytes.end,
+        });
+        self.window_start = bytes.start;
+        self.window = pages.read(bytes, Purpose::Records, self.tracer)?;
+        self.rest = if ascending { self.window } else { &[] };
         (self.low, self.width) = (low, last - low);
         self.next = (last < self.high).then(|| last + 1);
         if last == span.last {
@@ -134,37 +177,36 @@ impl<'a, T: Tracer> NearScan<'a, T> {
     /// The bytes of the next buckets on the leg that `low` is on, and the last key they cover.
     #[inline]
     fn buckets(
-        &self,
+        &mut self,
         table: &HashTable,
         low: u64,
         high: u64,
     ) -> Result<(Range<usize>, u64), Damage> {
-        let pages = &self.segment.pages;
         let cell = table.cell(low);
         let leg = table.leg(cell);
         let further = (table.cell(high) - cell)
             .min(leg.remaining)
-            .min(WINDOW_CELLS - 1) as usize;
-        let lowest = leg.bucket as usize - if leg.ascending { 0 } else { further };
-        let at = table.offsets as usize + 4 * lowest;
-        let offsets = pages.read(at..at + 4 * (further + 2), Purpose::Index, self.tracer)?;
-        let offset = |index: usize| read_at::<u32>(offsets, 4 * index).unwrap_or(0) as usize;
-        let whole = offset(0)..offset(further + 1);
-
-        let (bytes, cells_after) = if leg.ascending {
-            (whole, further)
-        } else {
-            // The run is fetched as one, but key order takes its buckets one by one, backwards.
-            pages.read(whole, Purpose::Records, self.tracer)?;
-            let filled = (0..=further).rfind(|&index| offset(index) != offset(index + 1));
-            let index = filled.unwrap_or(0);
-            (offset(index)..offset(index + 1), further - index)
-        };
-        Ok((
-            bytes,
-            high.min(table.last_key_of(cell + cells_after as u64)),
-        ))
+            .min(WINDOW_CELLS - 1);
+        let lowest = leg.bucket - if leg.ascending { 0 } else { further };
+        let at = table.offsets as usize + 4 * lowest as usize;
+        let bytes = at..at + 4 * (further as usize + 2);
+        let (offsets, _) = self
+            .segment
+            .pages
+            .read(bytes, Purpose::Index, self.tracer)?
+            .as_chunks();
+        self.sorted = table.zigzag().is_none();
+        if !leg.ascending {
+            self.descending = offsets;
+        }
+        let bytes = offset(&offsets[0])..offset(&offsets[further as usize + 1]);
+        Ok((bytes, high.min(table.last_key_of(cell + further))))
     }
+}
+
+#[inline(always)]
+fn offset(stored: &[u8; 4]) -> usize {
+    u32::from_le_bytes(*stored) as usize
 }
 
 /// The first record's key, head and stored value, and the bytes after it.
