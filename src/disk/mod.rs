@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub(crate) use os::OsDisk;
-pub(crate) use prefetch::prefetch;
+pub(crate) use prefetch::{prefetch, prefetch_fixed};
 pub(crate) use view::{Mapping, View};
 
 /// The most that a power cut is assumed to garble around a byte being written.

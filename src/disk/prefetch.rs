@@ -13,6 +13,15 @@ pub(crate) fn prefetch<T>(items: &[T]) {
     }
 }
 
+/// As [`prefetch`], without its loop, for the lines at `start`, `start + 64` and so on, for `LEN`
+/// bytes. A hint beyond `bytes` is harmless.
+#[inline(always)]
+pub(crate) fn prefetch_fixed<const LEN: usize>(bytes: &[u8], start: usize) {
+    for line in 0..LEN / CACHE_LINE {
+        prefetch_line(bytes.as_ptr().wrapping_add(start + line * CACHE_LINE));
+    }
+}
+
 #[cfg(target_arch = "x86_64")]
 #[inline]
 fn prefetch_line(address: *const u8) {

@@ -56,7 +56,7 @@ impl KeyHasher {
     }
 
     /// Uniform in its high 54 bits; the rest are zero. Different keys may share a position.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn position(&self, key: &[u8]) -> u64 {
         let fingerprint = self.fingerprint.hash(key) & self.mask;
         self.spread.at(Mersenne61::reduce(fingerprint)) << (64 - RANGE_BITS)

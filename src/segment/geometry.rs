@@ -21,7 +21,7 @@ impl Default for Geometry {
         Self {
             segment_pages: FULL_PAGES,
             cell_records: 12,
-            crowded_records: 128,
+            crowded_records: 256,
             extent_bytes: 128 << 10,
             fingerprint_bits: 64,
         }
@@ -55,7 +55,7 @@ impl Geometry {
         self
     }
 
-    /// A cell with more records than this passes them to the next hash table. The default is 128.
+    /// A cell with more records than this passes them to the next hash table. The default is 256.
     #[must_use]
     pub fn crowded_records(mut self, records: u32) -> Self {
         self.crowded_records = records.max(1) as usize;

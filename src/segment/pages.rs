@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::tracer::{Purpose, Tracer};
-use crate::disk::{View, prefetch};
+use crate::disk::{View, prefetch, prefetch_fixed};
 use crate::format::record::{Head, Record, Spill};
 use crate::format::{Damage, PAGE, checksum, read_at};
 
@@ -67,6 +67,29 @@ impl Pages {
         Ok(&self.view[bytes])
     }
 
+    /// As [`Self::read`], for exactly one page.
+    #[inline(always)]
+    pub(super) fn page(
+        &self,
+        page: usize,
+        purpose: Purpose,
+        tracer: impl Tracer,
+    ) -> Result<&[u8; PAGE], Damage> {
+        tracer.read(
+            purpose,
+            self.start + page as u64..self.start + page as u64 + 1,
+        );
+        if !self.is_verified(page) {
+            self.verify(page)?;
+        }
+        Ok(&self.view.as_chunks().0[page])
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_fixed<const LEN: usize>(&self, start: usize) {
+        prefetch_fixed::<LEN>(&self.view, start);
+    }
+
     /// Starts loading `bytes` into the processor's cache. Nothing is read, so nothing is verified.
     #[inline]
     pub(super) fn prefetch(&self, bytes: Range<usize>) {
@@ -74,7 +97,7 @@ impl Pages {
     }
 
     /// Makes a record of a head and the bytes that follow it. `at` is roughly where they are.
-    #[inline]
+    #[inline(always)]
     pub(super) fn record<'a>(
         &'a self,
         head: Head,
@@ -93,6 +116,7 @@ impl Pages {
     }
 
     /// Checks one page, whether or not that was done before.
+    #[inline(never)]
     pub(crate) fn verify(&self, page: usize) -> Result<(), Damage> {
         let expected = read_at(&self.view, self.checksums + 4 * page);
         let (word, bit) = (&self.verified[page / 64], 1 << (page % 64));
@@ -129,6 +153,7 @@ impl Pages {
         unverified.try_for_each(|page| self.verify(page))
     }
 
+    #[inline(never)]
     fn spilled(
         &self,
         stub: &[u8],

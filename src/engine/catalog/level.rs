@@ -79,9 +79,9 @@ impl Level {
     }
 
     /// The parts whose range has a hashed `position`: one at most, unless keys share it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn holding(&self, position: u64) -> impl Iterator<Item = &Part> {
-        let from = &self.parts[count_below(&self.lasts, position, position)..];
+        let from = &self.parts[count_below::<_, 4>(&self.lasts, position, position)..];
         from.iter()
             .take_while(move |part| part.live.first <= position)
     }
@@ -104,7 +104,7 @@ impl Part {
     }
 
     /// Makes an entry of one of the segment's live records.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn entry<'a>(
         &'a self,
         position: u64,

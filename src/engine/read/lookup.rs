@@ -57,6 +57,17 @@ impl Snapshot {
                     None => choose_page(table, *position)?,
                 };
             }
+            // Finding a page's address is the slow part, so that is started for all pages first.
+            for (_, stage) in &*lookups {
+                if let Stage::Page(_, segment, page) = *stage {
+                    segment.prefetch_header(page);
+                }
+            }
+            for (_, stage) in &*lookups {
+                if let Stage::Page(_, segment, page) = *stage {
+                    segment.prefetch_index(page);
+                }
+            }
             for (position, stage) in &mut *lookups {
                 if let Stage::Page(part, segment, page) = *stage {
                     let found = segment.find(page, *position, ())?;
@@ -92,7 +103,7 @@ impl Snapshot {
 }
 
 /// The newest entry for `key` in the table's levels.
-#[inline]
+#[inline(always)]
 pub(crate) fn find<'a>(
     table: &'a Table,
     hasher: &'a KeyHasher,
@@ -114,7 +125,7 @@ pub(crate) fn find<'a>(
     Ok(None)
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn find_in<'a>(
     part: &'a Part,
     hasher: &'a KeyHasher,
@@ -178,8 +189,8 @@ fn prefetch_filters(table: &Table, position: u64) {
     }
 }
 
-/// The first page that the filters leave for `position`. Its index is prefetched.
-#[inline]
+/// The first page that the filters leave for `position`.
+#[inline(always)]
 fn choose_page(table: &Table, position: u64) -> Result<Stage<'_>, Damage> {
     for level in table.levels.iter().filter(|level| !level.is_empty()) {
         for part in level.holding(position) {
@@ -190,7 +201,6 @@ fn choose_page(table: &Table, position: u64) -> Result<Stage<'_>, Damage> {
             if segment.may_hold(position, ())?
                 && let Some(page) = segment.pages_of(position).next()
             {
-                segment.prefetch_index(page);
                 return Ok(Stage::Page(part, segment, page));
             }
         }

@@ -7,8 +7,8 @@ use crate::engine::catalog::{Catalog, Level, Table};
 use crate::format::LEVELS;
 
 const BOTTOM: usize = LEVELS - 1;
-/// Keeps the upper levels, and so the file's stale records, under half of the bottom's size.
-const LEAST_RATIO: f64 = 3.0;
+/// Keeps the upper levels, and so the file's stale records, under a third of the bottom's size.
+const LEAST_RATIO: f64 = 4.0;
 /// A fold rewrites the top level. Capping that bounds a fold, and so recovery, by the log's size.
 const MOST_TOP_BUFFERS: f64 = 4.0;
 

@@ -9,6 +9,7 @@
 //! A fence is the first position in its page.
 
 mod builder;
+mod fences;
 pub(crate) mod page;
 mod pieces;
 mod reader;

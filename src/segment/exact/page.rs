@@ -37,7 +37,7 @@ pub(super) fn index_bytes(positions: usize) -> usize {
 }
 
 /// The offset of the one record that can have `position`, or `None` if there is none.
-#[inline]
+#[inline(always)]
 pub(super) fn find(page: &[u8], position: u64) -> Option<usize> {
     let header: PageHeader = read_at(page, 0)?;
     let bucket = bucket_of(position, header.seed, header.buckets.into());

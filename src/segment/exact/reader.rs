@@ -2,24 +2,22 @@
 
 use std::ops::Range;
 
-use super::{CONTINUED, page};
+use super::fences::Fences;
+use super::page;
 use crate::format::record::{Head, Record};
 use crate::format::segment::SegmentHeader;
 use crate::format::{Damage, Decoder, PAGE};
 use crate::segment::pages::Pages;
-use crate::segment::search::count_below;
 use crate::segment::{Purpose, Tracer, filter};
 
 /// Covers the buckets and slots of a page of records of about 100 bytes.
 const USUAL_INDEX_BYTES: usize = 256;
-const USUAL_RECORD_BYTES: usize = 128;
+const USUAL_RECORD_BYTES: usize = 192;
+/// Of records of that size, about two in three are this close to their estimated place.
+const LIKELY_BYTES: usize = 768;
 
 pub(crate) struct ExactSegment {
-    /// Copied out of the map, where all segments' fences would compete for the same cache sets.
-    pub(super) fences: Box<[u64]>,
-    first: u64,
-    /// 2^64 over the width of the segment's positions.
-    slope: u64,
+    pub(super) fences: Fences,
     pub(super) filter_blocks: usize,
     pub(crate) pages: Pages,
 }
@@ -31,25 +29,26 @@ impl ExactSegment {
         mut trailer: Decoder<'_>,
     ) -> Option<Self> {
         let [data_pages, filter_blocks] = trailer.value::<[u32; 2]>()?.map(|count| count as usize);
-        let fences: Box<[u64]> = trailer.values(data_pages)?.into();
-        let valid = fences.first() == Some(&header.first)
-            && fences.is_sorted()
-            && data_pages * PAGE + filter_blocks * filter::BLOCK_BYTES <= pages.len();
-        valid.then_some(Self {
+        let fences = Fences::new(
+            trailer.values(data_pages)?.into(),
+            header.first,
+            header.last,
+        )?;
+        let fits = data_pages * PAGE + filter_blocks * filter::BLOCK_BYTES <= pages.len();
+        fits.then_some(Self {
             fences,
-            first: header.first,
-            slope: u64::MAX / header.last.checked_sub(header.first)?.max(1),
             filter_blocks,
             pages,
         })
     }
 
+    #[inline(always)]
     pub(crate) fn data_pages(&self) -> usize {
-        self.fences.len()
+        self.fences.whole.len()
     }
 
     /// The record under `key`, whose position must be `position`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(
         &self,
         position: u64,
@@ -58,6 +57,7 @@ impl ExactSegment {
     ) -> Result<Option<Record<'_>>, Damage> {
         for page in self.pages_of(position) {
             self.prefetch_index(page);
+            self.prefetch_likely_records(page, position);
             if let Some(offset) = self.find(page, position, tracer)?
                 && let Some(record) = self.record_under(key, page, offset, tracer)?
             {
@@ -67,45 +67,47 @@ impl ExactSegment {
         Ok(None)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn prefetch_filter(&self, position: u64) {
-        self.pages
-            .prefetch(self.filter_block(position).unwrap_or_default());
+        if let Some(block) = self.filter_block(position) {
+            self.pages
+                .prefetch_fixed::<{ filter::BLOCK_BYTES }>(block.start);
+        }
     }
 
     /// False only if no record has `position`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn may_hold(&self, position: u64, tracer: impl Tracer) -> Result<bool, Damage> {
         let Some(block) = self.filter_block(position) else {
             return Ok(true);
         };
-        let block = self.pages.read(block, Purpose::Index, tracer)?;
-        Ok(filter::may_hold(block, position))
+        let page = self
+            .pages
+            .page(block.start / PAGE, Purpose::Index, tracer)?;
+        Ok(filter::may_hold(
+            &page[block.start % PAGE..][..block.len()],
+            position,
+        ))
     }
 
     /// The data pages that can hold `position`: one, unless several keys share it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn pages_of(&self, position: u64) -> Range<usize> {
-        let share = position
-            .saturating_sub(self.first)
-            .saturating_mul(self.slope);
-        let after = (position | CONTINUED).saturating_add(1);
-        let end = count_below(&self.fences, after, share);
-        let mut start = end.saturating_sub(1);
-        while start > 0 && self.fences[start] == position | CONTINUED {
-            start -= 1;
-        }
-        start..end
+        self.fences.pages_of(position)
     }
 
-    #[inline]
+    #[inline(always)]
+    pub(crate) fn prefetch_header(&self, page: usize) {
+        self.pages.prefetch_fixed::<64>(page * PAGE);
+    }
+
+    #[inline(always)]
     pub(crate) fn prefetch_index(&self, page: usize) {
-        self.pages
-            .prefetch(page * PAGE..page * PAGE + USUAL_INDEX_BYTES);
+        self.pages.prefetch_fixed::<USUAL_INDEX_BYTES>(page * PAGE);
     }
 
     /// Where in `page` a record with `position` would be. That place is prefetched.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(
         &self,
         page: usize,
@@ -114,14 +116,14 @@ impl ExactSegment {
     ) -> Result<Option<usize>, Damage> {
         let found = page::find(self.page(page, tracer)?, position);
         if let Some(offset) = found {
-            let start = page * PAGE + offset;
-            self.pages.prefetch(start..start + USUAL_RECORD_BYTES);
+            self.pages
+                .prefetch_fixed::<USUAL_RECORD_BYTES>(page * PAGE + offset);
         }
         Ok(found)
     }
 
     /// The record at `offset`, or one tied to it, that has `key`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn record_under(
         &self,
         key: &[u8],
@@ -145,16 +147,32 @@ impl ExactSegment {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn page(&self, page: usize, tracer: impl Tracer) -> Result<&[u8], Damage> {
         self.pages
-            .read(page * PAGE..(page + 1) * PAGE, Purpose::Records, tracer)
+            .page(page, Purpose::Records, tracer)
+            .map(|page| &page[..])
     }
 
-    #[inline]
+    /// Records are in order of position, so the wait for one can usually overlap the wait for
+    /// the index that says where exactly it is.
+    #[inline(always)]
+    fn prefetch_likely_records(&self, page: usize, position: u64) {
+        let into_records = self
+            .fences
+            .estimate(page, position, (PAGE - USUAL_INDEX_BYTES) as u32);
+        let middle = USUAL_INDEX_BYTES + into_records;
+        let start = middle
+            .saturating_sub(LIKELY_BYTES / 2)
+            .min(PAGE - LIKELY_BYTES);
+        self.pages
+            .prefetch_fixed::<LIKELY_BYTES>(page * PAGE + start);
+    }
+
+    #[inline(always)]
     fn filter_block(&self, position: u64) -> Option<Range<usize>> {
         let block = filter::block_of(position, self.filter_blocks);
-        let start = self.fences.len() * PAGE + block * filter::BLOCK_BYTES;
+        let start = self.data_pages() * PAGE + block * filter::BLOCK_BYTES;
         (self.filter_blocks > 0).then_some(start..start + filter::BLOCK_BYTES)
     }
 }

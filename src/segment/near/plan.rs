@@ -9,7 +9,7 @@ use crate::hash::zigzag::ZigZag;
 use crate::segment::Geometry;
 
 /// A folded table has this many buckets for each occupied cell, as far as the budget allows.
-const BUCKETS_PER_CELL: usize = 4;
+const BUCKETS_PER_CELL: usize = 16;
 const DRAWS: usize = 4;
 
 /// Indexes into the segment's keys.
@@ -32,51 +32,84 @@ impl Plan {
     pub(super) fn new(
         keys: &[u64],
         geometry: &Geometry,
-        mut bucket_budget: usize,
+        bucket_budget: usize,
         rng: &mut impl Rng,
     ) -> Self {
-        let (heaps, mut pending) = set_heaps_aside(keys, geometry.crowded_records);
-        let mut tables = Vec::new();
-        while let (Some(first), Some(last)) = (pending.first(), pending.last()) {
-            let whole = first.start..last.end;
-            let width_of = |records: &Records| keys[records.end - 1] - keys[records.start];
-            // The first table covers the gaps too. Deeper ones fold them away.
-            let width = match tables.is_empty() {
-                true => width_of(&whole),
-                false => pending.iter().map(width_of).sum(),
+        let (heaps, rest) = set_heaps_aside(keys, geometry.crowded_records);
+        let mut tables = pass_crowds_on(keys, rest, geometry);
+
+        // Other legs' records cost queries about cells · records / buckets in each folded table.
+        // The sum of those is least if the tables share buckets by the root of that product.
+        let claim = |planned: &PlannedTable| {
+            let records: usize = planned.spans.iter().map(Records::len).sum();
+            ((planned.cells.len() * records) as f64).sqrt()
+        };
+        let claims: f64 = tables.iter().skip(1).map(claim).sum();
+        let mut spare = 0;
+        for (depth, planned) in tables.iter_mut().enumerate() {
+            let cells = planned.cells.len();
+            let share = (spare as f64 * claim(planned) / claims) as usize;
+            let buckets = if depth == 0 {
+                usize::MAX
+            } else {
+                share.clamp(cells, BUCKETS_PER_CELL * cells)
             };
-            let records: usize = pending.iter().map(Records::len).sum();
-            let grid =
-                HashTable::straight(keys[whole.start], grain_for(width, records, geometry), 0);
-            let crowded_above = match tables.len() + 1 {
-                MAX_TABLES => usize::MAX,
-                _ => geometry.crowded_records,
-            };
-            let Sorted {
-                cells,
-                spans,
-                crowded,
-            } = sort_out(keys, &pending, &grid, crowded_above);
-            let buckets = match tables.is_empty() {
-                true => usize::MAX,
-                false => bucket_budget.clamp(cells.len(), BUCKETS_PER_CELL * cells.len()),
-            };
-            let table = best_function(grid, &cells, buckets, rng);
-            bucket_budget = bucket_budget.saturating_sub(table.buckets as usize);
-            let mut cells: Vec<_> = cells
-                .into_iter()
-                .map(|(cell, records)| (table.leg(cell).bucket, records))
-                .collect();
-            cells.sort_by_key(|&(bucket, _)| bucket);
-            tables.push(PlannedTable {
-                table,
-                cells,
-                spans,
-            });
-            pending = crowded;
+            let table = best_function(planned.table, &planned.cells, buckets, rng);
+            if depth == 0 {
+                spare = bucket_budget.saturating_sub(table.buckets as usize);
+            }
+            planned
+                .cells
+                .iter_mut()
+                .for_each(|(cell, _)| *cell = table.leg(*cell).bucket);
+            planned.cells.sort_by_key(|&(bucket, _)| bucket);
+            planned.table = table;
         }
         Self { tables, heaps }
     }
+}
+
+/// Gives each table its grain and its cells, which are not yet hashed to buckets.
+fn pass_crowds_on(
+    keys: &[u64],
+    mut pending: Vec<Records>,
+    geometry: &Geometry,
+) -> Vec<PlannedTable> {
+    let width_of = |records: &Records| keys[records.end - 1] - keys[records.start];
+    let mut tables = Vec::new();
+    while let (Some(first), Some(last)) = (pending.first(), pending.last()) {
+        // The first table covers the gaps too. Deeper ones fold them away, and have coarser
+        // cells, which leaves more buckets for each.
+        let (width, cell_records) = match tables.is_empty() {
+            true => (width_of(&(first.start..last.end)), geometry.cell_records),
+            false => (
+                pending.iter().map(width_of).sum(),
+                2 * geometry.cell_records,
+            ),
+        };
+        let records: usize = pending.iter().map(Records::len).sum();
+        let table = HashTable::straight(
+            keys[first.start],
+            grain_for(width, records, cell_records),
+            0,
+        );
+        let crowded_above = match tables.len() + 1 {
+            MAX_TABLES => usize::MAX,
+            _ => geometry.crowded_records,
+        };
+        let Sorted {
+            cells,
+            spans,
+            crowded,
+        } = sort_out(keys, &pending, &table, crowded_above);
+        tables.push(PlannedTable {
+            table,
+            cells,
+            spans,
+        });
+        pending = crowded;
+    }
+    tables
 }
 
 /// Returns the crowds at single keys, and the stretches between them.
@@ -95,8 +128,8 @@ fn set_heaps_aside(keys: &[u64], crowded_above: usize) -> (Vec<Records>, Vec<Rec
 }
 
 /// The finest grain that leaves a cell about its share of records, to within a factor of √2.
-fn grain_for(width: u64, records: usize, geometry: &Geometry) -> u32 {
-    let most_cells = (records * 7 / (5 * geometry.cell_records)).max(1) as u64;
+fn grain_for(width: u64, records: usize, cell_records: usize) -> u32 {
+    let most_cells = (records * 7 / (5 * cell_records)).max(1) as u64;
     (0..63)
         .find(|grain| width >> grain < most_cells)
         .unwrap_or(63)

@@ -4,14 +4,14 @@ use std::ops::{Range, RangeInclusive};
 
 use super::reader::NearSegment;
 use super::{HashTable, RECORD_PREFIX, Span};
-use crate::disk::prefetch;
+use crate::disk::{prefetch, prefetch_fixed};
 use crate::format::record::{Head, Record};
 use crate::format::{Damage, read_at};
 use crate::segment::{Purpose, Tracer};
 
 /// Bounds what a scan reads ahead of a caller who may stop early.
 const WINDOW_CELLS: u64 = 256;
-const PREFETCH_BYTES: usize = 1024;
+const PREFETCH_BYTES: usize = 2048;
 
 pub(crate) struct NearScan<'a, T> {
     /// The unread records of the current run, and the keys wanted of them: `low..=low + width`.
@@ -67,6 +67,8 @@ impl<'a, T: Tracer> NearScan<'a, T> {
         head.is_plain().then(|| {
             self.tracer.examine_record();
             self.rest = rest;
+            // The processor's own prefetching stops at the end of each page.
+            prefetch_fixed::<64>(rest, PREFETCH_BYTES);
             (key, value)
         })
     }
