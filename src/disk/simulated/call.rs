@@ -23,7 +23,7 @@ impl Call<'_> {
         self.kind
     }
 
-    /// The absolute path that the call names, or that its file was opened by.
+    /// The absolute path that the call names, or the last that its file had.
     pub fn path(&self) -> &Path {
         self.path
     }

@@ -21,29 +21,26 @@ pub(super) struct SimulatedFile {
     process: Arc<Process>,
     inode: SharedInode,
     handle: Handle,
-    path: PathBuf,
     access: Access,
 }
 
 impl SimulatedFile {
-    pub fn boxed(
-        process: Arc<Process>,
-        inode: SharedInode,
-        path: PathBuf,
-        access: Access,
-    ) -> Box<dyn File> {
+    pub fn boxed(process: Arc<Process>, inode: SharedInode, access: Access) -> Box<dyn File> {
         let handle = inode.lock().locks.open(process.killed.clone());
         Box::new(Self {
             process,
             inode,
             handle,
-            path,
             access,
         })
     }
 
+    fn path(&self) -> PathBuf {
+        self.inode.lock().path.clone()
+    }
+
     fn admit(&self, kind: CallKind) -> io::Result<()> {
-        self.process.admit(kind, &self.path, false)
+        self.process.admit(kind, &self.path(), false)
     }
 
     fn require_write_access(&self) -> io::Result<()> {
@@ -89,7 +86,7 @@ impl File for SimulatedFile {
         self.admit(CallKind::Read)?;
         let midpoint = self.midpoint(buffer.len());
         let filled = self.inode.lock().read(&mut buffer[..midpoint], offset);
-        self.process.admit(CallKind::Read, &self.path, true)?;
+        self.process.admit(CallKind::Read, &self.path(), true)?;
         let rest = &mut buffer[filled..];
         Ok(filled + self.inode.lock().read(rest, offset + filled as u64))
     }
@@ -99,12 +96,12 @@ impl File for SimulatedFile {
         self.require_write_access()?;
         let (first, rest) = bytes.split_at(self.midpoint(bytes.len()));
         self.write_part(first, offset, offset)?;
-        self.process.admit(CallKind::Write, &self.path, true)?;
+        self.process.admit(CallKind::Write, &self.path(), true)?;
         self.write_part(rest, offset + first.len() as u64, offset)
     }
 
     fn set_len(&self, len: u64) -> io::Result<()> {
-        self.process.change(CallKind::SetLength, &self.path, |_| {
+        self.process.change(CallKind::SetLength, &self.path(), |_| {
             self.require_write_access()?;
             self.inode.lock().set_len(len);
             Ok(())
@@ -112,7 +109,7 @@ impl File for SimulatedFile {
     }
 
     fn sync(&self) -> io::Result<()> {
-        let Some(fault) = self.process.fault(CallKind::Sync, &self.path, false) else {
+        let Some(fault) = self.process.fault(CallKind::Sync, &self.path(), false) else {
             self.inode.lock().sync();
             return Ok(());
         };

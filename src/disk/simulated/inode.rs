@@ -1,6 +1,7 @@
 //! One simulated file: what its cache shows, what its disk holds, and the changes between them.
 
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
@@ -20,13 +21,16 @@ pub(super) struct Inode {
     unsynced: Vec<Change>,
     mirrors: Vec<Weak<Mirror>>,
     pub locks: Locks,
+    /// The last name that it had.
+    pub path: PathBuf,
 }
 
 impl Inode {
-    pub fn holding(pages: Pages) -> SharedInode {
+    pub fn holding(pages: Pages, path: &Path) -> SharedInode {
         Arc::new(Mutex::new(Self {
             cache: pages.clone(),
             stored: pages,
+            path: path.to_owned(),
             ..Self::default()
         }))
     }

@@ -24,7 +24,6 @@ pub use call::{Call, CallKind, Fault};
 pub use survival::Survival;
 
 use super::Disk;
-use inode::Inode;
 use names::{Names, absolute};
 use pages::Pages;
 use process::{Machine, Process};
@@ -185,7 +184,7 @@ impl SimulatedDisk {
         let mut pages = Pages::default();
         pages.write(bytes, 0);
         let names = &mut self.process.machine.lock().names;
-        names.install(absolute(path.as_ref()), Inode::holding(pages));
+        names.install(absolute(path.as_ref()), pages);
     }
 
     pub(crate) fn as_disk(&self) -> Arc<dyn Disk> {

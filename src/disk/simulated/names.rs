@@ -10,6 +10,7 @@ use rand::rngs::SmallRng;
 
 use super::Survival;
 use super::inode::{Inode, SharedInode};
+use super::pages::Pages;
 
 type Entries = BTreeMap<PathBuf, SharedInode>;
 
@@ -60,8 +61,9 @@ impl Names {
         Ok(())
     }
 
-    /// Names `inode` durably, whatever was happening to `path`.
-    pub fn install(&mut self, path: PathBuf, inode: SharedInode) {
+    /// Makes a durable file of `pages`, whatever was happening to `path`.
+    pub fn install(&mut self, path: PathBuf, pages: Pages) {
+        let inode = Inode::holding(pages, &path);
         self.sync_where(|touched| touched == path);
         self.stored.insert(path.clone(), inode.clone());
         self.current.insert(path, inode);
@@ -85,9 +87,9 @@ impl Names {
                 change.apply(&mut entries);
             }
         }
-        for inode in entries.values_mut() {
+        for (path, inode) in &mut entries {
             let pages = inode.lock().after_power_cut(survival, random);
-            *inode = Inode::holding(pages);
+            *inode = Inode::holding(pages, path);
         }
         Self {
             current: entries.clone(),
@@ -98,6 +100,9 @@ impl Names {
 
     fn record(&mut self, inode: SharedInode, from: Option<&Path>, to: Option<&Path>) {
         let (from, to) = (from.map(Path::to_owned), to.map(Path::to_owned));
+        if let Some(to) = &to {
+            inode.lock().path.clone_from(to);
+        }
         let change = Move { inode, from, to };
         change.apply(&mut self.current);
         self.unsynced.push(change);

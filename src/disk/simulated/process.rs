@@ -114,7 +114,7 @@ impl Disk for Arc<Process> {
         let path = absolute(path);
         self.admit(CallKind::Open, &path, false)?;
         let inode = self.machine.lock().names.get(&path)?.clone();
-        Ok(SimulatedFile::boxed(self.clone(), inode, path, access))
+        Ok(SimulatedFile::boxed(self.clone(), inode, access))
     }
 
     fn create(&self, path: &Path, like: Option<&Path>) -> io::Result<Box<dyn File>> {
@@ -125,8 +125,7 @@ impl Disk for Arc<Process> {
             }
             machine.names.create(&path)
         })?;
-        let process = self.clone();
-        Ok(SimulatedFile::boxed(process, inode, path, Access::Write))
+        Ok(SimulatedFile::boxed(self.clone(), inode, Access::Write))
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {

@@ -175,6 +175,15 @@ fn a_hook_sees_a_write_half_done() {
 }
 
 #[test]
+fn a_hook_sees_an_open_file_under_its_new_name() {
+    let (disk, file) = disk_with(b"", 0);
+    let names = disk.as_disk();
+    names.rename(Path::new("f"), Path::new("g")).unwrap();
+    disk.set_hook(|_, call| (call.path() == Path::new("/g")).then_some(Fault::Io));
+    file.sync().unwrap_err();
+}
+
+#[test]
 fn a_file_opened_for_reading_refuses_changes() {
     let (disk, _file) = disk_with(b"old", 0);
     let reader = open(&disk, Access::Read);

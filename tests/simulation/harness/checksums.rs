@@ -46,7 +46,9 @@ pub fn repair_data_file(sound: &[u8], changed: &mut [u8]) {
         let old = hash(&sound[part.clone()]).to_le_bytes();
         let new = hash(&changed[part]).to_le_bytes();
         if old != new {
-            for at in (0..sound.len() - 3).filter(|&at| sound[at..].starts_with(&old)) {
+            for at in
+                (0..sound.len() - 3).filter(|&at| sound[at] == old[0] && sound[at..at + 4] == old)
+            {
                 changed[at..at + 4].copy_from_slice(&new);
             }
         }

@@ -23,8 +23,8 @@ pub struct Troubled {
     watcher: Watcher,
     /// The fault that is on its way, or has just struck.
     trouble: Option<Trouble>,
-    /// The call that it struck, and whether that was on the data file or a log.
-    struck: Arc<Mutex<Option<(CallKind, bool)>>>,
+    /// The call that it struck.
+    struck: Arc<Mutex<Option<CallKind>>>,
     /// False for a drop, and for a load, whose merges come after its commit is durable. A fault
     /// that they cannot report must still poison writing.
     can_report: bool,
@@ -98,12 +98,12 @@ impl Troubled {
     }
 
     /// Checks invariant 5 after a failed call, and returns whether writing can go on.
-    fn carries_on(&mut self, outcome: Result<()>, struck: Option<(CallKind, bool)>) -> bool {
-        use CallKind::{SetLength, Sync, SyncDirectory, Write};
+    fn carries_on(&mut self, outcome: Result<()>, struck: Option<CallKind>) -> bool {
+        use CallKind::{Rename, SetLength, Sync, SyncDirectory, Write};
         let driver = &mut self.driver;
         let must_poison = matches!(
             struck,
-            Some((Write | SetLength | Sync | SyncDirectory, true))
+            Some(Write | SetLength | Sync | SyncDirectory | Rename)
         );
         if let Err(error) = &outcome {
             assert!(io_cause(error).is_some(), "{struck:?} reported as: {error}");
@@ -167,7 +167,7 @@ impl Troubled {
         disk.set_hook(move |disk, call| {
             watcher(disk, call);
             let (_, fault) = due.filter(|(number, _)| *number == call.number())?;
-            *struck.lock() = Some((call.kind(), is_of_database(call)));
+            *struck.lock() = Some(call.kind());
             Some(fault)
         });
     }
@@ -209,11 +209,6 @@ pub fn forbid_changes(reader: &SimulatedDisk) {
 pub fn changes_files(call: &Call) -> bool {
     use CallKind::{Lock, Map, Open, Read, Stat};
     !matches!(call.kind(), Open | Stat | Read | Map | Lock)
-}
-
-fn is_of_database(call: &Call) -> bool {
-    let suffix = call.path().to_str().and_then(|it| it.strip_prefix(PATH));
-    matches!(suffix, Some("" | "-log0" | "-log1"))
 }
 
 pub fn further_write() -> Operation {
