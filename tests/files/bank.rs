@@ -124,9 +124,9 @@ impl Bank {
                 };
                 let number = bank.transfer(durability).unwrap();
                 crate::child::report(number);
-                if number % 170 == 0 {
+                if number.is_multiple_of(170) {
                     bank.db.compact().unwrap();
-                } else if number % 410 == 0 {
+                } else if number.is_multiple_of(410) {
                     break;
                 }
             }

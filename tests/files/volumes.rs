@@ -38,7 +38,7 @@ fn a_full_disk_is_an_error_and_loses_nothing() {
         let bank = Bank::open(&path);
         let mut acknowledged = (0..100)
             .map(|_| bank.transfer(Durability::Durable).unwrap())
-            .last()
+            .max()
             .unwrap();
         // The rebuild may be the first to find the disk full.
         fs::write(&ballast, vec![1; 5 << 20]).unwrap_err();

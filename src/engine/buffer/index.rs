@@ -10,6 +10,7 @@ use rand::Rng;
 
 use super::Place;
 use crate::dict::{Deterministic, Dictionary, TwoWay};
+use crate::disk::prefetch;
 use crate::engine::{BufferIndex, Config};
 use crate::hash::scale;
 
@@ -39,6 +40,13 @@ impl Index {
             Self::Probing(slots) => Place::new(probe(slots, hash).1 as u32),
             Self::TwoWay(dictionary) => get_in(dictionary, hash),
             Self::Deterministic(dictionary) => get_in(dictionary, hash),
+        }
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, hash: u64) {
+        if let Self::Probing(slots) = self {
+            prefetch(&slots[scale(hash, slots.len() as u64) as usize..][..1]);
         }
     }
 

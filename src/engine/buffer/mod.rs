@@ -97,6 +97,16 @@ impl OpenBuffer {
         self.appender.len() == 0
     }
 
+    /// Starts fetching the index's slots for the first of `operations`, to overlap the log's write.
+    #[inline]
+    pub(crate) fn prefetch_for(&self, operations: &[u8]) {
+        for (operation, _) in Operation::all(operations).take(8) {
+            self.buffer
+                .exact
+                .prefetch(index_hash(operation.table, operation.position));
+        }
+    }
+
     /// Adds a commit's operations, whose `charge` must fit.
     #[inline]
     pub(crate) fn apply(&mut self, sequence: Sequence, operations: &[u8], charge: Charge) {

@@ -1,6 +1,6 @@
 //! An open data file, and the files that sit beside it.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -200,7 +200,8 @@ impl Folder {
         } else {
             Access::Write
         };
-        let missing = || Error::io(path, "open")(ErrorKind::NotFound.into());
+        let missing =
+            || Error::io(path, "open")(io::Error::new(ErrorKind::NotFound, "no such file"));
         self.open(path, access)?.ok_or_else(missing)
     }
 

@@ -22,6 +22,13 @@ pub(super) struct Frames {
     window_start: u64,
 }
 
+pub(super) struct Frame<'a> {
+    pub(super) offset: u64,
+    pub(super) header: FrameHeader,
+    /// `None` if they are not whole.
+    pub(super) operations: Option<&'a [u8]>,
+}
+
 impl Frames {
     /// Opens the file that `stamp` belongs in, which must be the one that the root expects.
     pub(super) fn open(store: &Store, stamp: Stamp) -> Result<Self> {
@@ -80,12 +87,8 @@ impl Frames {
         self.window.clear();
     }
 
-    /// The next frame's place and header, if the header is whole and is of commit `sequence`.
-    /// Its operations come with it only if they are whole too.
-    pub(super) fn peek(
-        &mut self,
-        sequence: Sequence,
-    ) -> Result<Option<(u64, FrameHeader, Option<&[u8]>)>> {
+    /// The next frame, if its header is whole and is of commit `sequence`.
+    pub(super) fn peek(&mut self, sequence: Sequence) -> Result<Option<Frame<'_>>> {
         let mut torn = None;
         for offset in [self.offset, self.offset.next_multiple_of(SECTOR)] {
             let (seed, previous) = (self.seed, self.previous);
@@ -98,9 +101,18 @@ impl Frames {
             let (start, len) = (offset + FRAME_HEADER as u64, operations_len(&header));
             let operations = self.read(start, len)?;
             if operations.len() as u64 == len && header.follows(previous, operations) {
-                return Ok(Some((offset, header, Some(self.read(start, len)?))));
+                let operations = Some(self.read(start, len)?);
+                return Ok(Some(Frame {
+                    offset,
+                    header,
+                    operations,
+                }));
             }
-            torn = Some((offset, header, None));
+            torn = Some(Frame {
+                offset,
+                header,
+                operations: None,
+            });
         }
         Ok(torn)
     }

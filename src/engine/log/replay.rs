@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::frames::Frames;
+use super::frames::{Frame, Frames};
 use crate::engine::Config;
 use crate::engine::buffer::{Buffer, Charge, MAX_BUFFER_BYTES, OpenBuffer};
 use crate::engine::file::Store;
@@ -85,9 +85,14 @@ impl Replay {
         self.frames.refresh();
         loop {
             let epoch = self.frames.stamp.epoch;
-            let (offset, header, operations) = match self.frames.peek(self.last.next())? {
-                Some((offset, header, Some(operations))) => (offset, header, operations),
-                stop => return Ok(stop.is_some()),
+            let frame = self.frames.peek(self.last.next())?;
+            let Some(Frame {
+                offset,
+                header,
+                operations: Some(operations),
+            }) = frame
+            else {
+                return Ok(frame.is_some());
             };
             match header.content() {
                 Content::Witness => {}

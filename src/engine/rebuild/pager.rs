@@ -21,6 +21,9 @@ use crate::segment::{Extent, Geometry, Image, Segment};
 /// Written data is synced after this much, so that no single sync has a great deal to wait for.
 const SYNC_BYTES: u64 = 32 << 20;
 
+/// A chunk of the directory, its content and its pages.
+type StoredChunk = (Chunk, Vec<u8>, Lease);
+
 pub(super) struct Pager {
     pub(super) store: Arc<Store>,
     pub(super) geometry: Geometry,
@@ -33,8 +36,8 @@ pub(super) struct Pager {
     pub(super) work: Step,
     /// The last image's memory, to build the next one in.
     pub(super) spare: Vec<u8>,
-    /// The durable directory's chunks, with their content. Emptied content is written anew.
-    chunks: Vec<(Chunk, Vec<u8>, Lease)>,
+    /// The durable directory's chunks. One whose content was emptied is written anew.
+    chunks: Vec<StoredChunk>,
     unsynced_bytes: u64,
 }
 
@@ -176,7 +179,7 @@ impl Pager {
     fn keep_or_write(
         &mut self,
         bytes: Vec<u8>,
-        old: &mut HashMap<u32, Vec<(Chunk, Vec<u8>, Lease)>>,
+        old: &mut HashMap<u32, Vec<StoredChunk>>,
     ) -> Result<Chunk> {
         let (len, checksum) = (bytes.len() as u32, checksum(&bytes));
         let kept = old

@@ -13,6 +13,9 @@ use crate::segment::{Purpose, Tracer};
 const WINDOW_CELLS: u64 = 256;
 const PREFETCH_BYTES: usize = 2048;
 
+/// A record's key, its head and the bytes stored after that.
+type Unread<'a> = (u64, Head, &'a [u8]);
+
 pub(crate) struct NearScan<'a, T> {
     /// The unread records of the current run, and the keys wanted of them: `low..=low + width`.
     rest: &'a [u8],
@@ -87,7 +90,7 @@ impl<'a, T: Tracer> NearScan<'a, T> {
 
     /// The next wanted record as it is stored, without following it to the overflow area.
     #[inline]
-    pub(super) fn next_stored(&mut self) -> Result<Option<(u64, Head, &'a [u8])>, Damage> {
+    pub(super) fn next_stored(&mut self) -> Result<Option<Unread<'a>>, Damage> {
         loop {
             match split_record(self.rest) {
                 Some((key, head, stored, rest)) if self.wants(key) => {

@@ -1,0 +1,127 @@
+//! The writing side of an open database.
+//!
+//! Locks are taken in this order: the turn, the rebuilder, the log.
+
+mod closing;
+mod rebuilding;
+mod turn;
+
+use std::cell::RefCell;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Acquire};
+use std::sync::{Arc, OnceLock, Weak};
+use std::thread::Thread;
+
+use arc_swap::ArcSwap;
+use parking_lot::{Mutex, ReentrantMutex};
+use rand::Rng;
+
+pub(crate) use turn::Turn;
+
+use super::Config;
+use super::buffer::{Charge, OpenBuffer};
+use super::catalog::Catalog;
+use super::file::Store;
+use super::log::{Log, Replay};
+use super::pacing::Forecast;
+use super::read::{Snapshot, State};
+use super::rebuild::Rebuilder;
+use crate::error::{Error, Result};
+use crate::format::Sequence;
+use crate::format::log::Stamp;
+use turn::Head;
+
+pub(crate) struct Writer {
+    pub(crate) store: Arc<Store>,
+    pub(crate) config: Config,
+    /// Its last buffer is the open one. If there is one before that, it is frozen.
+    state: ArcSwap<State>,
+    /// The last commit that readers may see.
+    visible: AtomicU64,
+    head: ReentrantMutex<RefCell<Head>>,
+    log: Log,
+    rebuilder: Mutex<Rebuilder>,
+    /// Every catalog that a snapshot may still have, by generation.
+    catalogs: Mutex<Vec<(u64, Weak<Catalog>)>>,
+    forecast: Mutex<Forecast>,
+    rebuild_nanos_left: AtomicU64,
+    background: OnceLock<Thread>,
+    stopping: AtomicBool,
+}
+
+impl Writer {
+    /// Recovers if need be, and starts a new pair of logs. Old logs are folded and never added
+    /// to, so recovery can be interrupted and repeated (invariant 6).
+    pub(crate) fn open(store: &Arc<Store>, config: &Config) -> Result<Self> {
+        let mut rebuilder = Rebuilder::open(store, config, |root| {
+            let Some(mut replay) = Replay::start(store, root)? else {
+                return Ok(Vec::new());
+            };
+            replay.catch_up(store, config)?;
+            Ok(replay.buffers().cloned().collect())
+        })?;
+        let root = rebuilder.root();
+        let salt = config.rng(root.generation).random::<u64>() ^ config.disk.nonce() as u64;
+        let stamp = Stamp {
+            salt: salt.max(1),
+            epoch: 0,
+        };
+        let log = Log::create(store, stamp, root.folded)?;
+        rebuilder.expect_log(Some(stamp))?;
+
+        let open = OpenBuffer::new(config, Charge::default());
+        let (root, catalog) = (rebuilder.root(), rebuilder.published());
+        let buffers = vec![open.buffer.clone()];
+        let head = Head::new(root.folded, open);
+        Ok(Self {
+            store: store.clone(),
+            config: config.clone(),
+            catalogs: Mutex::new(vec![(root.generation, Arc::downgrade(&catalog))]),
+            state: ArcSwap::from_pointee(State {
+                store: store.clone(),
+                catalog,
+                buffers,
+                root,
+            }),
+            visible: AtomicU64::new(root.folded.0),
+            head: ReentrantMutex::new(RefCell::new(head)),
+            log,
+            rebuilder: Mutex::new(rebuilder),
+            forecast: Mutex::new(Forecast::new()),
+            rebuild_nanos_left: AtomicU64::new(0),
+            background: OnceLock::new(),
+            stopping: AtomicBool::new(false),
+        })
+    }
+
+    #[inline]
+    pub(crate) fn read(&self) -> Snapshot {
+        // In this order, the state has every commit up to `visible`, and whatever came between.
+        let visible = Sequence(self.visible.load(Acquire));
+        Snapshot::new(self.state.load_full(), visible, None)
+    }
+
+    /// Waits for other threads' transactions to end.
+    #[inline]
+    pub(crate) fn turn(&self) -> Result<Turn<'_>> {
+        if self.head.is_owned_by_current_thread() {
+            return Err(Error::WouldDeadlock);
+        }
+        let head = self.head.lock();
+        self.store.data.poison.check()?;
+        Ok(Turn { writer: self, head })
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        self.store.data.poison.check()?;
+        self.log.sync_through(self.log.last())
+    }
+
+    /// `change` may run more than once.
+    fn update(&self, change: impl Fn(&mut State)) {
+        self.state.rcu(|state| {
+            let mut state = State::clone(state);
+            change(&mut state);
+            state
+        });
+    }
+}

@@ -1,0 +1,154 @@
+//! Drives the rebuild, from its thread or a caller's, and shows readers what it publishes.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use parking_lot::MutexGuard;
+
+use super::Writer;
+use crate::engine::Progress;
+use crate::engine::buffer::Buffer;
+use crate::engine::file::Store;
+use crate::engine::rebuild::{Compaction, Rebuilder, Step};
+use crate::error::{Error, Result};
+use crate::format::log::Stamp;
+
+/// How often an idle rebuild looks whether the snapshots that hold pages back have ended.
+const HELD_POLL: Duration = Duration::from_millis(100);
+
+impl Writer {
+    pub(crate) fn step(&self) -> Result<Option<Step>> {
+        self.rebuilding(|rebuilder| {
+            let frozen = self.frozen();
+            let (started, before) = (Instant::now(), rebuilder.work_left(frozen.as_ref()));
+            let forecast = &mut *self.forecast.lock();
+            self.rebuild_nanos_left
+                .store(forecast.time_for(before).as_nanos() as u64, Relaxed);
+            let step = rebuilder.step(frozen.as_ref())?;
+            if frozen.is_some() {
+                let retired = before.saturating_sub(rebuilder.work_left(frozen.as_ref()));
+                forecast.record(started.elapsed(), retired);
+            }
+            Ok(step)
+        })
+    }
+
+    /// Other threads can commit meanwhile: the turn is held only to freeze the open buffer.
+    pub(crate) fn compact(&self, mut report: impl FnMut(Progress)) -> Result<()> {
+        self.turn()?.freeze()?;
+        self.fold_frozen()?;
+        let mut compaction = Compaction::new(&self.state.load().catalog);
+        while self.rebuilding(|rebuilder| compaction.step(rebuilder))? {
+            report(compaction.progress());
+        }
+        self.wake_rebuild();
+        Ok(())
+    }
+
+    /// Looks at the rebuild between two of its steps.
+    pub(crate) fn inspect<R>(&self, look: impl FnOnce(&mut Rebuilder) -> R) -> R {
+        look(&mut self.rebuilder.lock())
+    }
+
+    /// Runs `work`, and shows readers whatever it has published. If it fails for any reason but
+    /// its arguments, or panics, writing is poisoned (invariant 5).
+    pub(crate) fn rebuilding<R>(
+        &self,
+        work: impl FnOnce(&mut Rebuilder) -> Result<R>,
+    ) -> Result<R> {
+        struct PoisonOnDrop<'a>(&'a Store);
+        impl Drop for PoisonOnDrop<'_> {
+            fn drop(&mut self) {
+                self.0.data.poison.set(&"a panic in the rebuild");
+            }
+        }
+
+        let mut rebuilder = self.rebuilder.lock();
+        let poison = &self.store.data.poison;
+        poison.check()?;
+        let unwinding = PoisonOnDrop(&self.store);
+        let result = work(&mut rebuilder).and_then(|done| self.adopt(&rebuilder).map(|()| done));
+        std::mem::forget(unwinding);
+        if let Err(error @ (Error::Io { .. } | Error::Damaged { .. } | Error::Log { .. })) = &result
+        {
+            poison.set(error);
+        }
+        MutexGuard::unlock_fair(rebuilder);
+        result
+    }
+
+    pub(crate) fn spawn_rebuild(self: &Arc<Self>) -> Result<JoinHandle<()>> {
+        let writer = self.clone();
+        let run = move || {
+            while !writer.stopping.load(Acquire) {
+                match writer.step() {
+                    Ok(Some(_)) => {}
+                    Ok(None) if writer.state.load().root.held_pages > 0 => {
+                        thread::park_timeout(HELD_POLL)
+                    }
+                    Ok(None) => thread::park(),
+                    Err(_) => return,
+                }
+            }
+        };
+        let spawned = thread::Builder::new()
+            .name("dictdb-rebuild".to_owned())
+            .spawn(run);
+        let handle = spawned.map_err(Error::io(self.store.path(), "start its rebuild thread"))?;
+        self.background.get_or_init(|| handle.thread().clone());
+        Ok(handle)
+    }
+
+    pub(crate) fn wake_rebuild(&self) {
+        if let Some(thread) = self.background.get() {
+            thread.unpark();
+        }
+    }
+
+    pub(crate) fn stop_rebuild(&self) {
+        self.stopping.store(true, Release);
+        self.wake_rebuild();
+    }
+
+    fn frozen(&self) -> Option<Arc<Buffer>> {
+        match &self.state.load().buffers[..] {
+            [frozen, _open] => Some(frozen.clone()),
+            _ => None,
+        }
+    }
+
+    /// Returns once the buffer that is frozen now, if any, has been folded.
+    pub(super) fn fold_frozen(&self) -> Result<()> {
+        let frozen = self.frozen().map(|frozen| Arc::downgrade(&frozen));
+        while self
+            .frozen()
+            .zip(frozen.as_ref())
+            .is_some_and(|(now, then)| Arc::as_ptr(&now) == then.as_ptr())
+        {
+            self.step()?;
+        }
+        Ok(())
+    }
+
+    fn adopt(&self, rebuilder: &Rebuilder) -> Result<()> {
+        let (known, root) = (self.state.load().root, rebuilder.root());
+        if root == known {
+            return Ok(());
+        }
+        let folded = root.log_epoch != known.log_epoch;
+        if folded {
+            self.log.recycle(Stamp::after(&root).next())?;
+        }
+        let catalog = rebuilder.published();
+        let mut catalogs = self.catalogs.lock();
+        catalogs.retain(|(_, catalog)| catalog.strong_count() > 0);
+        catalogs.push((root.generation, Arc::downgrade(&catalog)));
+        self.update(|state| {
+            (state.root, state.catalog) = (root, catalog.clone());
+            state.buffers.drain(..usize::from(folded));
+        });
+        Ok(())
+    }
+}
