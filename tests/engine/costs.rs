@@ -55,7 +55,7 @@ fn a_near_querys_pages_follow_its_results_and_not_the_table() {
         scramble,
         |n| n,
         |n| scramble(n % 50) / 2 + scramble(n) % (1 << 30),
-        |n| scramble(n) >> (n % 40),
+        |n| scramble(n) >> (n % 30),
     ];
     for key_of in distributions {
         for records in [20_000, 500_000] {

@@ -129,13 +129,10 @@ impl Compaction {
         let held = rebuilder.held_pages()? > 0;
         let (space, geometry) = (&rebuilder.pager.space, rebuilder.pager.geometry);
         let limit = *self.limit.get_or_insert(space.end());
-        let mut spared = (space.used() / SPARED_SHARE).max(SPARED_PAGES);
-        let mut holes = space.holes().filter(|hole| hole.end() >= self.frontier);
-        let hole = holes.find(|hole| {
-            spared
-                .checked_sub(hole.pages)
-                .map(|left| spared = left)
-                .is_none()
+        let (spared, mut wasted) = ((space.used() / SPARED_SHARE).max(SPARED_PAGES), 0);
+        let hole = space.holes().find(|hole| {
+            wasted += hole.pages;
+            wasted > spared && hole.end() >= self.frontier
         });
         let Some(hole) = hole.filter(|_| !held && self.frontier < limit) else {
             return Ok(None);

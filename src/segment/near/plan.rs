@@ -40,10 +40,8 @@ impl Plan {
 
         // Other legs' records cost queries about cells · records / buckets in each folded table.
         // The sum of those is least if the tables share buckets by the root of that product.
-        let claim = |planned: &PlannedTable| {
-            let records: usize = planned.spans.iter().map(Records::len).sum();
-            ((planned.cells.len() * records) as f64).sqrt()
-        };
+        let claim =
+            |planned: &PlannedTable| ((planned.cells.len() * count(&planned.spans)) as f64).sqrt();
         let claims: f64 = tables.iter().skip(1).map(claim).sum();
         let mut spare = 0;
         for (depth, planned) in tables.iter_mut().enumerate() {
@@ -87,16 +85,25 @@ fn pass_crowds_on(
                 2 * geometry.cell_records,
             ),
         };
-        let records: usize = pending.iter().map(Records::len).sum();
-        let table = HashTable::straight(
+        let records = count(&pending);
+        let mut table = HashTable::straight(
             keys[first.start],
             grain_for(width, records, cell_records),
             0,
         );
-        let crowded_above = match tables.len() + 1 {
-            MAX_TABLES => usize::MAX,
-            _ => geometry.crowded_records,
-        };
+        let mut crowded_above = geometry.crowded_records;
+        if tables.len() + 1 == MAX_TABLES {
+            // The last table has to keep its crowds, so it splits them as far as it can afford.
+            let finest = grain_for(width, records, 1);
+            while table.grain > finest
+                && !sort_out(keys, &pending, &table, crowded_above)
+                    .crowded
+                    .is_empty()
+            {
+                table.grain -= 1;
+            }
+            crowded_above = usize::MAX;
+        }
         let Sorted {
             cells,
             spans,
@@ -165,6 +172,10 @@ fn sort_out(keys: &[u64], pending: &[Records], grid: &HashTable, crowded_above: 
         spans,
         crowded,
     }
+}
+
+fn count(stretches: &[Records]) -> usize {
+    stretches.iter().map(Records::len).sum()
 }
 
 fn extend_or_push(list: &mut Vec<Records>, records: Records, may_extend: bool) {
