@@ -31,7 +31,7 @@ pub fn open_corrupt(input: &[u8]) -> Tally {
     let (sound, history) = build(&case).unwrap_or_else(|error| panic!("{error}"));
 
     let mut tally = Tally::default();
-    for &damage in damages.as_chunks().0 {
+    for (nth, &damage) in damages.as_chunks().0.iter().enumerate() {
         let damage = Damage::decode(damage);
         let mut files = sound.clone();
         let (path, bytes) = &mut files[damage.file % sound.len()];
@@ -42,13 +42,22 @@ pub fn open_corrupt(input: &[u8]) -> Tally {
             damage,
             files,
         };
-        let outcome = match damage.harm {
-            Harm::Forge(_) => trial.exercise(history.current()),
+        let promised = match damage.harm {
+            Harm::Forge(_) => None,
             // Nothing tells this from a crash, as the proof of each sync comes after it.
-            Harm::Cut if is_log => trial.compare(history.clone().without_promises()),
-            _ => trial.compare(history.clone()),
+            Harm::Cut if is_log => Some(history.clone().without_promises()),
+            _ => Some(history.clone()),
         };
-        if let Err(error) = outcome {
+        let salvaged = (nth % 3 == 0).then(|| trial.salvage(promised.as_ref()));
+        let outcome = match promised {
+            Some(promised) => trial.compare(promised),
+            None => trial.exercise(history.current()),
+        };
+        for error in salvaged
+            .into_iter()
+            .chain([outcome])
+            .filter_map(Result::err)
+        {
             assert!(names_damage(&error), "{damage:?} reported as: {error}");
             tally.refusals += 1;
         }
@@ -116,6 +125,20 @@ impl Trial {
         }
         outcomes.extend([tx.commit(), db.compact(), db.check().map(drop)]);
         outcomes.into_iter().collect()
+    }
+
+    /// What is salvaged must be sound and, if it is called complete, be what was promised.
+    fn salvage(&self, promised: Option<&History>) -> Result<()> {
+        let options = self.setup.options(&self.disk());
+        let report = options.salvage(PATH, "/salvaged", |_| {})?;
+        let db = options.read_only(true).open("/salvaged").unwrap();
+        let problems = db.check().unwrap();
+        assert!(problems.is_ok(), "salvaged: {problems:?}");
+        if let Some(history) = promised.filter(|_| report.is_complete()) {
+            let seen = Reading::of(&db).and_then(|reading| reading.dump());
+            history.matching(&seen.unwrap(), history.returned());
+        }
+        Ok(())
     }
 
     fn open_read_only(&self) -> Result<Database> {
