@@ -33,15 +33,18 @@ generate() {
     }' >"$csv"
 }
 
-# measure LABEL INPUT COMMAND...: prints the time and the peak of RssAnon, sampled every 50 ms.
+# measure LABEL INPUT COMMAND...: prints the elapsed time, and the processor time and the peak of
+# RssAnon as sampled every 50 ms.
 measure() {
-    local label=$1 input=$2 peak=0 start pid status
+    local label=$1 input=$2 peak=0 start pid status stat ticks=0
     shift 2
     sync
     start=$EPOCHREALTIME
     "$@" < <(cat "$input") 2>"$work/stderr" &
     pid=$!
-    while status=$(cat "/proc/$pid/status" 2>/dev/null); do
+    while status=$(cat "/proc/$pid/stat" "/proc/$pid/status" 2>/dev/null); do
+        read -ra stat <<<"$status"
+        ticks=$((stat[13] + stat[14]))
         if [[ $status =~ RssAnon:[[:space:]]*([0-9]+) ]] && ((BASH_REMATCH[1] > peak)); then
             peak=${BASH_REMATCH[1]}
         fi
@@ -49,7 +52,10 @@ measure() {
     done
     wait "$pid" || { cat "$work/stderr" >&2 && exit 1; }
     awk -v label="$label" -v start="$start" -v end="$EPOCHREALTIME" -v peak="$peak" \
-        'BEGIN { printf "%-28s %7.1f s %6.0f MB\n", label, end - start, peak * 1024 / 1e6 }'
+        -v ticks="$ticks" -v hertz="$(getconf CLK_TCK)" 'BEGIN {
+            printf "%-26s %6.1f s elapsed %6.1f s CPU %5.0f MB\n",
+                label, end - start, ticks / hertz, peak * 1024 / 1e6
+        }'
 }
 
 # race FLAG COLUMN SQL DICTDB_QUERY...: SQL and the query must print the same.
