@@ -15,6 +15,7 @@ pub use report::{SalvageReport, SalvagedTable};
 use super::Key;
 use super::remains::{Basis, Remains, Source, TableRemains};
 use crate::engine::bulk::SORT_BUFFERS;
+use crate::engine::catalog::Table;
 use crate::engine::fresh::Fresh;
 use crate::engine::{Config, Progress};
 use crate::error::{Error, Result};
@@ -109,6 +110,7 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
     fn table(&mut self, found: &TableRemains, file: &mut Fresh) -> Result<SalvagedTable> {
         let (remains, table) = (self.remains, &found.table);
         let shadows = self.shadows(found)?;
+        let mut is_all_doubtful = remains.basis != Basis::Root || remains.log.has_lost;
         let mut sorting = Sorting::new(file, table, self.memory);
         let (mut lost, mut doubtful, mut gaps, mut keys) = (0, 0, Gaps::default(), Vec::new());
 
@@ -132,6 +134,13 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
                 doubtful += u64::from(is_shadowed && entry.value.is_some());
                 sorting.push(*entry.positions.start(), entry.key, entry.value, copy)
             })?;
+            // A failing disk can refuse a page that it gave a moment ago.
+            let shadow = shadows
+                .get(source.level)
+                .filter(|_| can_hide(source, table));
+            if shadow.is_some_and(|shadow| losses.gaps.iter().any(|gap| !shadow.covers(&gap))) {
+                is_all_doubtful = true;
+            }
             lost += losses.entries;
             losses.gaps.iter().for_each(|gap| gaps.add(gap));
             keys.extend(losses.keys.into_iter().map(Key::Bytes));
@@ -151,7 +160,6 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
         }
 
         let records = sorting.finish(|| self.meter.tick())?;
-        let is_all_doubtful = remains.basis != Basis::Root || remains.log.has_lost;
         let lost_keys = match table.kind {
             TableKind::Exact => keys.into_iter().map(|key| key.clone()..=key).collect(),
             TableKind::Near(of) => gaps
@@ -178,7 +186,7 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
         let (mut shadows, is_exact) = (<[Gaps; LEVELS - 1]>::default(), found.table.is_exact());
         for source in &found.sources {
             if let Some(shadow) = shadows.get_mut(source.level)
-                && (is_exact || source.part.live.markers > 0)
+                && can_hide(source, &found.table)
             {
                 let losses = Reading::new(self.remains, source, is_exact).run(|_| Ok(()))?;
                 losses.gaps.iter().for_each(|gap| shadow.add(gap));
@@ -186,6 +194,11 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
         }
         Ok(shadows)
     }
+}
+
+/// A near record only adds to older ones.
+fn can_hide(source: &Source, table: &Table) -> bool {
+    table.is_exact() || source.part.live.markers > 0
 }
 
 /// The positions at which a segment found by searching is known to be a leftover. A bottom
