@@ -1,16 +1,20 @@
 //! The `dictdb` command line. Each subcommand has a file of its own.
 
+mod backup;
+mod check;
 mod compact;
 mod completions;
 mod delete;
 mod drop;
 mod dump;
 mod get;
+mod inspect;
 mod join;
 mod load;
 mod near;
 mod put;
 mod range;
+mod salvage;
 
 mod failure;
 mod input;
@@ -46,7 +50,11 @@ enum Command {
     Join(join::Join),
     Dump(dump::Dump),
     Drop(drop::Drop),
+    Inspect(inspect::Inspect),
+    Check(check::Check),
     Compact(compact::Compact),
+    Backup(backup::Backup),
+    Salvage(salvage::Salvage),
     Completions(completions::Completions),
 }
 
@@ -61,7 +69,11 @@ fn main() -> ExitCode {
         Command::Join(command) => command.run(),
         Command::Dump(command) => command.run(),
         Command::Drop(command) => command.run(),
+        Command::Inspect(command) => command.run(),
+        Command::Check(command) => command.run(),
         Command::Compact(command) => command.run(),
+        Command::Backup(command) => command.run(),
+        Command::Salvage(command) => command.run(),
         Command::Completions(command) => command.run(),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
