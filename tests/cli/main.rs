@@ -1,6 +1,7 @@
 //! The `dictdb` program, run as its users run it.
 
 mod commands;
+mod inspect;
 mod interchange;
 mod join;
 mod keys;
