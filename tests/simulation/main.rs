@@ -1,6 +1,7 @@
 //! A quick, seeded slice of what the fuzz targets do at length.
 
 mod every_call;
+mod findings;
 mod harness;
 mod seeded;
 mod threads;

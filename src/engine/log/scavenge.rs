@@ -98,8 +98,9 @@ impl Scavenged {
                     .any(|link| header.follows(link, operations))
                 {
                     self.commits.insert(sequence, operations.to_vec());
+                    // A damaged commit is searched instead: a misplaced frame may lie in it.
+                    at += operations.len().next_multiple_of(FRAME_ALIGN);
                 }
-                at += operations.len().next_multiple_of(FRAME_ALIGN);
             }
             self.first.get_or_insert(sequence);
             self.synced = self.synced.max(header.synced.0);
