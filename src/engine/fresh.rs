@@ -1,6 +1,6 @@
 //! A new database, written in one pass without a log. It gets its name only once it is whole.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -46,7 +46,8 @@ impl Fresh {
         {
             Err((ErrorKind::NotFound, _)) => {}
             Ok(_) | Err((ErrorKind::InvalidInput, _)) => {
-                return Err(refuse(ErrorKind::AlreadyExists.into()));
+                let reason = "it exists, and is never replaced";
+                return Err(refuse(io::Error::new(ErrorKind::AlreadyExists, reason)));
             }
             Err((_, error)) => return Err(refuse(error)),
         }
@@ -114,7 +115,7 @@ fn create_beside(
     destination: &Path,
     like: &Path,
     disk: &dyn Disk,
-) -> std::io::Result<(Box<dyn File>, PathBuf)> {
+) -> io::Result<(Box<dyn File>, PathBuf)> {
     let mut number = 0u64;
     loop {
         let mut name = destination.as_os_str().to_owned();
