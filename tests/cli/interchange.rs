@@ -136,45 +136,25 @@ fn broken_dumps_are_refused_with_their_line() {
     }
 }
 
+/// Dumps the table into another program's `loader`, and loads what its `dumper` gives back.
+#[track_caller]
+fn assert_round_trip(sandbox: &Sandbox, format: &str, loader: &str, dumper: &str) {
+    let ours = sandbox.run(&format!("dump db --format {format}")).stdout;
+    sandbox.program(loader, ours).ok();
+    assert_copied(sandbox, "", &sandbox.program(dumper, "").stdout);
+}
+
 #[test]
 #[ignore = "needs mdb_load and mdb_dump, from lmdb-utils"]
 fn lmdb_takes_our_dump_and_we_take_its() {
-    let sandbox = binary_table(40_000);
-    sandbox
-        .program(
-            "mdb_load -n lmdb",
-            sandbox.run("dump db --format mdb").stdout,
-        )
-        .ok();
-    assert_copied(
-        &sandbox,
-        "",
-        &sandbox.program("mdb_dump -n lmdb", "").stdout,
-    );
-
-    let sandbox = Sandbox::loaded("", b"+3,3:k\xff ->\0\n~\n+1,0:e->\n\n");
-    sandbox
-        .program(
-            "mdb_load -n lmdb",
-            sandbox.run("dump db --format mdb").stdout,
-        )
-        .ok();
-    assert_copied(
-        &sandbox,
-        "",
-        &sandbox.program("mdb_dump -n -p lmdb", "").stdout,
-    );
+    let large = binary_table(40_000);
+    assert_round_trip(&large, "mdb", "mdb_load -n lmdb", "mdb_dump -n lmdb");
+    let escaped = Sandbox::loaded("", b"+3,3:k\xff ->\0\n~\n+1,0:e->\n\n");
+    assert_round_trip(&escaped, "mdb", "mdb_load -n lmdb", "mdb_dump -n -p lmdb");
 }
 
 #[test]
 #[ignore = "needs cdb, from tinycdb"]
 fn cdb_takes_our_dump_and_we_take_its() {
-    let sandbox = binary_table(2000);
-    sandbox
-        .program(
-            "cdb -c constant",
-            sandbox.run("dump db --format cdb").stdout,
-        )
-        .ok();
-    assert_copied(&sandbox, "", &sandbox.program("cdb -d constant", "").stdout);
+    assert_round_trip(&binary_table(2000), "cdb", "cdb -c file", "cdb -d file");
 }

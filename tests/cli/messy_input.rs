@@ -98,6 +98,7 @@ fn columns_are_found_in_any_case_and_listed_if_not() {
     }
     let load = |flags: &str, file| Sandbox::new().pipe(&format!("load db {flags}"), file);
     load("--key dry", CLEAN).exits(2, &["line 1", "\"site\", \"depth\", \"note\""]);
+    load("--key a", "a b\n1 2\n").exits(2, &["\"a b\"", "--separator"]);
     load("--key height", OBJECTS).exits(2, &["\"site\", \"depth\", \"note\""]);
     load("--key a", "a,a\n1,2\n").exits(2, &["columns 1 and 2"]);
     load("--near 1", "1.5,a\n2.5,b\n").exits(0, &["--no-header"]);

@@ -41,6 +41,11 @@ impl Problem {
         self
     }
 
+    pub fn with_advice(mut self, advice: &str) -> Self {
+        self.0.cause.extend(["; ", advice]);
+        self
+    }
+
     pub fn in_file(mut self, file: &str) -> Self {
         self.0.file = Some(file.to_owned());
         self

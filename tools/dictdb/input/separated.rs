@@ -48,7 +48,11 @@ impl Separated {
             true => numbered(sniffed.widest.max(column_number(key)).max(1)),
             false => read_header(&mut lines, &mut fields, sniffed.dialect, sniffed.widest)?,
         };
-        let find = |name| columns::find(&names, name).map_err(|p| p.on_line(sniffed.first_line));
+        let advice = "if that is not the header, see --skip, --separator and --no-header";
+        let find = |name| {
+            let found = columns::find(&names, name);
+            found.map_err(|problem| problem.on_line(sniffed.first_line).with_advice(advice))
+        };
         let (key, value) = (find(key)?, value.map(find).transpose()?);
         let mut header_warnings = Vec::new();
         if sniffed.title_lines > 0 {
