@@ -1,7 +1,7 @@
 //! Every state that the database has been in, and which of them a crash may bring back
 //! (invariant 1).
 
-use super::model::Model;
+use super::model::{Contents, Model};
 
 #[derive(Clone)]
 pub struct History {
@@ -94,8 +94,15 @@ impl History {
         self.returned = newest;
     }
 
-    /// Allows any commit at all to come back.
+    /// Allows any commit at all to come back. Tables are not created through the log, so those
+    /// made since that commit remain, empty.
     pub fn without_promises(mut self) -> Self {
+        for (name, table) in self.current().tables.clone() {
+            for state in &mut self.states {
+                let empty = || Contents::empty(table.kind).into();
+                state.tables.entry(name.clone()).or_insert_with(empty);
+            }
+        }
         (self.returned, self.durable) = (0, 0);
         self
     }
