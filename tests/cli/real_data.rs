@@ -99,6 +99,7 @@ impl DataSet {
     }
 
     fn check(mut self, within: i128) {
+        self.sandbox.run("check db").ok();
         self.check_near(within);
         let centres: Vec<i128> = (0..QUERIES)
             .map(|query| self.centre(query, within))
