@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::fs::{self, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::ptr::NonNull;
 use std::sync::{Arc, Weak};
@@ -54,6 +54,11 @@ impl Disk for OsDisk {
             .create_new(true)
             .mode(mode.unwrap_or(0o666) & 0o666)
             .open(path)?;
+        if let Some(mode) = mode {
+            // Undoes the umask, so that whoever can read a database can read its logs. A file
+            // system without modes refuses.
+            let _ = file.set_permissions(fs::Permissions::from_mode(mode & 0o666));
+        }
         Ok(OsFile::boxed(file))
     }
 
@@ -62,6 +67,12 @@ impl Disk for OsDisk {
     }
 
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        match rename_without_replacing(from, to) {
+            // The file system or the kernel lacks the flag.
+            Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENOSYS)) => {}
+            renamed => return renamed,
+        }
         let moved = match fs::hard_link(from, to) {
             Ok(()) => fs::remove_file(from),
             // A file system without links: an empty file holds the name for a moment.
@@ -80,6 +91,26 @@ impl Disk for OsDisk {
 
     fn nonce(&self) -> u128 {
         rand::random()
+    }
+}
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn rename_without_replacing(from: &Path, to: &Path) -> io::Result<()> {
+    use libc::{AT_FDCWD, RENAME_NOREPLACE};
+    let terminated = |path: &Path| std::ffi::CString::new(path.as_os_str().as_encoded_bytes());
+    let (from, to) = (terminated(from)?, terminated(to)?);
+    // SAFETY: both pointers are to terminated strings that outlive the call.
+    match unsafe {
+        libc::renameat2(
+            AT_FDCWD,
+            from.as_ptr(),
+            AT_FDCWD,
+            to.as_ptr(),
+            RENAME_NOREPLACE,
+        )
+    } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
     }
 }
 
@@ -107,8 +138,8 @@ impl OsFile {
             .offset(offset)
             .len(len)
             .map_raw_read_only(&self.file)?;
-        // Without this, one cold lookup can read megabytes ahead.
-        map.advise(Advice::Random)?;
+        // Without this, one cold lookup can read megabytes ahead. It is only a hint.
+        let _ = map.advise(Advice::Random);
         Ok(Arc::new(map))
     }
 }
@@ -150,8 +181,8 @@ impl File for OsFile {
     fn start_sync(&self, bytes: Range<u64>) {
         use std::os::fd::AsRawFd;
         let (offset, len) = (bytes.start as _, (bytes.end - bytes.start) as _);
-        // SAFETY: the descriptor is open and no memory is passed. This flag does not wait, so a
-        // failed write stays for the real sync to report.
+        // SAFETY: the descriptor is open and no memory is passed. This flag does not wait for
+        // the writes to end, so one that fails stays for the real sync to report.
         unsafe {
             libc::sync_file_range(
                 self.file.as_raw_fd(),

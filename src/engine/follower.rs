@@ -52,10 +52,10 @@ impl Follower {
             if self.roots.newest == root {
                 return attempt.map(|(state, visible)| Snapshot::new(state, visible, Some(pin)));
             }
-            self.replay = self
-                .replay
-                .take()
-                .and_then(|replay| replay.rebase(&self.roots.newest));
+            // A root whose sync failed can be lost again, and the commits it had folded are needed.
+            let newest = &self.roots.newest;
+            let replay = self.replay.take().filter(|_| newest.folded >= root.folded);
+            self.replay = replay.and_then(|replay| replay.rebase(newest));
         }
     }
 

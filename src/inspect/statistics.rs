@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::remains::{Remains, Source, TableRemains};
 use crate::disk::Access;
+use crate::engine::Engine;
 use crate::engine::catalog::{Level, Part, Table, directory};
 use crate::engine::file::Store;
 use crate::engine::read::Snapshot;
 use crate::engine::rebuild::policy::Policy;
-use crate::engine::{Engine, log};
 use crate::error::Result;
 use crate::format::{FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind};
 
@@ -303,5 +303,5 @@ fn log_bytes(store: &Store) -> Result<u64> {
             .open(path, Access::Read)?
             .map_or(Ok(0), |log| log.len())
     };
-    log::paths(store).iter().map(len).sum()
+    store.folder.log_paths().iter().map(len).sum()
 }

@@ -204,6 +204,15 @@ fn a_second_writer_is_refused_or_waits() {
 }
 
 #[test]
+fn closing_a_deleted_database_spares_its_successors_logs() {
+    let Fixture { db, folder } = Fixture::new();
+    fs::remove_file(db.path()).unwrap();
+    let _successor = Database::open(db.path()).unwrap();
+    db.close().unwrap();
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
+}
+
+#[test]
 fn racing_creators_agree_on_one_database() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("db");

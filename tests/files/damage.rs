@@ -250,6 +250,17 @@ fn a_missing_foreign_or_older_log_is_refused() {
 }
 
 #[test]
+fn logs_left_by_a_moved_database_are_not_replaced() {
+    let crashed = Crashed::new();
+    let elsewhere = crashed.folder.path().join("moved");
+    fs::rename(crashed.path(DATA), &elsewhere).unwrap();
+    let refusal = Database::open(crashed.path(DATA)).unwrap_err();
+    assert!(refusal.to_string().contains("no longer here"), "{refusal}");
+    fs::rename(&elsewhere, crashed.path(DATA)).unwrap();
+    crashed.read(false).unwrap();
+}
+
+#[test]
 fn a_newer_format_is_refused_by_name() {
     let crashed = Crashed::new();
     crashed.change(DATA, |bytes| bytes[8] = 2);

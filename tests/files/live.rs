@@ -1,10 +1,11 @@
 //! Readers in other processes, beside a running writer.
 #![cfg(target_os = "linux")]
 
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::Duration;
 
-use dictdb::Durability;
+use dictdb::{Database, Durability, LoadMode, Options};
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
 use crate::bank::Bank;
@@ -123,4 +124,29 @@ fn a_snapshot_lasts_through_ten_rewrites_and_its_space_comes_back() {
         assert_eq!(statistics().held_bytes(), 0);
         assert!(statistics().file_bytes() < size * 3 / 2);
     }
+}
+
+/// As when a root's sync fails, and the root then falls out of the system's cache.
+#[test]
+fn a_snapshot_of_a_root_that_was_lost_again_keeps_its_pages() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("db");
+    let load = |name: &str, byte: u8| {
+        let db = Database::open(&path).unwrap();
+        let mut load = db.load_exact(name, LoadMode::Replace).unwrap();
+        load.put("k", [byte; 100]).unwrap();
+        load.commit().unwrap();
+    };
+    load("first", 1);
+    let before = std::fs::read(&path).unwrap();
+    load("lost", 2);
+    let reader = Options::new().read_only(true).open(&path).unwrap();
+    let (table, snapshot) = (reader.exact_table("lost").unwrap(), reader.read().unwrap());
+    let value = snapshot.get(&table, "k").unwrap().unwrap();
+
+    let file = std::fs::File::options().write(true).open(&path).unwrap();
+    file.write_all_at(&before[4096..3 * 4096], 4096).unwrap();
+    load("later", 3);
+    assert_eq!(value, [2; 100]);
+    assert_eq!(reader.tables().unwrap()[1].name(), "later");
 }

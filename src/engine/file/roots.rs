@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::store::Store;
 use crate::error::Result;
 use crate::format::root::{ROOT_PAGES, Root};
-use crate::format::{Damage, PAGE};
+use crate::format::{COUNTER_LIMIT, Damage, PAGE};
 
 const SETTLE_TRIES: usize = 200;
 const SETTLE_PAUSE: Duration = Duration::from_millis(5);
@@ -54,14 +54,24 @@ impl Roots {
     /// Before a new writer reuses any page, makes sure that both copies on disk are the root it
     /// starts from. What it read may be in the OS's cache only, if the last writer's sync failed.
     pub(crate) fn settle(self, store: &Store) -> Result<Root> {
-        match self.copies {
+        let mut root = match self.copies {
             // The second copy is touched only once the first is durable.
             [Some(first), second] if second.is_none_or(|second| second == first) => {
-                write_copy(store, &first, ROOT_PAGES[1]).map(|()| first)
+                write_copy(store, &first, ROOT_PAGES[1]).map(|()| first)?
             }
             // The first is the one in doubt. A new generation keeps it so if this fails too.
-            _ => flip(store, self.newest),
+            _ => flip(store, self.newest)?,
+        };
+        // A reader may have pinned a later root, which then fell out of the cache unsynced. Its
+        // pages look free, and are kept for it only if its generation lies in the past.
+        let mut later = self.newest.generation + 1;
+        while store.data.ask("test its locks", |file| {
+            file.is_pinned(later..COUNTER_LIMIT)
+        })? {
+            root = flip(store, root)?;
+            later = root.generation;
         }
+        Ok(root)
     }
 
     fn decode(store: &Store, mut pages: Vec<u8>) -> Result<Self> {

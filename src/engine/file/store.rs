@@ -12,6 +12,7 @@ use crate::disk::{Access, Disk};
 use crate::engine::Config;
 use crate::error::{Error, Result};
 use crate::format::header::Header;
+use crate::format::log::FIRST_FRAME;
 use crate::format::root::Root;
 use crate::format::{Damage, PAGE};
 use crate::hash::fingerprint::{HashParameters, KeyHasher};
@@ -107,6 +108,10 @@ impl Folder {
         let mut name = self.database.clone().into_os_string();
         name.push(suffix);
         name.into()
+    }
+
+    pub(crate) fn log_paths(&self) -> [PathBuf; 2] {
+        ["-log0", "-log1"].map(|suffix| self.companion(suffix))
     }
 
     /// `None` if there is no such file.
@@ -207,6 +212,21 @@ impl Folder {
 
     /// Replaces the empty file, whose lock the caller holds, with an empty database.
     fn initialize(&self, config: &Config) -> Result<Handle> {
+        // A data file that was moved without its logs still needs them.
+        for path in self.log_paths() {
+            if self
+                .open(&path, Access::Read)?
+                .map_or(Ok(0), |log| log.len())?
+                > FIRST_FRAME
+            {
+                let reason = "holds commits of a database that is no longer here; put that back, \
+                              or delete both logs to start a new one";
+                return Err(Error::Log {
+                    path,
+                    reason: reason.to_owned(),
+                });
+            }
+        }
         let mut rng = config.rng(u64::MAX);
         let hash = HashParameters::draw(config.geometry.fingerprint_bits, &mut rng);
         let id = (rng.random::<u128>() ^ self.disk.nonce()).to_le_bytes();

@@ -32,7 +32,7 @@ pub(super) struct Frame<'a> {
 impl Frames {
     /// Opens the file that `stamp` belongs in, which must be the one that the root expects.
     pub(super) fn open(store: &Store, stamp: Stamp) -> Result<Self> {
-        let path = &super::paths(store)[stamp.file()];
+        let path = &store.folder.log_paths()[stamp.file()];
         let refuse = |reason: &str| Error::Log {
             path: path.clone(),
             reason: reason.to_owned(),

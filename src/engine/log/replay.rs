@@ -24,6 +24,8 @@ pub(crate) struct Replay {
     open: Option<OpenBuffer>,
     /// Whether the rest of both files has been searched for signs of damage.
     searched: bool,
+    /// The commit that the last such search found torn, if any.
+    torn: Option<Sequence>,
 }
 
 impl Replay {
@@ -40,6 +42,7 @@ impl Replay {
             buffers: Vec::new(),
             open: None,
             searched: false,
+            torn: None,
         }))
     }
 
@@ -58,7 +61,8 @@ impl Replay {
     pub(crate) fn catch_up(&mut self, store: &Store, config: &Config) -> Result<()> {
         let torn = self.read_frames(store, config)?;
         let missing = self.last.next();
-        if self.searched && !torn && !self.frames.has_witness_nearby(missing) {
+        let newly_torn = torn && self.torn != Some(missing);
+        if self.searched && !newly_torn && !self.frames.has_witness_nearby(missing) {
             return Ok(());
         }
         let other = Frames::open(store, self.frames.stamp.next())?;
@@ -76,7 +80,7 @@ impl Replay {
                 return Err(self.frames.error(reason));
             }
         }
-        self.searched = true;
+        (self.searched, self.torn) = (true, torn.then_some(missing));
         Ok(())
     }
 

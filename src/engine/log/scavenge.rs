@@ -35,7 +35,7 @@ impl Scavenged {
             Some(_) => Vec::new(),
             None => own_stamps(store),
         };
-        let path_of = |stamp: Stamp| super::paths(store)[stamp.file()].clone();
+        let path_of = |stamp: Stamp| store.folder.log_paths()[stamp.file()].clone();
         let (mut logs, mut is_needed) = (Self::default(), true);
         for &stamp in &stamps {
             let opened = Frames::open(store, stamp);
@@ -140,7 +140,7 @@ fn own_stamps(store: &Store) -> Vec<Stamp> {
 fn content(store: &Store, file: usize, limit: u64) -> Result<Vec<u8>> {
     match store
         .folder
-        .open(&super::paths(store)[file], Access::Read)?
+        .open(&store.folder.log_paths()[file], Access::Read)?
     {
         Some(log) => log.read(0, log.len()?.min(limit) as usize),
         None => Ok(Vec::new()),

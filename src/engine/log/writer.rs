@@ -39,7 +39,7 @@ impl Log {
     /// Makes both files anew, for the commits after `last`. No durable root may expect a log.
     pub(crate) fn create(store: &Store, stamp: Stamp, last: Sequence) -> Result<Self> {
         let create = |file: usize| {
-            let path = &super::paths(store)[file];
+            let path = &store.folder.log_paths()[file];
             if let Some(existing) = store.folder.open(path, Access::Read)?
                 && !Identity::starts(&existing.read(0, SECTOR as usize)?)
             {
@@ -112,6 +112,17 @@ impl Log {
         let file = &self.files[stamp.file()];
         file.write(&seal(&stamp, SECTOR as usize), STAMP_OFFSET)?;
         file.sync()
+    }
+
+    /// No durable root may expect the logs. If the data file was deleted while it was open, their
+    /// names may be a new database's by now.
+    pub(crate) fn remove(&self, store: &Store) -> Result<()> {
+        for log in &self.files {
+            if log.ask("remove", |file| file.is_at(&log.path))? {
+                store.folder.remove(&log.path)?;
+            }
+        }
+        store.folder.sync()
     }
 
     pub(crate) fn last(&self) -> Sequence {

@@ -8,7 +8,6 @@ use super::pager::Pager;
 use super::{merge, policy};
 use crate::engine::buffer::Buffer;
 use crate::engine::catalog::{Catalog, Level, Part, Table};
-use crate::engine::log;
 use crate::engine::order::{self, Slot};
 use crate::error::{Error, Result};
 use crate::format::Sequence;
@@ -37,7 +36,7 @@ impl Fold {
                 .table(slot.table)
                 .is_none_or(|table| table.is_exact() == operation.near)
             {
-                let [path, _] = log::paths(&pager.store);
+                let [path, _] = pager.store.folder.log_paths();
                 let reason = format!(
                     "or its twin has a commit, {}, for a table that does not exist",
                     sequence.0

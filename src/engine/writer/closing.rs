@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::Writer;
-use crate::engine::log;
 use crate::engine::read::State;
 use crate::error::Result;
 
@@ -18,10 +17,7 @@ impl Writer {
         self.turn()?.flush()?;
         while self.step()?.is_some() {}
         self.rebuilder.lock().close()?;
-        log::paths(&self.store)
-            .iter()
-            .try_for_each(|path| self.store.folder.remove(path))?;
-        self.store.folder.sync()
+        self.log.remove(&self.store)
     }
 
     /// Snapshots that outlive the database become readers in the eyes of the next writer.

@@ -17,6 +17,8 @@ use crate::format::log::Stamp;
 
 /// How often an idle rebuild looks whether the snapshots that hold pages back have ended.
 const HELD_POLL: Duration = Duration::from_millis(100);
+/// How often a paced commit looks whether the forecast was too gloomy.
+const PAUSE_POLL: Duration = Duration::from_millis(2);
 
 impl Writer {
     pub(crate) fn step(&self) -> Result<Option<Step>> {
@@ -110,6 +112,18 @@ impl Writer {
     pub(crate) fn stop_rebuild(&self) {
         self.stopping.store(true, Release);
         self.wake_rebuild();
+    }
+
+    /// Sleeps for `delay`, or until the fold that it was owed to has ended or failed.
+    pub(super) fn pause(&self, delay: Duration) {
+        let (started, epoch) = (Instant::now(), self.state.load().root.log_epoch);
+        while let Some(left) = delay.checked_sub(started.elapsed())
+            && self.frozen().is_some()
+            && self.state.load().root.log_epoch == epoch
+            && self.store.data.poison.check().is_ok()
+        {
+            thread::sleep(left.min(PAUSE_POLL));
+        }
     }
 
     fn frozen(&self) -> Option<Arc<Buffer>> {

@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::sync::atomic::Ordering::{Relaxed, Release};
-use std::thread;
 use std::time::{Duration, Instant};
 
 use parking_lot::ReentrantMutexGuard;
@@ -74,7 +73,7 @@ impl Turn<'_> {
         }
         writer.visible.fetch_max(sequence.0, Release);
         if let Some(delay) = delay {
-            thread::sleep(delay);
+            writer.pause(delay);
         }
         Ok(())
     }
@@ -142,6 +141,8 @@ impl Turn<'_> {
     #[cold]
     fn make_room(&self, charge: Charge) -> Result<()> {
         let (writer, head) = (self.writer, &mut *self.head.borrow_mut());
+        // First, as a panic here must not leave the log a buffer ahead.
+        let open = OpenBuffer::new(&writer.config, charge);
         let keep = !head.open.is_empty();
         if keep {
             // Pacing makes this rare. The commit helps the rebuild rather than wait for it.
@@ -149,7 +150,7 @@ impl Turn<'_> {
             writer.log.switch()?;
             head.log_len = 0;
         }
-        head.open = OpenBuffer::new(&writer.config, charge);
+        (head.open, head.pace) = (open, Pace::new(Instant::now()));
         writer.update(|state| {
             if !keep {
                 state.buffers.pop();
