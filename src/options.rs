@@ -59,7 +59,7 @@ impl Options {
 
     /// The size of a write buffer: 32 MiB by default, and kept between 1 KiB and 8 GiB.
     ///
-    /// Sustained writing uses about three times this much memory, and a bulk load four times.
+    /// Sustained writing uses about three times this much memory, and a bulk load six times.
     /// A larger buffer means less rewriting of the file, and a longer recovery.
     pub fn buffer_bytes(mut self, bytes: usize) -> Self {
         self.config.buffer_bytes = bytes.clamp(MIN_BUFFER_BYTES, MAX_BUFFER_BYTES);

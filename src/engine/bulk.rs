@@ -13,8 +13,8 @@ use crate::error::Result;
 use crate::format::operation::Operation;
 use crate::format::{TableId, TableKind};
 
-/// A load sorts in this many times the buffer's size.
-pub(crate) const SORT_BUFFERS: usize = 4;
+/// A load sorts in runs of this many times the buffer's size.
+pub(crate) const RUN_BUFFERS: usize = 3;
 
 /// What a bulk load does with a table that exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,7 +67,8 @@ impl<'a> Bulk<'a> {
         if mode == LoadMode::Append {
             turn.read().state.catalog.named_as(name, kind)?;
         }
-        let sorter = Sorter::new(SORT_BUFFERS * turn.writer.config.buffer_bytes);
+        let config = &turn.writer.config;
+        let sorter = Sorter::new(RUN_BUFFERS * config.buffer_bytes, config.rebuild);
         Ok(Self {
             turn,
             name: name.to_owned(),
@@ -104,7 +105,7 @@ impl<'a> Bulk<'a> {
 
     pub(crate) fn commit(mut self, mut report: impl FnMut(Progress)) -> Result<LoadReport> {
         let writer: &Writer = self.turn.writer;
-        let sorted = std::mem::replace(&mut self.sorter, Sorter::new(0)).finish(&writer.store)?;
+        let sorted = self.sorter.finish()?;
         self.turn.flush()?;
         let added = writer.rebuilding(|rebuilder| match &sorted {
             Sorted::InMemory(operations, slots) => self.build(

@@ -29,7 +29,8 @@ pub enum Rebuild {
     #[default]
     Background,
     /// The caller, with [`Database::rebuild_step`](crate::Database::rebuild_step). If the caller
-    /// falls behind, a commit that finds both buffers full runs the steps it needs.
+    /// falls behind, a commit that finds both buffers full runs the steps it needs. No thread is
+    /// started, not even to sort a bulk load.
     Manual,
 }
 

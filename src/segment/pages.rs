@@ -118,6 +118,7 @@ impl Pages {
     /// Checks one page, whether or not that was done before.
     #[inline(never)]
     pub(crate) fn verify(&self, page: usize) -> Result<(), Damage> {
+        self.prefetch_fixed::<PAGE>(page * PAGE);
         let expected = read_at(&self.view, self.checksums + 4 * page);
         let (word, bit) = (&self.verified[page / 64], 1 << (page % 64));
         if Some(checksum(&self.view[page * PAGE..][..PAGE])) != expected {

@@ -101,9 +101,7 @@ impl OpenBuffer {
     #[inline]
     pub(crate) fn prefetch_for(&self, operations: &[u8]) {
         for (operation, _) in Operation::all(operations).take(8) {
-            self.buffer
-                .exact
-                .prefetch(index_hash(operation.table, operation.position));
+            self.buffer.prefetch(operation.table, operation.position);
         }
     }
 
@@ -155,6 +153,12 @@ impl Buffer {
     /// The buffer must not be empty.
     pub(crate) fn first_commit(&self) -> Sequence {
         self.entry(Place::MIN).0
+    }
+
+    /// Starts fetching the index's slot for an exact key.
+    #[inline]
+    pub(crate) fn prefetch(&self, table: TableId, position: u64) {
+        self.exact.prefetch(index_hash(table, position));
     }
 
     /// The last operation on an exact key, up to commit `visible`.

@@ -12,9 +12,10 @@ use crate::format::log::{
 };
 use crate::format::{PAGE, Sequence, seal};
 
-/// Log space is written ahead, at most this much at a time: syncing an overwrite is cheaper than
-/// syncing an append, which changes the file's length too.
-const MOST_AHEAD: u64 = 256 << 10;
+/// Log space is written ahead, so much at a time: syncing an overwrite is cheaper than syncing an
+/// append. More would make a slow commit now and then, and on Linux a large folio, whose size
+/// every later write to it pays for.
+const AHEAD: usize = 4 * PAGE;
 
 pub(crate) struct Log {
     files: [Handle; 2],
@@ -169,25 +170,11 @@ impl Log {
 
         let (file, end) = (tail.stamp.file(), tail.offset + frame.len() as u64);
         if end > tail.lengths[file] {
-            tail.lengths[file] = write_ahead(&self.files[file], end)?;
+            tail.lengths[file] = (end + 1).next_multiple_of(AHEAD as u64);
+            self.files[file].write(&[0; AHEAD][..(tail.lengths[file] - end) as usize], end)?;
         }
         self.files[file].write(frame, tail.offset)?;
         (tail.offset, tail.previous, tail.unsynced[file]) = (end, header.checksum, true);
         Ok(())
     }
-}
-
-/// Writes zeros after `from`, and returns the file's new length.
-#[cold]
-fn write_ahead(file: &Handle, from: u64) -> Result<u64> {
-    /// Linux caches a write in one folio, and a small write later pays for the folio's size.
-    const PIECE: u64 = 4 * PAGE as u64;
-    let end = (from + from.min(MOST_AHEAD)).next_multiple_of(PAGE as u64);
-    let mut offset = from;
-    while offset < end {
-        let len = (offset + 1).next_multiple_of(PIECE).min(end) - offset;
-        file.write(&[0; PIECE as usize][..len as usize], offset)?;
-        offset += len;
-    }
-    Ok(end)
 }

@@ -2,14 +2,14 @@
 
 use super::snapshot::Snapshot;
 use super::walk::Walk;
-use crate::engine::catalog::{Entry, Part, Table};
+use crate::engine::catalog::{Entry, Level, Part, Table};
 use crate::format::Damage;
 use crate::hash::fingerprint::KeyHasher;
 use crate::segment::Tracer;
 use crate::segment::exact::ExactSegment;
 
-/// About as many cache misses as a processor can have under way.
-const BATCH: usize = 32;
+/// More cache misses than a processor can have under way, and fewer lines than its cache holds.
+const BATCH: usize = 64;
 
 /// How far one key of a batch has come.
 #[derive(Clone, Copy)]
@@ -31,6 +31,12 @@ impl Snapshot {
     ) -> Result<Option<&'a [u8]>, Damage> {
         let hasher = &self.store().hasher;
         let position = hasher.position(key);
+        let [top, middle, _] = &table.levels;
+        if !(top.is_empty() && middle.is_empty() && self.buffers_of(table.id).next().is_none()) {
+            // The places are tried one after another, but their cache misses need not be.
+            self.prefetch_upper(table, position);
+            prefetch_bottom(table, position);
+        }
         if let Some(value) = self.get_buffered(table, position, key) {
             return Ok(value);
         }
@@ -49,7 +55,7 @@ impl Snapshot {
             let lookups = &mut lookups[..keys.len()];
             for (key, (position, _)) in keys.iter().zip(&mut *lookups) {
                 *position = self.store().hasher.position(key.as_ref());
-                prefetch_filters(table, *position);
+                self.prefetch_upper(table, *position);
             }
             for (key, (position, stage)) in keys.iter().zip(&mut *lookups) {
                 *stage = match self.get_buffered(table, *position, key.as_ref()) {
@@ -90,6 +96,16 @@ impl Snapshot {
             }
         }
         Ok(values)
+    }
+
+    /// Starts fetching what says whether a buffer or an upper level has `position`.
+    #[inline]
+    fn prefetch_upper(&self, table: &Table, position: u64) {
+        self.buffers_of(table.id)
+            .for_each(|buffer| buffer.prefetch(table.id, position));
+        let [upper @ .., _] = &table.levels;
+        let segments = upper.iter().filter_map(|level| segment_at(level, position));
+        segments.for_each(|segment| segment.prefetch_filter(position));
     }
 
     /// `Some(None)` if a buffer has the key's deletion.
@@ -176,17 +192,18 @@ fn find_by_walking<'a>(
 }
 
 #[inline]
-fn prefetch_filters(table: &Table, position: u64) {
-    let [upper @ .., _] = &table.levels;
-    for level in upper.iter().filter(|level| !level.is_empty()) {
-        if let Some(Ok(segment)) = level
-            .holding(position)
-            .next()
-            .map(|part| part.segment.exact())
-        {
-            segment.prefetch_filter(position);
-        }
+fn prefetch_bottom(table: &Table, position: u64) {
+    let [.., bottom] = &table.levels;
+    if let Some(segment) = segment_at(bottom, position) {
+        segment.prefetch_header(segment.pages_of(position).start);
     }
+}
+
+/// For hints only: damage is left for the lookup itself to report.
+#[inline(always)]
+fn segment_at(level: &Level, position: u64) -> Option<&ExactSegment> {
+    let filled = Some(level).filter(|level| !level.is_empty())?;
+    filled.holding(position).next()?.segment.exact().ok()
 }
 
 /// The first page that the filters leave for `position`.

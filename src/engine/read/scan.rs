@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::snapshot::Snapshot;
 use super::walk::Walk;
 use crate::engine::buffer::NearEntries;
-use crate::engine::catalog::{Entry, Table};
+use crate::engine::catalog::{Entry, Table, Value};
 use crate::engine::order::{self, Addressed};
 use crate::format::Damage;
 use crate::segment::Tracer;
@@ -126,9 +126,11 @@ impl<'a, T: Tracer> Scan<'a, T> {
     /// After an error, the scan is over.
     #[inline(always)]
     pub(crate) fn next(&mut self) -> Result<Option<Hit<'a>>, Damage> {
-        if let Self::One(walk) = self
-            && let Some((position, value)) = walk.next_plain()
-        {
+        let plain = match self {
+            Self::One(walk) => walk.next_plain(),
+            Self::Many(merge) => merge.next_plain(),
+        };
+        if let Some((position, value)) = plain {
             return Ok(Some(Hit {
                 position,
                 key: &[],
@@ -182,6 +184,28 @@ impl<'a, T: Tracer> Scan<'a, T> {
 }
 
 impl<'a, T: Tracer> Merge<'a, T> {
+    /// The next entry, if it is a near record that no other source ties with, and its own source
+    /// has the one after it ready to hand. If not, ask [`Self::next`].
+    fn next_plain(&mut self) -> Option<(u64, &'a [u8])> {
+        let (mut index, mut least, mut second) = (0, u64::MAX, u64::MAX);
+        for (other, (head, _)) in self.sources.iter().enumerate() {
+            let position = head.as_ref().map_or(u64::MAX, |head| head.position);
+            index = std::hint::select_unpredictable(position < least, other, index);
+            (least, second) = (least.min(position), second.min(least.max(position)));
+        }
+        let (Some(head), Source::Level(walk)) =
+            self.sources.get_mut(index).filter(|_| least < second)?
+        else {
+            return None;
+        };
+        let Value::Bytes(value) = &mut head.value else {
+            return None;
+        };
+        let next = walk.next_plain()?;
+        head.position = next.0;
+        Some((least, std::mem::replace(value, next.1)))
+    }
+
     /// The next entry that no newer one hides. Of equal keys, the oldest comes first.
     fn next(&mut self) -> Result<Option<Entry<'a>>, Damage> {
         if !std::mem::replace(&mut self.started, true) {

@@ -21,7 +21,8 @@ pub(crate) struct Compaction {
     packing: Packing,
     /// Holes that end before this page have had their turn.
     frontier: u64,
-    /// The end of the file when the first hole was widened.
+    /// Where widening ends: a batch past the file's end when it began, as the last batch may not
+    /// all fit back.
     limit: Option<u64>,
     written: u64,
     estimate: u64,
@@ -128,7 +129,8 @@ impl Compaction {
         // While a snapshot holds pages, moving more would only grow the file.
         let held = rebuilder.held_pages()? > 0;
         let (space, geometry) = (&rebuilder.pager.space, rebuilder.pager.geometry);
-        let limit = *self.limit.get_or_insert(space.end());
+        let batch = PUBLISH_SEGMENTS as u64 * u64::from(geometry.segment_pages);
+        let limit = *self.limit.get_or_insert(space.end() + batch);
         let (spared, mut wasted) = ((space.used() / SPARED_SHARE).max(SPARED_PAGES), 0);
         let hole = space.holes().find(|hole| {
             wasted += hole.pages;
@@ -137,7 +139,6 @@ impl Compaction {
         let Some(hole) = hole.filter(|_| !held && self.frontier < limit) else {
             return Ok(None);
         };
-        let batch = PUBLISH_SEGMENTS as u64 * u64::from(geometry.segment_pages);
         self.frontier = (hole.end() + batch).min(space.end());
         Ok(Some(hole.start..self.frontier))
     }

@@ -79,12 +79,12 @@ impl Policy {
 }
 
 /// The level that `bytes` of new entries go to: the deepest that has nothing above it and is
-/// not much dearer to rewrite than they are to write.
+/// no larger than they are. A fold or a load holds two copies of that level until it ends.
 pub(super) fn landing_level(table: &Table, bytes: u64) -> usize {
     let first_filled = table.levels.iter().position(|level| !level.is_empty());
     match first_filled {
         None => BOTTOM,
-        Some(level) if table.levels[level].bytes as f64 <= LEAST_RATIO * bytes as f64 => level,
+        Some(level) if table.levels[level].bytes <= bytes => level,
         Some(level) => level.saturating_sub(1),
     }
 }

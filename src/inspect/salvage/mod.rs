@@ -14,7 +14,7 @@ pub use report::{SalvageReport, SalvagedTable};
 
 use super::Key;
 use super::remains::{Basis, Remains, Source, TableRemains};
-use crate::engine::bulk::SORT_BUFFERS;
+use crate::engine::bulk::RUN_BUFFERS;
 use crate::engine::catalog::Table;
 use crate::engine::fresh::Fresh;
 use crate::engine::{Config, Progress};
@@ -70,7 +70,7 @@ pub(crate) fn run(
         .sum();
     let mut salvage = Salvage {
         remains: &remains,
-        memory: SORT_BUFFERS * config.buffer_bytes,
+        memory: RUN_BUFFERS * config.buffer_bytes,
         problems: remains.problems(),
         meter: Meter {
             done: 0,

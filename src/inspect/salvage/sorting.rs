@@ -12,6 +12,7 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 
+use crate::engine::Rebuild;
 use crate::engine::catalog::{Entry, Table, Value};
 use crate::engine::fresh::Fresh;
 use crate::engine::rebuild::{Feed, SlotFeed};
@@ -38,7 +39,7 @@ impl<'a> Sorting<'a> {
         Self {
             file,
             table,
-            sorter: Sorter::new(memory),
+            sorter: Sorter::new(memory / 2, Rebuild::Manual),
             arrivals: 0,
             bytes: 0,
         }
@@ -74,8 +75,7 @@ impl<'a> Sorting<'a> {
 
     /// Writes the table, calling `tick` for each entry, and returns how many records it has.
     pub(super) fn finish(mut self, tick: impl FnMut()) -> Result<u64> {
-        let sorter = std::mem::replace(&mut self.sorter, Sorter::new(0));
-        match &sorter.finish(&self.file.store)? {
+        match &self.sorter.finish()? {
             Sorted::InMemory(operations, slots) => {
                 self.write(SlotFeed::new(&operations[..], slots), tick)
             }

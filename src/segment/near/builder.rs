@@ -3,7 +3,7 @@
 use rand::Rng;
 
 use super::plan::{Plan, Records};
-use super::{HEAP, Span};
+use super::{GUIDE_STEP, HEAP, Span};
 use crate::format::append;
 use crate::format::record::Head;
 use crate::segment::Geometry;
@@ -59,6 +59,7 @@ impl NearBody {
             self.body.resize(self.body.len() + 4 * offsets, 0);
         }
 
+        let offsets_len = self.body.len();
         let mut spans = Vec::new();
         for (planned, number) in plan.tables.iter().zip(0..) {
             let mut cells = planned.cells.iter().peekable();
@@ -83,15 +84,18 @@ impl NearBody {
         }
         spans.sort_unstable_by_key(|span| span.first);
 
+        let (offsets, _) = self.body[..offsets_len].as_chunks::<4>();
+        let guide = offsets.iter().step_by(GUIDE_STEP);
         let mut trailer = Vec::new();
         append(
             &mut trailer,
-            &[plan.tables.len() as u32, spans.len() as u32],
+            &[plan.tables.len(), spans.len(), guide.len()].map(|count| count as u32),
         );
         plan.tables
             .iter()
             .for_each(|planned| append(&mut trailer, &planned.table));
         trailer.extend_from_slice(bytemuck::cast_slice(&spans));
+        trailer.extend(guide.flatten());
         (self.body, trailer)
     }
 

@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! body    = each table's bucket offsets: u32*, each table's records, heaps, overflow area
-//! trailer = ..., tables: u32, spans: u32, HashTable*, Span*
+//! trailer = ..., tables: u32, spans: u32, guide length: u32, HashTable*, Span*, guide: u32*
 //! ```
 //!
 //! Neighbouring cells hash to neighbouring buckets, and records are packed in bucket order, so a
@@ -28,6 +28,9 @@ pub(crate) use scan::NearScan;
 pub(crate) const MAX_TABLES: usize = 4;
 /// In place of a span's table.
 pub(crate) const HEAP: u32 = u32::MAX;
+/// The guide repeats one bucket offset in so many. It stays in the cache, so a query can start
+/// fetching records from about the right place while it waits for the offsets themselves.
+const GUIDE_STEP: usize = 32;
 /// The key and the head that come before a record's value.
 const RECORD_PREFIX: usize = 8 + Head::NEAR_BYTES;
 

@@ -1,15 +1,19 @@
 //! A near segment's tables and spans, checked once so that queries can rely on them.
 
 use super::scan::NearScan;
-use super::{HEAP, HashTable, MAX_TABLES, Span};
+use super::{GUIDE_STEP, HEAP, HashTable, MAX_TABLES, Span};
 use crate::format::segment::SegmentHeader;
 use crate::format::{Damage, Decoder};
 use crate::segment::pages::Pages;
+
+/// A small query's records, and the usual error of the guide on either side.
+const LIKELY_BYTES: usize = 1024;
 
 pub(crate) struct NearSegment {
     /// In key order, without overlap.
     pub(crate) spans: Box<[Span]>,
     pub(crate) tables: Box<[HashTable]>,
+    guide: Box<[u32]>,
     pub(crate) pages: Pages,
 }
 
@@ -19,9 +23,10 @@ impl NearSegment {
         header: &SegmentHeader,
         mut trailer: Decoder<'_>,
     ) -> Option<Self> {
-        let [tables, spans] = trailer.value::<[u32; 2]>()?;
+        let [tables, spans, guide] = trailer.value::<[u32; 3]>()?;
         let tables: Box<[HashTable]> = trailer.values(tables as usize)?.into();
         let spans: Box<[Span]> = trailer.values(spans as usize)?.into();
+        let guide = trailer.values(guide as usize)?.into();
         let is_valid = |table: &HashTable| {
             table.grain < 64 && table.zigzag().is_none_or(|zigzag| zigzag.is_valid())
         };
@@ -46,8 +51,21 @@ impl NearSegment {
         Some(Self {
             spans,
             tables,
+            guide,
             pages,
         })
+    }
+
+    /// Starts fetching the records around where the offset at byte `at` probably leads.
+    #[inline]
+    pub(super) fn prefetch_likely_records(&self, at: usize) {
+        let (step, within) = (at / 4 / GUIDE_STEP, at / 4 % GUIDE_STEP);
+        if let Some(&[before, after]) = self.guide.get(step..step + 2) {
+            let likely =
+                before as usize + after.saturating_sub(before) as usize * within / GUIDE_STEP;
+            self.pages
+                .prefetch_fixed::<LIKELY_BYTES>(likely.saturating_sub(LIKELY_BYTES / 4));
+        }
     }
 
     /// The greatest stored key that is at most `key`.

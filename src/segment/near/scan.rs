@@ -194,6 +194,8 @@ impl<'a, T: Tracer> NearScan<'a, T> {
             .min(WINDOW_CELLS - 1);
         let lowest = leg.bucket - if leg.ascending { 0 } else { further };
         let at = table.offsets as usize + 4 * lowest as usize;
+        self.segment.pages.prefetch_fixed::<64>(at);
+        self.segment.prefetch_likely_records(at);
         let bytes = at..at + 4 * (further as usize + 2);
         let (offsets, _) = self
             .segment
