@@ -51,6 +51,13 @@ impl View {
         Self::new(Arc::new(words), 0, bytes.len())
     }
 
+    /// A view of just `bytes`, which must be borrowed from this one.
+    pub(crate) fn part(&self, bytes: &[u8]) -> Self {
+        let within = bytes.as_ptr().addr() - self.start.addr().get();
+        assert!(within + bytes.len() <= self.len);
+        Self::new(self.mapping.clone(), self.offset + within, bytes.len())
+    }
+
     /// Asks for `range` to be read from disk in one piece.
     pub(crate) fn will_need(&self, range: Range<usize>) {
         let in_mapping = |at: usize| self.offset + at.min(self.len);

@@ -7,6 +7,9 @@ use std::time::{Duration, Instant};
 
 /// Added to every forecast, to cover the last flip and a slow sync.
 const MARGIN: Duration = Duration::from_millis(30);
+/// Forecasts are stretched by this, so that room is left if they were low. It costs little: the
+/// writers use that room, unpaced, while the rebuild does the merges that follow a fold.
+const CAUTION: f64 = 1.5;
 /// Shorter sleeps cost more than they last, so smaller debts are carried over.
 const SHORTEST_SLEEP: Duration = Duration::from_micros(50);
 /// Time that a writer has spent elsewhere, or overslept, counts for it up to this much.
@@ -56,7 +59,7 @@ impl Pace {
         room: usize,
         left: Duration,
     ) -> Option<Duration> {
-        let owed = (left + MARGIN).mul_f64(bytes as f64 / (bytes + room) as f64);
+        let owed = (left + MARGIN).mul_f64(CAUTION * bytes as f64 / (bytes + room) as f64);
         self.0 = self.0.max(now.checked_sub(MOST_CREDIT).unwrap_or(now)) + owed;
         self.0
             .checked_duration_since(now)
@@ -86,7 +89,7 @@ mod tests {
     #[test]
     fn the_rebuild_ends_first_and_no_commit_waits_long() {
         let second = Duration::from_secs(1);
-        for actual in [second / 2, second, second * 3 / 2] {
+        for actual in [second / 2, second, second * 5 / 2] {
             let (room, longest) = race(second, actual);
             assert!(room >= 160, "the buffer filled first");
             assert!(longest < Duration::from_millis(1), "{longest:?}");
@@ -96,6 +99,6 @@ mod tests {
     #[test]
     fn writers_get_to_use_most_of_the_buffer() {
         let (room, _) = race(Duration::from_secs(1), Duration::from_secs(1));
-        assert!(room < 2 << 20);
+        assert!(room < 4 << 20);
     }
 }

@@ -67,6 +67,11 @@ impl Pages {
         Ok(&self.view[bytes])
     }
 
+    /// A view of some of the segment's verified trailer.
+    pub(super) fn keep(&self, bytes: &[u8]) -> View {
+        self.view.part(bytes)
+    }
+
     /// As [`Self::read`], for exactly one page.
     #[inline(always)]
     pub(super) fn page(

@@ -135,16 +135,26 @@ impl Space {
 
     /// The lowest place from `floor` on where `pages` fit.
     pub(crate) fn find(&self, pages: u64, floor: u64) -> Run {
-        let aligned = pages == HUGE_PAGE && self.used() + self.expected >= ALIGN_FROM_PAGES;
-        let first_in = |hole: u64| {
-            hole.max(floor)
-                .next_multiple_of(if aligned { HUGE_PAGE } else { 1 })
+        let alignment = if pages == HUGE_PAGE {
+            self.alignment()
+        } else {
+            1
         };
+        let first_in = |hole: u64| hole.max(floor).next_multiple_of(alignment);
         let fit = self
             .holes()
             .find(|hole| first_in(hole.start) + pages <= hole.end());
         let start = first_in(fit.map_or(self.end, |hole| hole.start));
         Run { start, pages }
+    }
+
+    /// What a full segment's first page is a multiple of.
+    pub(crate) fn alignment(&self) -> u64 {
+        if self.used() + self.expected >= ALIGN_FROM_PAGES {
+            HUGE_PAGE
+        } else {
+            1
+        }
     }
 
     /// Takes a run that [`Self::find`] has just given.

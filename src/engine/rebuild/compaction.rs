@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::format::{LEVELS, Run, TableId};
 
 /// Holes are left alone while they add up to less than this share of the file.
-const SPARED_SHARE: u64 = 64;
+const SPARED_SHARE: u64 = 256;
 /// Or to less than this many pages, which the directory needs to change in.
 const SPARED_PAGES: u64 = 4;
 
@@ -131,7 +131,9 @@ impl Compaction {
         let (space, geometry) = (&rebuilder.pager.space, rebuilder.pager.geometry);
         let batch = PUBLISH_SEGMENTS as u64 * u64::from(geometry.segment_pages);
         let limit = *self.limit.get_or_insert(space.end() + batch);
-        let (spared, mut wasted) = ((space.used() / SPARED_SHARE).max(SPARED_PAGES), 0);
+        // One gap before the first aligned segment cannot be closed.
+        let spared = (space.used() / SPARED_SHARE).max(SPARED_PAGES) + space.alignment() - 1;
+        let mut wasted = 0;
         let hole = space.holes().find(|hole| {
             wasted += hole.pages;
             wasted > spared && hole.end() >= self.frontier

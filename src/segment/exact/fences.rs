@@ -3,23 +3,25 @@
 use std::ops::Range;
 
 use super::CONTINUED;
+use crate::disk::View;
+use crate::format::read_at;
+use crate::hash::scale;
 use crate::segment::search::count_below;
 
-/// Copied out of the map, where all segments' fences would compete for the same cache sets.
 pub(super) struct Fences {
     /// Each fence's share of the way through the segment, in 16 bits. These settle 99 lookups in
-    /// 100, and a large table's fit in the processor's cache where the whole fences do not.
+    /// 100, and a large table's fit in the processor's cache where the whole fences do not. They
+    /// are kept out of the map, where all segments' would compete for the same cache sets.
     coarse: Box<[u16]>,
     first: u64,
     /// 2^64 over the width of the segment's positions.
     slope: u64,
-    pub(super) whole: Box<[u64]>,
+    whole: View,
 }
 
 impl Fences {
-    /// `None` unless `whole` is in order and starts at `first`.
-    pub(super) fn new(whole: Box<[u64]>, first: u64, last: u64) -> Option<Self> {
-        (whole.first() == Some(&first) && whole.is_sorted()).then_some(())?;
+    /// `None` unless `whole`, which must be verified, is in order and starts at `first`.
+    pub(super) fn new(whole: View, first: u64, last: u64) -> Option<Self> {
         let slope = u64::MAX / last.checked_sub(first)?.max(1);
         let mut fences = Self {
             coarse: Box::default(),
@@ -27,12 +29,30 @@ impl Fences {
             slope,
             whole,
         };
+        (fences.all().next() == Some(first) && fences.all().is_sorted()).then_some(())?;
         fences.coarse = fences
-            .whole
-            .iter()
+            .all()
             .map(|fence| (fences.share(fence & !CONTINUED) >> 48) as u16)
             .collect();
         Some(fences)
+    }
+
+    #[inline(always)]
+    pub(super) fn len(&self) -> usize {
+        self.coarse.len()
+    }
+
+    pub(super) fn get(&self, page: usize) -> Option<u64> {
+        read_at(&self.whole, 8 * page)
+    }
+
+    pub(super) fn all(&self) -> impl Iterator<Item = u64> {
+        self.whole
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(u64::from_le_bytes)
     }
 
     /// The pages that can hold `position`: one, unless several keys share it.
@@ -45,6 +65,12 @@ impl Fences {
             return self.search(position, end, coarse);
         }
         end - 1..end
+    }
+
+    /// A page within two or so of the one for `position`, without reading any fence.
+    #[inline(always)]
+    pub(super) fn guess(&self, position: u64) -> usize {
+        scale(self.share(position), self.len() as u64) as usize
     }
 
     /// Roughly how far through `page` the record with `position` is, out of `len`.
@@ -70,10 +96,10 @@ impl Fences {
             .take_while(|&&other| other == coarse)
             .count();
         let end = first
-            + self.whole[first..first + close]
-                .partition_point(|&fence| fence <= position | CONTINUED);
+            + self.whole.as_chunks().0[first..first + close]
+                .partition_point(|&fence| u64::from_le_bytes(fence) <= position | CONTINUED);
         let mut start = end.saturating_sub(1);
-        while start > 0 && self.whole[start] == position | CONTINUED {
+        while start > 0 && self.get(start) == Some(position | CONTINUED) {
             start -= 1;
         }
         start..end

@@ -10,23 +10,15 @@ use crate::segment::{Piece, Stored, filter};
 
 impl ExactSegment {
     pub(crate) fn pieces(&self, last: u64) -> impl Iterator<Item = Piece<'_>> {
-        self.fences
-            .whole
-            .iter()
-            .enumerate()
-            .map(move |(page, fence)| {
-                // This leaves a continued fence's own position in both pages.
-                let end = self
-                    .fences
-                    .whole
-                    .get(page + 1)
-                    .map(|next| next.saturating_sub(1));
-                Piece {
-                    positions: fence & !CONTINUED..=end.unwrap_or(last),
-                    hash_table: None,
-                    records: self.records_of(page),
-                }
-            })
+        self.fences.all().enumerate().map(move |(page, fence)| {
+            // This leaves a continued fence's own position in both pages.
+            let end = self.fences.get(page + 1).map(|next| next.saturating_sub(1));
+            Piece {
+                positions: fence & !CONTINUED..=end.unwrap_or(last),
+                hash_table: None,
+                records: self.records_of(page),
+            }
+        })
     }
 
     /// Where in the body the filter is.

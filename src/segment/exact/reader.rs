@@ -29,11 +29,8 @@ impl ExactSegment {
         mut trailer: Decoder<'_>,
     ) -> Option<Self> {
         let [data_pages, filter_blocks] = trailer.value::<[u32; 2]>()?.map(|count| count as usize);
-        let fences = Fences::new(
-            trailer.values(data_pages)?.into(),
-            header.first,
-            header.last,
-        )?;
+        let fences = pages.keep(trailer.bytes(8 * data_pages)?);
+        let fences = Fences::new(fences, header.first, header.last)?;
         let fits = data_pages * PAGE + filter_blocks * filter::BLOCK_BYTES <= pages.len();
         fits.then_some(Self {
             fences,
@@ -44,7 +41,7 @@ impl ExactSegment {
 
     #[inline(always)]
     pub(crate) fn data_pages(&self) -> usize {
-        self.fences.whole.len()
+        self.fences.len()
     }
 
     /// The record under `key`, whose position must be `position`.
@@ -55,6 +52,8 @@ impl ExactSegment {
         key: &[u8],
         tracer: impl Tracer,
     ) -> Result<Option<Record<'_>>, Damage> {
+        // Neighbouring pages share page table entries, which now load while the fences do.
+        self.prefetch_header(self.fences.guess(position));
         for page in self.pages_of(position) {
             self.prefetch_index(page);
             self.prefetch_likely_records(page, position);
