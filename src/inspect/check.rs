@@ -153,7 +153,7 @@ fn check_entries<'a>(
         "the segment belongs to another table",
     )?;
 
-    let hasher = table.is_exact().then_some(&store.hasher);
+    let hasher = store.hasher_for(table);
     let walk = |positions| Walk::new(std::slice::from_ref(part), hasher, positions, ());
     let (mut all, mut at_key) = (walk(0..=u64::MAX), walk(0..=0));
     let (mut entries, mut markers, mut extents) = (0, 0, 0);
