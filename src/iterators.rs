@@ -11,6 +11,7 @@ use crate::engine::read::{Descending, Hit, Scan, Snapshot};
 use crate::error::{Error, Result};
 use crate::format::Damage;
 use crate::key::NearKey;
+use crate::segment::near::Cursor;
 use crate::table::TableHandle;
 
 /// An exact table's keys and values, from [`Snapshot::iter`](crate::Snapshot::iter).
@@ -19,8 +20,13 @@ pub struct Iter<'a>(pub(crate) Hits<'a>);
 
 /// A near table's records in order of key, from [`Snapshot::near`](crate::Snapshot::near) or
 /// [`Snapshot::range`](crate::Snapshot::range).
-#[derive(Debug)]
-pub struct Range<'a, K>(Hits<'a>, PhantomData<K>);
+pub struct Range<'a, K> {
+    /// A copy of the scan's. No call is given the address of this struct, only of what is boxed,
+    /// so a caller's loop can keep the cursor in registers.
+    cursor: Cursor<'a>,
+    hits: Box<Hits<'a>>,
+    key: PhantomData<K>,
+}
 
 /// A near table's records in order of distance, from
 /// [`Snapshot::nearest`](crate::Snapshot::nearest).
@@ -64,14 +70,27 @@ impl<'a> Hits<'a> {
     fn next(&mut self) -> Option<Result<Hit<'a>>> {
         match self.scan.next() {
             Ok(hit) => hit.map(Ok),
-            Err(damage) => Some(Err(self.blame(damage))),
+            Err(damage) => Some(Err(*self.blame(damage))),
         }
     }
 
+    /// Goes on from a copy of the scan's cursor, and leaves a new copy in its place.
+    #[inline(never)]
+    fn next_from(&mut self, cursor: &mut Cursor<'a>) -> Result<Option<Hit<'a>>, Damage> {
+        if let Some(own) = self.scan.cursor() {
+            *own = *cursor;
+        }
+        let hit = self.scan.next();
+        *cursor = self.scan.cursor().copied().unwrap_or_default();
+        hit
+    }
+
+    /// Boxed, as an error written in place would keep the caller's every item out of registers.
     #[cold]
-    fn blame(&self, damage: Damage) -> Error {
-        self.store
-            .damaged(damage, self.table.map(|table| &*table.name))
+    #[inline(never)]
+    fn blame(&self, damage: Damage) -> Box<Error> {
+        let table = self.table.map(|table| &*table.name);
+        Box::new(self.store.damaged(damage, table))
     }
 }
 
@@ -86,7 +105,11 @@ impl<'a> Iterator for Iter<'a> {
 impl<'a, K> Range<'a, K> {
     #[inline]
     pub(crate) fn new(hits: Hits<'a>) -> Self {
-        Self(hits, PhantomData)
+        Self {
+            cursor: Cursor::default(),
+            hits: Box::new(hits),
+            key: PhantomData,
+        }
     }
 }
 
@@ -95,11 +118,19 @@ impl<'a, K: NearKey> Iterator for Range<'a, K> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
-        Some(
-            self.0
-                .next()?
-                .map(|hit| (K::from_position(hit.position), hit.value)),
-        )
+        let (position, value) = match self.cursor.next_plain() {
+            Some(plain) => plain,
+            None => {
+                let mut cursor = self.cursor;
+                let hit = self.hits.next_from(&mut cursor);
+                self.cursor = cursor;
+                match hit {
+                    Ok(hit) => hit.map(|hit| (hit.position, hit.value))?,
+                    Err(damage) => return Some(Err(*self.hits.blame(damage))),
+                }
+            }
+        };
+        Some(Ok((K::from_position(position), value)))
     }
 }
 
@@ -145,7 +176,7 @@ impl<'a, K: NearKey> Iterator for Nearest<'a, K> {
             Err(damage) => {
                 self.above.scan = Scan::of(Vec::new());
                 (self.below, self.next_above, self.next_below) = (None, None, None);
-                Some(Err(self.above.blame(damage)))
+                Some(Err(*self.above.blame(damage)))
             }
         }
     }
@@ -158,6 +189,12 @@ impl<K: NearKey> FusedIterator for Nearest<'_, K> {}
 impl fmt::Debug for Hits<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.table.map(|table| &table.name).fmt(f)
+    }
+}
+
+impl<K> fmt::Debug for Range<'_, K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Range").field(&self.hits).finish()
     }
 }
 

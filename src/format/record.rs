@@ -5,6 +5,7 @@
 //! head, from bit 0: form (2), spilled (1), tied (1), value length (10), key length (10)
 //! ```
 //!
+//! A near segment whose records all have the same head stores it just once.
 //! A spilled record's key and value are in the overflow area, and a `Spill` stands in for them.
 
 use bytemuck::{Pod, Zeroable};
@@ -48,7 +49,7 @@ pub(crate) struct ExtentPointer {
     pub(crate) checksum: u32,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Head(pub(crate) u32);
 
 impl Head {

@@ -63,17 +63,18 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Whether the segment would stay within its size with a record of `bytes` more.
+    /// Whether the segment would stay within its size with one more record.
     #[inline]
-    pub(crate) fn has_room(&self, bytes: usize) -> bool {
+    pub(crate) fn has_room(&self, form: Form, key_len: usize, value_len: usize) -> bool {
         let body = match &self.body {
             Body::Exact(body) => body.len(),
-            Body::Near(body) => body.len(),
+            Body::Near(body) => body.len_before(stored_head(form, key_len, value_len)),
         };
-        let extents = self.extents as usize * self.geometry.extent_charge();
+        let extents = self.extents as usize + usize::from(form == Form::Extent);
+        let more = extents * self.geometry.extent_charge() + key_len + value_len;
         // Four pages of a full segment: the trailer, and what rounding up to pages can add.
         let budget = self.geometry.segment_bytes() / 128 * 127;
-        self.live.entries == 0 || body + self.overflow.len() + extents + bytes <= budget
+        self.live.entries == 0 || body + self.overflow.len() + more <= budget
     }
 
     #[inline]
@@ -87,13 +88,9 @@ impl<'a> Builder<'a> {
         self.live.markers += u32::from(form == Form::Marker);
         self.extents += u32::from(form == Form::Extent);
 
-        if key.len() + value.len() <= MAX_INLINE {
-            return self.push_stored(
-                position,
-                Head::new(form, key.len(), value.len()),
-                key,
-                value,
-            );
+        let head = stored_head(form, key.len(), value.len());
+        if !head.has(Head::SPILLED) {
+            return self.push_stored(position, head, key, value);
         }
         let spill = Spill {
             offset: self.overflow.len() as u32,
@@ -102,7 +99,6 @@ impl<'a> Builder<'a> {
         };
         self.overflow.extend_from_slice(key);
         self.overflow.extend_from_slice(value);
-        let head = Head(Head::new(form, 0, size_of::<Spill>()).0 | Head::SPILLED);
         self.push_stored(position, head, &[], bytemuck::bytes_of(&spill));
     }
 
@@ -166,6 +162,14 @@ impl<'a> Builder<'a> {
             Body::Exact(body) => body.push(position, head, key, value),
             Body::Near(body) => body.push(position, head, value),
         }
+    }
+}
+
+#[inline]
+fn stored_head(form: Form, key_len: usize, value_len: usize) -> Head {
+    match key_len + value_len <= MAX_INLINE {
+        true => Head::new(form, key_len, value_len),
+        false => Head(Head::new(form, 0, size_of::<Spill>()).0 | Head::SPILLED),
     }
 }
 

@@ -66,6 +66,24 @@ fn a_near_querys_pages_follow_its_results_and_not_the_table() {
 }
 
 #[test]
+fn records_of_one_size_take_less_room_and_less_searching() {
+    // Cells of about 200 records, which is not yet a crowd.
+    let key_of = |n: u64| ((n / 200) << 36) + (scramble(n) >> 32);
+    let [(even_bytes, even), (mixed_bytes, mixed)] = [0, 1].map(|odd| {
+        let f = Fixture::new();
+        let table = f.db.near_table::<u64>("t").unwrap();
+        let records = (0..40_000).map(|n| (key_of(n), value(n, 16 - (n % 1000 < odd) as usize)));
+        f.db.bulk_insert(&table, records).unwrap();
+        let snapshot = f.db.read().unwrap();
+        let trace = |n| snapshot.trace_range(&table, key_of(n)..=key_of(n)).unwrap();
+        let examined: u64 = (0..1000).map(|n| trace(n * 37).records_examined()).sum();
+        (f.db.statistics().unwrap().tables()[0].bytes(), examined)
+    });
+    assert!(even_bytes + 70_000 < mixed_bytes, "{even_bytes} bytes");
+    assert!(even * 2 < mixed, "{even} and {mixed} records examined");
+}
+
+#[test]
 fn a_huge_distance_over_empty_keys_costs_nothing_more() {
     let f = Fixture::new();
     let table = f.db.near_table::<u64>("t").unwrap();

@@ -3,7 +3,7 @@
 use dictdb::simulation::Geometry;
 use dictdb::{Database, Durability, MAX_KEY_BYTES, NearKey, Options};
 
-use crate::{Fixture, key, keys_of, put_all, small, value};
+use crate::{Fixture, key, keys_of, put_all, scramble, small, value};
 
 /// Runs `verify` with the data in the buffer, after a reopening, and compacted.
 fn in_every_place(f: Fixture, verify: impl Fn(&Database)) -> Fixture {
@@ -132,6 +132,31 @@ fn two_tight_clusters_far_apart_make_a_small_file() {
         );
     });
     assert!(f.file_bytes() < 40_000 * 12 * 3 / 2);
+}
+
+/// A query enters a large bucket by interpolation, which lumps and repeats mislead.
+#[test]
+fn every_short_range_of_lumpy_keys_with_values_of_one_size_or_several() {
+    let lumpy = |n: u64| (scramble(n % 90) >> 40) + (scramble(n) >> (52 + n % 12));
+    let mut keys: Vec<u64> = (0..12_000).map(lumpy).collect();
+    keys.sort_unstable();
+    let sizes: [fn(usize) -> usize; 3] = [|_| 40, |n| 40 + n / 5000, |n| 40 + n % 2];
+    for size in sizes {
+        let f = Fixture::with(small());
+        let table = f.db.near_table::<u64>("t").unwrap();
+        let record = |n: usize| (keys[n], value(n as u64, size(n)));
+        f.db.bulk_insert(&table, (0..keys.len()).map(record))
+            .unwrap();
+        let snapshot = f.db.read().unwrap();
+        for (n, &key) in keys.iter().enumerate() {
+            let (low, high) = (key + n as u64 % 2, key + 1 + n as u64 % 50);
+            let expected = keys.partition_point(|&k| k < low)..keys.partition_point(|&k| k <= high);
+            let found = snapshot.range(&table, low..=high).unwrap();
+            let found = found.map(|hit| hit.map(|(key, value)| (key, value.to_vec())).unwrap());
+            assert!(found.eq(expected.map(record)), "{low}..={high}");
+        }
+        f.check();
+    }
 }
 
 #[test]

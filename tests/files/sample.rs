@@ -1,5 +1,5 @@
 //! A small database as a crash would leave it: both kinds of table, several levels, large values,
-//! and commits in both logs. Also what it must read as.
+//! near records of one size and of many, and commits in both logs. Also what it must read as.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -31,6 +31,11 @@ fn value(n: i64) -> Vec<u8> {
     (0..len).map(|at| (n + at) as u8).collect()
 }
 
+/// A record of the near table whose values all have one size.
+fn steady(n: i64) -> (i64, Vec<u8>) {
+    (n * n, vec![n as u8; 3])
+}
+
 /// Commit `c` overwrites one loaded key, deletes another, and does as much to the near table.
 pub fn expected() -> Content {
     let mut exact: std::collections::BTreeMap<_, _> = (0..LOADED).map(|n| (n, value(n))).collect();
@@ -42,6 +47,7 @@ pub fn expected() -> Content {
         near.push((near_key(c * 3), value(LOADED + c)));
     }
     near.sort_by_key(|&(key, _)| key);
+    near.extend((0..LOADED / 4 + COMMITS).map(steady));
     let mut exact: Vec<_> = exact
         .into_iter()
         .map(|(n, value)| (n.to_string().into_bytes(), value))
@@ -74,8 +80,13 @@ pub fn write(folder: &Path, mut watch: impl FnMut(&Path)) -> PathBuf {
         .unwrap();
     db.bulk_insert(&near, (0..LOADED).map(|n| (near_key(n), value(n))))
         .unwrap();
+    let one_size = db.near_table::<i64>("steady").unwrap();
+    db.bulk_insert(&one_size, (0..LOADED / 4).map(steady))
+        .unwrap();
     for c in 0..COMMITS {
         let mut tx = db.write().unwrap();
+        let (key, bytes) = steady(LOADED / 4 + c);
+        tx.insert(&one_size, key, bytes).unwrap();
         tx.put(&exact, (c * 5).to_string(), value(LOADED + c))
             .unwrap();
         tx.delete(&exact, (c * 5 + 2).to_string()).unwrap();
@@ -110,8 +121,10 @@ pub fn read(db: &Database) -> Result<Content> {
         pairs.push((key.to_vec(), value.to_vec()));
     }
     pairs.sort();
+    let one_size = db.near_table::<i64>("steady")?;
     let records = snapshot
         .range(&near, ..)?
+        .chain(snapshot.range(&one_size, ..)?)
         .map(|hit| hit.map(|(key, value)| (key, value.to_vec())));
     Ok((pairs, records.collect::<Result<_>>()?))
 }

@@ -10,6 +10,7 @@ use crate::engine::catalog::{Entry, Table, Value};
 use crate::engine::order::{self, Addressed};
 use crate::format::Damage;
 use crate::segment::Tracer;
+use crate::segment::near::Cursor;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Hit<'a> {
@@ -138,6 +139,15 @@ impl<'a, T: Tracer> Scan<'a, T> {
             }));
         }
         self.next_slowly()
+    }
+
+    /// Where the next records are, if they need no merging. The caller may take them from there.
+    #[inline(always)]
+    pub(crate) fn cursor(&mut self) -> Option<&mut Cursor<'a>> {
+        match self {
+            Self::One(walk) => Some(&mut walk.near_scan()?.cursor),
+            Self::Many(_) => None,
+        }
     }
 
     /// How many records are left. Large values are not read.

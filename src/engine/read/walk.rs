@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use crate::engine::catalog::{Entry, Part};
 use crate::format::Damage;
 use crate::hash::fingerprint::KeyHasher;
+use crate::segment::near::NearScan;
 use crate::segment::{Scan, Tracer};
 
 pub(crate) struct Walk<'a, T> {
@@ -39,8 +40,13 @@ impl<'a, T: Tracer> Walk<'a, T> {
     /// The next entry, if it is a near record that is ready to hand. If not, ask [`Self::next`].
     #[inline(always)]
     pub(crate) fn next_plain(&mut self) -> Option<(u64, &'a [u8])> {
+        self.near_scan()?.next_plain()
+    }
+
+    #[inline(always)]
+    pub(super) fn near_scan(&mut self) -> Option<&mut NearScan<'a, T>> {
         match &mut self.current {
-            Some((_, Scan::Near(scan))) => scan.next_plain(),
+            Some((_, Scan::Near(scan))) => Some(scan),
             _ => None,
         }
     }

@@ -254,10 +254,14 @@ impl<'a> Output<'a> {
 
     #[inline]
     fn has_room(&self, entry: &Entry<'_>) -> bool {
-        self.builder.has_room(match entry.value {
-            Value::Bytes(value) if value.len() > self.geometry.extent_bytes => entry.key.len(),
-            _ => self.cost(entry),
-        })
+        let (form, value_len) = match entry.value {
+            Value::Bytes(value) if value.len() <= self.geometry.extent_bytes => {
+                (Form::Plain, value.len())
+            }
+            Value::Bytes(_) | Value::Extent(_) => (Form::Extent, size_of::<ExtentPointer>()),
+            Value::Marker => (Form::Marker, 0),
+        };
+        self.builder.has_room(form, entry.key.len(), value_len)
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 use rand::Rng;
 
+use super::framing::Framing;
 use super::plan::{Plan, Records};
 use super::{GUIDE_STEP, HEAP, Span};
 use crate::format::append;
@@ -13,9 +14,11 @@ const RECORDS_PER_BUCKET: usize = 3;
 
 pub(crate) struct NearBody {
     keys: Vec<u64>,
-    /// Where each record starts in `records`.
+    heads: Vec<u16>,
+    /// Where each record starts in `records`, which has their keys and values.
     starts: Vec<u32>,
     records: Vec<u8>,
+    framing: Framing,
     body: Vec<u8>,
 }
 
@@ -23,24 +26,32 @@ impl NearBody {
     pub(crate) fn new(body: Vec<u8>) -> Self {
         Self {
             keys: Vec::new(),
+            heads: Vec::new(),
             starts: Vec::new(),
             records: Vec::with_capacity(body.capacity()),
+            framing: Framing::OwnHeads,
             body,
         }
     }
 
-    /// Counts a byte and a half for each record's share of the offsets and spans.
+    /// The bytes of the records so far, if the next one has `head`. Counts a byte and a half for
+    /// each one's share of the offsets and spans.
     #[inline]
-    pub(crate) fn len(&self) -> usize {
-        self.records.len() + self.keys.len() * 3 / 2
+    pub(crate) fn len_before(&self, head: Head) -> usize {
+        let head_bytes = match self.framing_with(head) {
+            Framing::OwnHeads => Head::NEAR_BYTES,
+            Framing::SharedHead(_) => 0,
+        };
+        self.records.len() + self.keys.len() * (2 * head_bytes + 3) / 2
     }
 
     #[inline]
     pub(crate) fn push(&mut self, key: u64, head: Head, value: &[u8]) {
+        self.framing = self.framing_with(head);
         self.keys.push(key);
+        self.heads.push(head.0 as u16);
         self.starts.push(self.records.len() as u32);
         append(&mut self.records, &key);
-        append(&mut self.records, &(head.0 as u16));
         self.records.extend_from_slice(value);
     }
 
@@ -65,7 +76,7 @@ impl NearBody {
             let mut cells = planned.cells.iter().peekable();
             for bucket in 0..=u64::from(planned.table.buckets) {
                 let offset = (self.body.len() as u32).to_le_bytes();
-                let at = planned.table.offsets as usize + 4 * bucket as usize;
+                let at = planned.table.offset_of(bucket);
                 self.body[at..at + 4].copy_from_slice(&offset);
                 while let Some((_, records)) = cells.next_if(|cell| cell.0 == bucket) {
                     self.place(records);
@@ -91,6 +102,7 @@ impl NearBody {
             &mut trailer,
             &[plan.tables.len(), spans.len(), guide.len()].map(|count| count as u32),
         );
+        append(&mut trailer, &self.framing.encode());
         plan.tables
             .iter()
             .for_each(|planned| append(&mut trailer, &planned.table));
@@ -99,11 +111,31 @@ impl NearBody {
         (self.body, trailer)
     }
 
+    #[inline]
+    fn framing_with(&self, head: Head) -> Framing {
+        match Framing::SharedHead(head) {
+            shared if self.framing == shared || self.keys.is_empty() => shared,
+            _ => Framing::OwnHeads,
+        }
+    }
+
     /// Copies records to the end of the body, and returns where they start and end.
     fn place(&mut self, records: &Records) -> [u32; 2] {
         let start = self.body.len() as u32;
-        let staged = self.starts[records.start] as usize..self.starts[records.end] as usize;
-        self.body.extend_from_slice(&self.records[staged]);
+        let staged = |records: Records| {
+            &self.records[self.starts[records.start] as usize..self.starts[records.end] as usize]
+        };
+        match self.framing {
+            Framing::SharedHead(_) => self.body.extend_from_slice(staged(records.clone())),
+            Framing::OwnHeads => {
+                for index in records.clone() {
+                    append(&mut self.body, &self.keys[index]);
+                    append(&mut self.body, &self.heads[index]);
+                    let value = &staged(index..index + 1)[size_of::<u64>()..];
+                    self.body.extend_from_slice(value);
+                }
+            }
+        }
         [start, self.body.len() as u32]
     }
 

@@ -3,7 +3,8 @@
 //!
 //! ```text
 //! body    = each table's bucket offsets: u32*, each table's records, heaps, overflow area
-//! trailer = ..., tables: u32, spans: u32, guide length: u32, HashTable*, Span*, guide: u32*
+//! trailer = ..., tables: u32, spans: u32, guide length: u32, framing: u32,
+//!           HashTable*, Span*, guide: u32*
 //! ```
 //!
 //! Neighbouring cells hash to neighbouring buckets, and records are packed in bucket order, so a
@@ -11,17 +12,21 @@
 //! grain can split a crowd at one key, so that is set aside as a heap. Spans say what went where.
 
 mod builder;
+mod cursor;
+mod framing;
 mod pieces;
 mod plan;
 mod reader;
 mod scan;
+mod window;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::format::record::Head;
+use crate::hash::scale;
 use crate::hash::zigzag::{Leg, ZigZag};
 
 pub(super) use builder::NearBody;
+pub(crate) use cursor::Cursor;
 pub(crate) use reader::NearSegment;
 pub(crate) use scan::NearScan;
 
@@ -31,8 +36,6 @@ pub(crate) const HEAP: u32 = u32::MAX;
 /// The guide repeats one bucket offset in so many. It stays in the cache, so a query can start
 /// fetching records from about the right place while it waits for the offsets themselves.
 const GUIDE_STEP: usize = 32;
-/// The key and the head that come before a record's value.
-const RECORD_PREFIX: usize = 8 + Head::NEAR_BYTES;
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
@@ -95,6 +98,19 @@ impl HashTable {
     #[inline]
     pub(crate) fn cell(&self, key: u64) -> u64 {
         (key - self.origin) >> self.grain
+    }
+
+    /// How far `key` lies through its cell, out of `whole`.
+    #[inline]
+    fn share_of_cell(&self, key: u64, whole: usize) -> usize {
+        let share = (key - self.origin).unbounded_shl(64 - self.grain);
+        scale(share, whole as u64) as usize
+    }
+
+    /// Where in the body the offset of `bucket` is.
+    #[inline]
+    fn offset_of(&self, bucket: u64) -> usize {
+        self.offsets as usize + 4 * bucket as usize
     }
 
     #[inline]

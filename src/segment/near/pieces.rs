@@ -2,7 +2,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::{HashTable, NearScan, NearSegment, RECORD_PREFIX};
+use super::{HashTable, NearScan, NearSegment};
 use crate::format::Damage;
 use crate::segment::{Piece, Purpose, Stored};
 
@@ -30,7 +30,7 @@ impl NearSegment {
         let body = self.pages.read(0..0, Purpose::Records, ())?.as_ptr().addr();
         let (mut scan, mut records) = (NearScan::new(self, keys, ()), Vec::new());
         while let Some((key, head, stored)) = scan.next_stored()? {
-            let offset = stored.as_ptr().addr() - body - RECORD_PREFIX;
+            let offset = stored.as_ptr().addr() - body - self.framing.prefix_len();
             records.push(Stored {
                 offset,
                 position: Some(key),
@@ -44,7 +44,6 @@ impl NearSegment {
 impl HashTable {
     /// Where in the body its bucket offsets are.
     pub(crate) fn offset_bytes(&self) -> Range<usize> {
-        let start = self.offsets as usize;
-        start..start + 4 * (self.buckets as usize + 1)
+        self.offset_of(0)..self.offset_of(u64::from(self.buckets) + 1)
     }
 }

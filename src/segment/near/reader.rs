@@ -1,5 +1,6 @@
 //! A near segment's tables and spans, checked once so that queries can rely on them.
 
+use super::framing::Framing;
 use super::scan::NearScan;
 use super::{GUIDE_STEP, HEAP, HashTable, MAX_TABLES, Span};
 use crate::format::segment::SegmentHeader;
@@ -14,6 +15,7 @@ pub(crate) struct NearSegment {
     pub(crate) spans: Box<[Span]>,
     pub(crate) tables: Box<[HashTable]>,
     guide: Box<[u32]>,
+    pub(crate) framing: Framing,
     pub(crate) pages: Pages,
 }
 
@@ -23,7 +25,7 @@ impl NearSegment {
         header: &SegmentHeader,
         mut trailer: Decoder<'_>,
     ) -> Option<Self> {
-        let [tables, spans, guide] = trailer.value::<[u32; 3]>()?;
+        let [tables, spans, guide, framing] = trailer.value::<[u32; 4]>()?;
         let tables: Box<[HashTable]> = trailer.values(tables as usize)?.into();
         let spans: Box<[Span]> = trailer.values(spans as usize)?.into();
         let guide = trailer.values(guide as usize)?.into();
@@ -52,19 +54,31 @@ impl NearSegment {
             spans,
             tables,
             guide,
+            framing: Framing::decode(framing)?,
             pages,
         })
     }
 
-    /// Starts fetching the records around where the offset at byte `at` probably leads.
+    /// The spans that do not end before `key`.
     #[inline]
-    pub(super) fn prefetch_likely_records(&self, at: usize) {
+    pub(super) fn spans_from(&self, key: u64) -> &[Span] {
+        &self.spans[self.spans.partition_point(|span| span.last < key)..]
+    }
+
+    /// Starts fetching the offset of `key`'s bucket, and the records around where that probably
+    /// leads.
+    #[inline(always)]
+    pub(super) fn prefetch_bucket(&self, table: &HashTable, bucket: u64, key: u64) {
+        const PARTS: usize = 16;
+        let at = table.offset_of(bucket);
+        self.pages.prefetch_fixed::<64>(at);
         let (step, within) = (at / 4 / GUIDE_STEP, at / 4 % GUIDE_STEP);
         if let Some(&[before, after]) = self.guide.get(step..step + 2) {
-            let likely =
-                before as usize + after.saturating_sub(before) as usize * within / GUIDE_STEP;
+            let parts = within * PARTS + table.share_of_cell(key, PARTS);
+            let into_step = after.saturating_sub(before) as usize * parts / (GUIDE_STEP * PARTS);
+            let likely = before as usize + into_step;
             self.pages
-                .prefetch_fixed::<LIKELY_BYTES>(likely.saturating_sub(LIKELY_BYTES / 4));
+                .prefetch_fixed::<LIKELY_BYTES>(likely.saturating_sub(LIKELY_BYTES * 3 / 8));
         }
     }
 

@@ -1,33 +1,20 @@
-//! A range of keys in a near segment, read window by window. A window is a run of buckets.
+//! A range of keys in a near segment, read window by window.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
+use super::framing::Unread;
 use super::reader::NearSegment;
-use super::{HashTable, RECORD_PREFIX, Span};
-use crate::disk::{prefetch, prefetch_fixed};
-use crate::format::record::{Head, Record};
-use crate::format::{Damage, read_at};
-use crate::segment::{Purpose, Tracer};
-
-/// Bounds what a scan reads ahead of a caller who may stop early.
-const WINDOW_CELLS: u64 = 256;
-const PREFETCH_BYTES: usize = 2048;
-
-/// A record's key, its head and the bytes stored after that.
-type Unread<'a> = (u64, Head, &'a [u8]);
+use super::window::{PREFETCH_BYTES, Window, offset};
+use super::{Cursor, Span};
+use crate::disk::prefetch;
+use crate::format::Damage;
+use crate::format::record::Record;
+use crate::segment::Tracer;
 
 pub(crate) struct NearScan<'a, T> {
-    /// The unread records of the current run, and the keys wanted of them: `low..=low + width`.
-    rest: &'a [u8],
-    low: u64,
-    width: u64,
-    /// Whether the run is in key order. Where legs cross, it has other legs' records too.
-    sorted: bool,
-    /// The window's bytes, and where in the body they start.
-    window: &'a [u8],
-    window_start: usize,
-    /// On a descending leg, the offsets of the buckets still to come: last first.
-    descending: &'a [[u8; 4]],
+    pub(crate) cursor: Cursor<'a>,
+    /// Its descending buckets are taken off as they become the current run.
+    window: Window<'a>,
     /// The keys that later windows must cover.
     next: Option<u64>,
     high: u64,
@@ -40,18 +27,12 @@ impl<'a, T: Tracer> NearScan<'a, T> {
     #[inline]
     pub(crate) fn new(segment: &'a NearSegment, keys: RangeInclusive<u64>, tracer: T) -> Self {
         let (low, high) = keys.into_inner();
-        let before = segment.spans.partition_point(|span| span.last < low);
         Self {
-            rest: &[],
-            low: 0,
-            width: 0,
-            sorted: true,
-            window: &[],
-            window_start: 0,
-            descending: &[],
+            cursor: Cursor::default(),
+            window: Window::default(),
             next: (low <= high).then_some(low),
             high,
-            spans: &segment.spans[before..],
+            spans: segment.spans_from(low),
             segment,
             tracer,
         }
@@ -60,20 +41,11 @@ impl<'a, T: Tracer> NearScan<'a, T> {
     /// The next record, if it is in this window and stored in place: nearly always.
     #[inline(always)]
     pub(crate) fn next_plain(&mut self) -> Option<(u64, &'a [u8])> {
-        let (key, head, value, rest) = match split_record(self.rest) {
-            Some(record) if self.wants(record.0) => record,
-            _ => {
-                self.skip_unwanted();
-                split_record(self.rest)?
-            }
-        };
-        head.is_plain().then(|| {
-            self.tracer.examine_record();
-            self.rest = rest;
-            // The processor's own prefetching stops at the end of each page.
-            prefetch_fixed::<64>(rest, PREFETCH_BYTES);
-            (key, value)
-        })
+        let record = self.cursor.next_plain().or_else(|| {
+            self.skip_unwanted();
+            self.cursor.next_plain()
+        });
+        record.inspect(|_| self.tracer.examine_record())
     }
 
     #[inline]
@@ -81,10 +53,8 @@ impl<'a, T: Tracer> NearScan<'a, T> {
         let Some((key, head, stored)) = self.next_stored()? else {
             return Ok(None);
         };
-        let record = self
-            .segment
-            .pages
-            .record(head, stored, self.window_start, self.tracer)?;
+        let pages = &self.segment.pages;
+        let record = pages.record(head, stored, self.window.start, self.tracer)?;
         Ok(Some((key, record)))
     }
 
@@ -92,49 +62,40 @@ impl<'a, T: Tracer> NearScan<'a, T> {
     #[inline]
     pub(super) fn next_stored(&mut self) -> Result<Option<Unread<'a>>, Damage> {
         loop {
-            match split_record(self.rest) {
-                Some((key, head, stored, rest)) if self.wants(key) => {
+            match self.cursor.peek() {
+                Some((record, rest)) if self.cursor.wants(record.0) => {
                     self.tracer.examine_record();
-                    self.rest = rest;
-                    return Ok(Some((key, head, stored)));
+                    self.cursor.rest = rest;
+                    return Ok(Some(record));
                 }
-                None if !self.rest.is_empty() => return Err(self.malformed()),
-                None if self.descending.len() < 2 && !self.open_window()? => return Ok(None),
+                None if !self.cursor.rest.is_empty() => return Err(self.malformed()),
+                None if self.window.descending.len() < 2 && !self.open_window()? => {
+                    return Ok(None);
+                }
                 _ => self.skip_unwanted(),
             }
         }
     }
 
-    #[inline(always)]
-    fn wants(&self, key: u64) -> bool {
-        key.wrapping_sub(self.low) <= self.width
-    }
-
     /// Stops at a wanted record, at malformed bytes, or at the end of the window.
     fn skip_unwanted(&mut self) {
-        let mut rest = self.rest;
-        self.rest = loop {
-            match (split_record(rest), self.descending) {
-                (Some((key, ..)), _) if self.wants(key) => break rest,
-                (Some((key, _, _, after)), _) => {
+        let (cursor, mut rest) = (self.cursor, self.cursor.rest);
+        self.cursor.rest = loop {
+            match (cursor.framing.split(rest), self.window.descending) {
+                (Some(((key, ..), _)), _) if cursor.wants(key) => break rest,
+                (Some(((key, ..), after)), _) => {
                     self.tracer.examine_record();
-                    rest = if self.sorted && key > self.low {
-                        &[]
-                    } else {
-                        after
-                    };
+                    let is_past = key > cursor.low && rest.len() <= self.window.sorted_end;
+                    rest = if is_past { &[] } else { after };
                 }
-                (None, [.., start, end]) if rest.is_empty() => {
-                    let [start, end] =
-                        [start, end].map(|at| offset(at).wrapping_sub(self.window_start));
-                    self.descending = &self.descending[..self.descending.len() - 1];
+                (None, offsets @ [.., start, end]) if rest.is_empty() => {
+                    let window = &mut self.window;
+                    let [start, end] = [start, end].map(|at| offset(at).wrapping_sub(window.start));
+                    window.descending = &offsets[..offsets.len() - 1];
                     // A lone byte is no record, so offsets that leave the window get reported.
-                    rest = self.window.get(start..end).unwrap_or(&[0]);
-                    prefetch(
-                        self.window
-                            .get(start.saturating_sub(PREFETCH_BYTES)..start)
-                            .unwrap_or_default(),
-                    );
+                    rest = window.bytes.get(start..end).unwrap_or(&[0]);
+                    let before = start.saturating_sub(PREFETCH_BYTES)..start;
+                    prefetch(window.bytes.get(before).unwrap_or_default());
                 }
                 (None, _) => break rest,
             }
@@ -143,7 +104,7 @@ impl<'a, T: Tracer> NearScan<'a, T> {
 
     #[cold]
     fn malformed(&self) -> Damage {
-        self.segment.pages.malformed(self.window_start)
+        self.segment.pages.malformed(self.window.start)
     }
 
     #[inline]
@@ -155,72 +116,21 @@ impl<'a, T: Tracer> NearScan<'a, T> {
             return Ok(false);
         }
         let (low, high) = (next.max(span.first), self.high.min(span.last));
-        self.descending = &[];
-        let (bytes, last) = match self.segment.tables.get(span.table as usize) {
-            Some(table) => {
-                self.tracer.enter_hash_table(span.table as usize);
-                self.buckets(table, low, high)?
-            }
-            None => (span.heap[0] as usize..span.heap[1] as usize, high),
+        self.window = self.segment.window(span, low, high, self.tracer)?;
+        let Window { bytes, last, .. } = self.window;
+        self.cursor = Cursor {
+            rest: match self.window.descending {
+                [] => bytes,
+                _ => &[],
+            },
+            low,
+            width: last - low,
+            framing: self.segment.framing,
         };
-        let (pages, ascending) = (&self.segment.pages, self.descending.is_empty());
-        pages.prefetch(match ascending {
-            true => bytes.start..bytes.end.min(bytes.start + PREFETCH_BYTES),
-            false => bytes.start.max(bytes.end.saturating_sub(PREFETCH_BYTES))..bytes.end,
-        });
-        self.window_start = bytes.start;
-        self.window = pages.read(bytes, Purpose::Records, self.tracer)?;
-        self.rest = if ascending { self.window } else { &[] };
-        (self.low, self.width) = (low, last - low);
         self.next = (last < self.high).then(|| last + 1);
         if last == span.last {
             self.spans = &self.spans[1..];
         }
         Ok(true)
     }
-
-    /// The bytes of the next buckets on the leg that `low` is on, and the last key they cover.
-    #[inline]
-    fn buckets(
-        &mut self,
-        table: &HashTable,
-        low: u64,
-        high: u64,
-    ) -> Result<(Range<usize>, u64), Damage> {
-        let cell = table.cell(low);
-        let leg = table.leg(cell);
-        let further = (table.cell(high) - cell)
-            .min(leg.remaining)
-            .min(WINDOW_CELLS - 1);
-        let lowest = leg.bucket - if leg.ascending { 0 } else { further };
-        let at = table.offsets as usize + 4 * lowest as usize;
-        self.segment.pages.prefetch_fixed::<64>(at);
-        self.segment.prefetch_likely_records(at);
-        let bytes = at..at + 4 * (further as usize + 2);
-        let (offsets, _) = self
-            .segment
-            .pages
-            .read(bytes, Purpose::Index, self.tracer)?
-            .as_chunks();
-        self.sorted = table.zigzag().is_none();
-        if !leg.ascending {
-            self.descending = offsets;
-        }
-        let bytes = offset(&offsets[0])..offset(&offsets[further as usize + 1]);
-        Ok((bytes, high.min(table.last_key_of(cell + further))))
-    }
-}
-
-#[inline(always)]
-fn offset(stored: &[u8; 4]) -> usize {
-    u32::from_le_bytes(*stored) as usize
-}
-
-/// The first record's key, head and stored value, and the bytes after it.
-#[inline(always)]
-fn split_record(bytes: &[u8]) -> Option<(u64, Head, &[u8], &[u8])> {
-    let (prefix, rest) = bytes.split_first_chunk::<RECORD_PREFIX>()?;
-    let head = Head(read_at::<u16>(prefix, 8)?.into());
-    let (value, rest) = rest.split_at_checked(head.value_len())?;
-    Some((read_at(prefix, 0)?, head, value, rest))
 }

@@ -184,6 +184,10 @@ impl Page {
             }
             Layout::Near(near) => {
                 self.field("spans", near.spans.len());
+                match near.framing.stride() {
+                    Some(stride) => self.field("records", format!("{stride} bytes each")),
+                    None => self.field("records", "of various lengths"),
+                }
                 for (number, table) in near.tables.iter().enumerate() {
                     let walk = if table.zigzag().is_some() {
                         "zig-zag"
