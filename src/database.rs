@@ -174,7 +174,8 @@ impl Database {
         self.engine.writer()?.step()
     }
 
-    /// Verifies every checksum and every structure, and lists all the damage that it finds.
+    /// Verifies every checksum and every structure in the data file, and lists all the damage that
+    /// it finds. The logs are verified when a database is opened, and not again here.
     pub fn check(&self) -> Result<CheckReport> {
         self.check_with_progress(|_| {})
     }

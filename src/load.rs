@@ -57,7 +57,8 @@ impl ExactLoad<'_> {
     }
 
     /// As [`commit`](Self::commit), and calls `report` after each segment, with counts of records.
-    /// `report` may read the database, but must not call anything else of it.
+    /// `report` may take snapshots. A call that needs the load to end first fails with
+    /// [`Error::WouldDeadlock`](crate::Error::WouldDeadlock).
     pub fn commit_with_progress(self, report: impl FnMut(Progress)) -> Result<LoadReport> {
         self.0.commit(report)
     }

@@ -109,9 +109,18 @@ impl Options {
         Inspector::open(path.as_ref(), &self.config)
     }
 
-    /// As [`salvage`](crate::salvage), and calls `report` as it goes, with counts of entries.
-    /// It sorts in four times the [buffer's size](Self::buffer_bytes).
+    /// As [`salvage`](crate::salvage). It sorts in three times the
+    /// [buffer's size](Self::buffer_bytes).
     pub fn salvage(
+        &self,
+        source: impl AsRef<Path>,
+        destination: impl AsRef<Path>,
+    ) -> Result<SalvageReport> {
+        self.salvage_with_progress(source, destination, |_| {})
+    }
+
+    /// As [`salvage`](Self::salvage), and calls `report` as it goes, with counts of entries.
+    pub fn salvage_with_progress(
         &self,
         source: impl AsRef<Path>,
         destination: impl AsRef<Path>,

@@ -8,7 +8,7 @@ use rand::Rng;
 
 use super::Config;
 use super::catalog::{Entry, Table};
-use super::file::Store;
+use super::file::{Folder, Store};
 use super::rebuild::{Feed, Rebuilder};
 use crate::disk::{Access, Disk, File};
 use crate::error::{Error, Result};
@@ -51,6 +51,7 @@ impl Fresh {
             }
             Err((_, error)) => return Err(refuse(error)),
         }
+        Folder::new(config, resolved.clone()).refuse_orphaned_logs()?;
         let (file, path) = create_beside(&resolved, source.path(), &**disk).map_err(refuse)?;
         let draft = Draft {
             disk: disk.clone(),

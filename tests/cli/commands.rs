@@ -66,6 +66,10 @@ fn put_makes_a_row_for_a_table_with_columns() {
         .exits(2, &["\"Pisa\""]);
 
     let sandbox = Sandbox::loaded("--near t", "{\"t\":1}\n");
+    sandbox
+        .run(r#"put db x {"t":"x","no":1}"#)
+        .exits(2, &["\"x\""]);
+    assert_eq!(sandbox.run("dump db --format csv").ok(), "t\n1\n");
     sandbox.run(r#"put db 2 {"t":2,"new":true}"#).ok();
     sandbox
         .run(r#"put db 2.5 {"t":2.5}"#)
@@ -160,6 +164,21 @@ fn tables_are_named_after_their_files_and_can_be_dropped() {
     sandbox.run("drop db --table cities").ok();
     sandbox.run("compact db").ok();
     assert_eq!(sandbox.keys("dump db"), "Bern Oslo");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_in_shared_memory_names_its_table_and_a_descriptor_does_not() {
+    let sandbox = Sandbox::loaded("--key city", CITIES);
+    let folder = tempfile::tempdir_in("/dev/shm").unwrap();
+    let file = folder.path().join("towns.csv");
+    fs::write(&file, "town\nHell\n").unwrap();
+    let load = format!("load db {} --key town --replace", file.display());
+    sandbox.run(&load).exits(0, &["towns"]);
+    sandbox.run("get db Oslo --table main").ok();
+    Sandbox::new()
+        .pipe("load db /dev/stdin --key city", CITIES)
+        .exits(0, &["main"]);
 }
 
 #[test]

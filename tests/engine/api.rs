@@ -163,6 +163,25 @@ fn waiting_for_ones_own_transaction_is_an_error() {
 }
 
 #[test]
+fn a_loads_progress_callback_cannot_wait_for_the_load() {
+    let f = Fixture::new();
+    let mut load = f.db.load_exact("t", LoadMode::Append).unwrap();
+    load.put("k", "v").unwrap();
+    let mut refusals = Vec::new();
+    let report = |_| {
+        assert!(f.db.read().is_ok());
+        let (step, check) = (f.db.rebuild_step().err(), f.db.check().err());
+        refusals = vec![step, check, f.db.statistics().err()];
+    };
+    load.commit_with_progress(report).unwrap();
+    assert_eq!(refusals.len(), 3);
+    for refusal in refusals {
+        assert!(matches!(refusal, Some(Error::WouldDeadlock { .. })));
+    }
+    f.check();
+}
+
+#[test]
 fn a_load_counts_what_it_replaces_and_a_dropped_one_changes_nothing() {
     let f = Fixture::with(small());
     let table = f.db.exact_table("t").unwrap();

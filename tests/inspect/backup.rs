@@ -177,13 +177,28 @@ fn copies_taken_beside_a_busy_writer_hold_whole_commits() {
                     .map(|(key, _)| *key)
                     .eq(0..records["near"].len() as i64)
             );
-            let summary = Options::new()
-                .inspect(&path)
-                .unwrap()
-                .summary(|_| {})
-                .unwrap();
+            let summary = Options::new().inspect(&path).unwrap().summary().unwrap();
             assert!(summary.problems().is_empty(), "{:?}", summary.problems());
         }
         is_over.store(true, Relaxed);
     });
+}
+
+#[test]
+fn a_copy_does_not_take_the_name_of_a_database_whose_logs_were_left_behind() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name: &str| folder.path().join(name);
+    let db = Options::new().open(path("db")).unwrap();
+    let table = db.exact_table("t").unwrap();
+    let mut tx = db.write().unwrap();
+    tx.put(&table, "only", "here").unwrap();
+    tx.commit().unwrap();
+    std::fs::copy(path("db-log0"), path("moved-log0")).unwrap();
+
+    let salvaged = dictdb::salvage(path("db"), path("moved")).map(drop);
+    for refusal in [db.backup(path("moved")), salvaged] {
+        let message = refusal.unwrap_err().to_string();
+        assert!(message.contains("no longer here"), "{message}");
+    }
+    assert!(!path("moved").exists());
 }

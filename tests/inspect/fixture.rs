@@ -174,7 +174,7 @@ impl Fixture {
     /// Salvages, and holds the result to everything that the report promises.
     pub fn salvage(&self) -> Salvaged {
         let disk = self.disk();
-        let report = options(&disk).salvage("db", "new", |_| {}).unwrap();
+        let report = options(&disk).salvage("db", "new").unwrap();
         for (name, bytes) in &self.files {
             assert!(
                 disk.read_file(name).as_ref() == Some(bytes),

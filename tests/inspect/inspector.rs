@@ -10,7 +10,7 @@ use crate::fixture::{CLOSED, CRASHED, LOGS, PAGE, damaged_pages, options};
 #[test]
 fn the_regions_cover_the_file_and_agree_with_the_statistics() {
     let inspector = CRASHED.inspector();
-    let (regions, summary) = (inspector.regions(), inspector.summary(|_| {}).unwrap());
+    let (regions, summary) = (inspector.regions(), inspector.summary().unwrap());
     let pages = regions.iter().flat_map(|region| region.pages());
     assert!(pages.eq(0..(CRASHED.files["db"].len() / PAGE) as u64));
     assert!(summary.problems().is_empty() && !summary.is_estimate());
@@ -36,7 +36,7 @@ fn the_pages_and_the_buckets_of_a_compact_file_hold_each_record_once() {
     let disk = CLOSED.disk();
     options(&disk).open("db").unwrap().backup("copy").unwrap();
     let inspector = options(&disk).inspect("copy").unwrap();
-    let summary = inspector.summary(|_| {}).unwrap();
+    let summary = inspector.summary().unwrap();
     for (name, truth) in &CLOSED.records {
         let regions = inspector
             .regions()
@@ -95,7 +95,7 @@ fn a_file_that_does_not_open_still_shows_its_tables_and_all_its_damage() {
     assert!(options(&damaged.disk()).read_only(true).open("db").is_err());
 
     let inspector = damaged.inspector();
-    let summary = inspector.summary(|_| {}).unwrap();
+    let summary = inspector.summary().unwrap();
     assert!(summary.is_estimate());
     assert_eq!(
         damaged_pages(summary.problems()),
@@ -120,7 +120,7 @@ fn it_sees_a_writer_and_the_space_that_a_reader_holds_back() {
         let summary = options(&disk.new_process())
             .inspect("db")
             .unwrap()
-            .summary(|_| {})
+            .summary()
             .unwrap();
         (
             summary.statistics().writer_running(),

@@ -41,7 +41,7 @@ fn randomly_damaged_files_are_inspected_and_salvaged() {
             }
             inspector => inspector.unwrap(),
         };
-        let summary = inspector.summary(|_| {}).unwrap();
+        let summary = inspector.summary().unwrap();
         for table in summary.statistics().tables() {
             inspector.plot(table.name(), None).unwrap();
         }

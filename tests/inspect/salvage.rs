@@ -184,7 +184,7 @@ fn equal_near_records_survive_the_loss_of_the_directory() {
     disk.write_file("db", &bytes);
     assert!(
         options(&disk)
-            .salvage("db", "new", |_| {})
+            .salvage("db", "new")
             .unwrap()
             .directory_lost()
     );
@@ -266,12 +266,7 @@ fn a_tail_torn_by_a_crash_is_dropped_as_recovery_drops_it() {
     log[at] = 0;
     disk.write_file(LOGS[0], &log);
 
-    assert!(
-        options(&disk)
-            .salvage("db", "new", |_| {})
-            .unwrap()
-            .is_complete()
-    );
+    assert!(options(&disk).salvage("db", "new").unwrap().is_complete());
     assert_eq!(
         checked_records(&disk, "new")["exact"],
         [(1, b"first".to_vec())]
@@ -287,7 +282,7 @@ fn pages_that_the_disk_cannot_read_are_lost_like_any_others() {
         let number = is_read.then(|| reads.fetch_add(1, std::sync::atomic::Ordering::Relaxed))?;
         (number > 20 && number % 9 < 2).then_some(Fault::Io)
     });
-    let report = options(&disk).salvage("db", "new", |_| {}).unwrap();
+    let report = options(&disk).salvage("db", "new").unwrap();
     let missing = CLOSED.judge(report, disk).missing;
     assert!((1..CLOSED.len() / 4).contains(&missing), "{missing}");
 }
@@ -296,7 +291,7 @@ fn pages_that_the_disk_cannot_read_are_lost_like_any_others() {
 fn what_is_no_database_is_refused_and_nothing_is_made() {
     let disk = SimulatedDisk::new(0);
     disk.write_file("db", "name,mass\n".repeat(5000).as_bytes());
-    let refusal = options(&disk).salvage("db", "new", |_| {}).unwrap_err();
+    let refusal = options(&disk).salvage("db", "new").unwrap_err();
     assert!(matches!(refusal, Error::NotADatabase { .. }));
     assert_eq!(disk.files().len(), 1);
 }

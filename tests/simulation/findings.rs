@@ -21,6 +21,6 @@ fn salvage_reports_a_commit_whose_witness_was_written_into_it() {
     disk.write_file("db-log0", &log);
 
     let options = Options::new().simulated_disk(&disk.new_process());
-    let report = options.salvage("db", "salvaged", |_| {}).unwrap();
+    let report = options.salvage("db", "salvaged").unwrap();
     assert!(report.commits_lost());
 }

@@ -48,7 +48,7 @@ impl Check {
     fn check_unopened(&self, refusal: Error, bar: Bar) -> Result<()> {
         let summary = Options::new()
             .inspect(&self.db.path)?
-            .summary(|progress| bar.update(progress))?;
+            .summary_with_progress(|progress| bar.update(progress))?;
         bar.clear();
         Err(match summary.problems() {
             [] => refusal.into(),

@@ -42,7 +42,7 @@ impl WriteArgs {
     pub fn update<T>(&self, change: impl FnOnce(&Database) -> Result<T>) -> Result<T> {
         let db = self.options().create(false).open(&self.path)?;
         let outcome = change(&db)?;
-        db.close()?;
+        close_after_change(db);
         Ok(outcome)
     }
 
@@ -63,8 +63,7 @@ impl WriteArgs {
                 self.path.display()
             ));
         }
-        let closed = db.close();
-        outcome.and_then(|outcome| Ok(closed.map(|()| outcome)?))
+        outcome.inspect(|_| close_after_change(db))
     }
 
     /// Where scratch files go: beside the database, since `/tmp` is often memory.
@@ -80,6 +79,16 @@ impl WriteArgs {
     }
 }
 
+/// A failure here is no failure of the command: a script that tried again would add records twice.
+fn close_after_change(db: Database) {
+    if let Err(error) = db.close() {
+        terminal::warn(format_args!(
+            "the change is stored, but the database was not closed, so keep its logs with it: \
+             {error}"
+        ));
+    }
+}
+
 /// A file to read rows from.
 pub struct InputFile {
     /// As messages give it.
@@ -91,7 +100,7 @@ pub struct InputFile {
 impl InputFile {
     /// `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
-        if path == "-" {
+        if path.as_os_str() == "-" {
             if io::stdin().is_terminal() {
                 terminal::note("reading standard input; end it with Ctrl-D");
             }

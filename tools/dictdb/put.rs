@@ -79,6 +79,10 @@ impl Put {
             Records::Exact(_) => self.bytes.decode(self.key.as_encoded_bytes())?,
             Records::Near(_) => self.key.as_encoded_bytes().into(),
         };
+        if let Records::Near(near) = &table.records {
+            // A key that will be refused must not add columns first.
+            self.rank(near.kind)?;
+        }
         if let Some(layout) = &table.layout {
             let text =
                 |bytes| str::from_utf8(bytes).map_err(|_| Failure::usage("a row must be text"));

@@ -43,9 +43,10 @@ pub struct Salvage {
 impl Salvage {
     pub fn run(self) -> Result<()> {
         let bar = Bar::steps("salvaging");
-        let report = Options::new().salvage(&self.db.path, &self.destination, |progress| {
-            bar.update(progress)
-        })?;
+        let report =
+            Options::new().salvage_with_progress(&self.db.path, &self.destination, |progress| {
+                bar.update(progress)
+            })?;
         bar.clear();
         let (printed, name) = (print(&report), self.destination.display());
         if !report.is_complete() {

@@ -7,4 +7,4 @@ mod store;
 
 pub(crate) use handle::Handle;
 pub(crate) use space::{Lease, Leased, Space};
-pub(crate) use store::Store;
+pub(crate) use store::{Folder, Store};

@@ -96,7 +96,7 @@ impl Store {
 }
 
 impl Folder {
-    fn new(config: &Config, database: PathBuf) -> Self {
+    pub(crate) fn new(config: &Config, database: PathBuf) -> Self {
         Self {
             disk: config.disk.clone(),
             poison: Poison::new(database.clone()),
@@ -125,6 +125,23 @@ impl Folder {
             }
             Err(error) => Err(Error::io(path, "open")(error)),
         }
+    }
+
+    /// A data file that was moved without its logs still needs them, and a new database under its
+    /// old name would overwrite them.
+    pub(crate) fn refuse_orphaned_logs(&self) -> Result<()> {
+        for path in self.log_paths() {
+            let log = self.open(&path, Access::Read)?;
+            if log.map_or(Ok(0), |log| log.len())? > FIRST_FRAME {
+                let reason = "holds commits of a database that is no longer here; put that back, \
+                              or delete both logs to start a new one";
+                return Err(Error::Log {
+                    path,
+                    reason: reason.to_owned(),
+                });
+            }
+        }
+        Ok(())
     }
 
     /// A new file under the one temporary name, in place of any that a crash left there.
@@ -212,21 +229,7 @@ impl Folder {
 
     /// Replaces the empty file, whose lock the caller holds, with an empty database.
     fn initialize(&self, config: &Config) -> Result<Handle> {
-        // A data file that was moved without its logs still needs them.
-        for path in self.log_paths() {
-            if self
-                .open(&path, Access::Read)?
-                .map_or(Ok(0), |log| log.len())?
-                > FIRST_FRAME
-            {
-                let reason = "holds commits of a database that is no longer here; put that back, \
-                              or delete both logs to start a new one";
-                return Err(Error::Log {
-                    path,
-                    reason: reason.to_owned(),
-                });
-            }
-        }
+        self.refuse_orphaned_logs()?;
         let mut rng = config.rng(u64::MAX);
         let hash = HashParameters::draw(config.geometry.fingerprint_bits, &mut rng);
         let id = (rng.random::<u128>() ^ self.disk.nonce()).to_le_bytes();

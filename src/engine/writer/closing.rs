@@ -16,7 +16,7 @@ impl Writer {
     fn finish(&self) -> Result<()> {
         self.turn()?.flush()?;
         while self.step()?.is_some() {}
-        self.rebuilder.lock().close()?;
+        self.rebuilder.lock().borrow_mut().close()?;
         self.log.remove(&self.store)
     }
 
@@ -30,7 +30,7 @@ impl Writer {
         };
         self.state.store(Arc::new(empty));
         drop(state);
-        self.rebuilder.lock().forget();
+        self.rebuilder.lock().borrow_mut().forget();
 
         let mut catalogs = self.catalogs.lock();
         catalogs.retain(|(_, catalog)| catalog.strong_count() > 0);

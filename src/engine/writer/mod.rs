@@ -39,7 +39,7 @@ pub(crate) struct Writer {
     visible: AtomicU64,
     head: ReentrantMutex<RefCell<Head>>,
     log: Log,
-    rebuilder: Mutex<Rebuilder>,
+    rebuilder: ReentrantMutex<RefCell<Rebuilder>>,
     /// Every catalog that a snapshot may still have, by generation.
     catalogs: Mutex<Vec<(u64, Weak<Catalog>)>>,
     forecast: Mutex<Forecast>,
@@ -85,7 +85,7 @@ impl Writer {
             visible: AtomicU64::new(root.folded.0),
             head: ReentrantMutex::new(RefCell::new(head)),
             log,
-            rebuilder: Mutex::new(rebuilder),
+            rebuilder: ReentrantMutex::new(RefCell::new(rebuilder)),
             forecast: Mutex::new(Forecast::new()),
             rebuild_nanos_left: AtomicU64::new(0),
             background: OnceLock::new(),

@@ -1,11 +1,12 @@
 //! Drives the rebuild, from its thread or a caller's, and shows readers what it publishes.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use parking_lot::MutexGuard;
+use parking_lot::ReentrantMutexGuard;
 
 use super::Writer;
 use crate::engine::Progress;
@@ -50,8 +51,16 @@ impl Writer {
     }
 
     /// Looks at the rebuild between two of its steps.
-    pub(crate) fn inspect<R>(&self, look: impl FnOnce(&mut Rebuilder) -> R) -> R {
-        look(&mut self.rebuilder.lock())
+    pub(crate) fn inspect<R>(&self, look: impl FnOnce(&mut Rebuilder) -> Result<R>) -> Result<R> {
+        look(&mut self.lock_rebuilder()?.borrow_mut())
+    }
+
+    /// A load reports its progress while it has the lock, to code that may ask for it again.
+    fn lock_rebuilder(&self) -> Result<ReentrantMutexGuard<'_, RefCell<Rebuilder>>> {
+        match self.rebuilder.is_owned_by_current_thread() {
+            true => Err(Error::WouldDeadlock),
+            false => Ok(self.rebuilder.lock()),
+        }
     }
 
     /// Runs `work`, and shows readers whatever it has published. If it fails for any reason but
@@ -67,7 +76,8 @@ impl Writer {
             }
         }
 
-        let mut rebuilder = self.rebuilder.lock();
+        let lock = self.lock_rebuilder()?;
+        let mut rebuilder = lock.borrow_mut();
         let poison = &self.store.data.poison;
         poison.check()?;
         let unwinding = PoisonOnDrop(&self.store);
@@ -77,7 +87,8 @@ impl Writer {
         {
             poison.set(error);
         }
-        MutexGuard::unlock_fair(rebuilder);
+        drop(rebuilder);
+        ReentrantMutexGuard::unlock_fair(lock);
         result
     }
 

@@ -31,7 +31,7 @@ use crate::error::{Error, Result};
 /// # let path = folder.path().join("db");
 /// # dictdb::Database::open(&path)?.exact_table("places")?;
 /// let inspector = dictdb::Options::new().inspect(&path)?;
-/// let summary = inspector.summary(|_| {})?;
+/// let summary = inspector.summary()?;
 /// assert!(summary.problems().is_empty());
 /// assert_eq!(inspector.page(1)?.region().role(), dictdb::inspect::Role::Root);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -49,8 +49,13 @@ impl Inspector {
         Ok(Self { remains, config })
     }
 
-    /// Reads every page in use, and calls `report` after each segment, with counts of pages.
-    pub fn summary(&self, report: impl FnMut(Progress)) -> Result<Summary> {
+    /// Reads every page in use.
+    pub fn summary(&self) -> Result<Summary> {
+        self.summary_with_progress(|_| {})
+    }
+
+    /// As [`summary`](Self::summary), and calls `report` after each segment, with counts of pages.
+    pub fn summary_with_progress(&self, report: impl FnMut(Progress)) -> Result<Summary> {
         Summary::of(&self.remains, &self.config, report)
     }
 

@@ -79,7 +79,7 @@ impl Inspect {
             return page::show(&inspector, number, self.json);
         }
         let bar = Bar::steps("reading");
-        let summary = inspector.summary(|progress| bar.update(progress))?;
+        let summary = inspector.summary_with_progress(|progress| bar.update(progress))?;
         bar.clear();
         let overview = Overview {
             path: &self.db.path,

@@ -172,7 +172,8 @@ fn describe(layout: Option<&Layout>) -> String {
 
 /// `quakes` for `data/quakes.csv.gz`. A pipe's name, such as `/dev/fd/63`, says nothing.
 fn stem(path: &Path) -> Option<String> {
-    if path == "-" || path.starts_with("/dev") || !path.is_file() {
+    let descriptors = ["-", "/dev/stdin", "/dev/fd", "/proc/self/fd"];
+    if descriptors.iter().any(|name| path.starts_with(name)) || !path.is_file() {
         return None;
     }
     let is_gzip = path

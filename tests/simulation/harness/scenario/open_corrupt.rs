@@ -130,7 +130,7 @@ impl Trial {
     /// What is salvaged must be sound and, if it is called complete, be what was promised.
     fn salvage(&self, promised: Option<&History>) -> Result<()> {
         let options = self.setup.options(&self.disk());
-        let report = options.salvage(PATH, "/salvaged", |_| {})?;
+        let report = options.salvage(PATH, "/salvaged")?;
         let db = options.read_only(true).open("/salvaged").unwrap();
         let problems = db.check().unwrap();
         assert!(problems.is_ok(), "salvaged: {problems:?}");
