@@ -10,6 +10,7 @@ pub(crate) mod buffer;
 pub(crate) mod bulk;
 pub(crate) mod catalog;
 mod config;
+mod errand;
 pub(crate) mod file;
 mod follower;
 pub(crate) mod fresh;

@@ -97,7 +97,7 @@ impl Fold {
         }
         let (table, level) = self.tables.last_mut().expect("one was just pushed");
         let mut feed = SlotFeed::new(&self.buffers[..], slots);
-        merge::merge_into(table, *level, &mut feed, pager)?;
+        merge::merge_into(table, *level, &mut feed, 1, pager)?;
         self.next_slot += slots.len() - feed.slots.len();
         Ok(self.next_slot < self.slots.len())
     }

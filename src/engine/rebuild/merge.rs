@@ -1,4 +1,5 @@
-//! One step of a merge: newer entries and the segments they fall in become one new segment.
+//! One step of a merge: newer entries and the segments they fall in become one new segment,
+//! or several in a bulk load.
 //!
 //! A step can stop after any entry. What it has not used of its inputs stays where it was, as a
 //! trimmed part, so the table reads the same before and after and can be published as it stands.
@@ -6,15 +7,15 @@
 use std::cmp::Ordering;
 
 use super::feed::{Feed, PartFeed, SlotFeed};
+use super::output::Output;
 use super::pager::Pager;
-use crate::engine::catalog::{Entry, Part, SharedExtent, Table, Value};
+use crate::engine::catalog::{Entry, Part, Table};
 use crate::engine::read::Walk;
 use crate::error::Result;
 use crate::format::LEVELS;
-use crate::format::record::{ExtentPointer, Form, Record};
-use crate::segment::{Builder, Geometry, Label};
+use crate::segment::Geometry;
 
-/// A step also ends once it has read this many segments' worth, as markers can hide all of it.
+/// A step also ends once it has read this many times what it may write, as markers can hide it all.
 const READ_SEGMENTS: usize = 3;
 /// What an entry costs to read, beyond its key and value.
 const ENTRY_BYTES: usize = 8;
@@ -48,7 +49,7 @@ pub(super) fn merge_down(
                 .take_while(must_merge)
                 .count();
             let mut feed = PartFeed::new(&store, &before, &upper[start..start + count])?;
-            merge_into(table, level + 1, &mut feed, pager)?;
+            merge_into(table, level + 1, &mut feed, 1, pager)?;
             feed.rest()
         };
     table.levels[level].splice(start..start + touched, rest);
@@ -56,11 +57,12 @@ pub(super) fn merge_down(
     Ok(next.map_or(0, |part| part.live.first))
 }
 
-/// Merges entries from `upper`, which must have one, into `level`.
+/// Merges entries from `upper`, which must have one, into at most `segments` of `level`.
 pub(super) fn merge_into<'a>(
     table: &mut Table,
     level: usize,
     upper: &mut impl Feed<'a>,
+    segments: usize,
     pager: &mut Pager,
 ) -> Result<()> {
     let Some(head) = upper.head() else {
@@ -78,6 +80,7 @@ pub(super) fn merge_into<'a>(
         start - absorbed..parts.len(),
         absorbed,
         upper,
+        segments,
         pager,
     )?;
     stranded.map_or(Ok(()), |index| rewrite(table, level, index, pager))
@@ -91,26 +94,27 @@ pub(super) fn rewrite(
     pager: &mut Pager,
 ) -> Result<()> {
     let nothing = &mut SlotFeed::<[u8]>::new(&[], &[]);
-    build(table, level, index..index + 1, 1, nothing, pager).map(drop)
+    build(table, level, index..index + 1, 1, nothing, 1, pager).map(drop)
 }
 
-/// Builds one segment from `upper` and the `lower` parts, of which the first `required` are taken
-/// whole in any case. Returns the index of a part that it left trimmed with nothing more to come
-/// into it, whose dead front would otherwise stay in the file.
+/// Builds at most `segments` from `upper` and the `lower` parts, of which the first `required` are
+/// taken whole in any case. Returns the index of a part that it left trimmed with nothing more to
+/// come into it, whose dead front would otherwise stay in the file.
 fn build<'a>(
     table: &mut Table,
     level: usize,
     lower: std::ops::Range<usize>,
     required: usize,
     upper: &mut impl Feed<'a>,
+    segments: usize,
     pager: &mut Pager,
 ) -> Result<Option<usize>> {
     let (before, store) = (table.clone(), pager.store.clone());
     let start = lower.start;
     let mut lower = PartFeed::new(&store, &before, &before.levels[level].parts()[lower])?;
     let mut output = Output::new(&before, level, pager);
-    let (mut read, most_read) = (0, READ_SEGMENTS * pager.geometry.segment_bytes());
-    let mut progressed = false;
+    let most_read = READ_SEGMENTS * segments * pager.geometry.segment_bytes();
+    let (mut read, mut begun, mut progressed) = (0, 1, false);
     loop {
         let optional = lower.finished >= required;
         if let Some(part) = lower.untouched().filter(|_| optional && read > 0)
@@ -131,7 +135,11 @@ fn build<'a>(
         };
         let bytes = output.cost(&entry);
         if progressed && optional && (read >= most_read || !output.has_room(&entry)) {
-            break;
+            if read >= most_read || begun == segments {
+                break;
+            }
+            output.begin_another(pager)?;
+            begun += 1;
         }
         progressed |= optional;
         read += bytes + ENTRY_BYTES;
@@ -153,7 +161,7 @@ fn build<'a>(
         Some(rest) => is_passed_by(rest, upper.head(), &before, pager)?,
         None => false,
     };
-    let rest_index = start + usize::from(built.is_some());
+    let rest_index = start + built.len();
     table.levels[level].splice(start..start + touched, built.into_iter().chain(rest));
     Ok(stranded.then_some(rest_index))
 }
@@ -214,108 +222,4 @@ fn is_small(part: &Part, geometry: &Geometry) -> bool {
     let bytes =
         part.segment.place.run().bytes() as usize + part.extents.len() * geometry.extent_charge();
     bytes < geometry.segment_bytes() / 2
-}
-
-/// The segment being built, with the extents that it will own.
-struct Output<'a> {
-    builder: Builder<'a>,
-    extents: Vec<SharedExtent>,
-    geometry: Geometry,
-}
-
-impl<'a> Output<'a> {
-    fn new(table: &'a Table, level: usize, pager: &mut Pager) -> Self {
-        let label = Label {
-            id: pager.store.header.id,
-            table: table.id,
-            name: &table.name,
-            kind: table.kind,
-            level,
-            generation: pager.next_generation(),
-        };
-        let builder = Builder::new(label, pager.geometry, std::mem::take(&mut pager.spare));
-        Self {
-            builder,
-            extents: Vec::new(),
-            geometry: pager.geometry,
-        }
-    }
-
-    /// The bytes to be copied for `entry`.
-    #[inline]
-    fn cost(&self, entry: &Entry<'_>) -> usize {
-        entry.key.len()
-            + match entry.value {
-                Value::Bytes(value) => value.len(),
-                Value::Extent(_) => self.geometry.extent_charge(),
-                Value::Marker => 0,
-            }
-    }
-
-    #[inline]
-    fn has_room(&self, entry: &Entry<'_>) -> bool {
-        let (form, value_len) = match entry.value {
-            Value::Bytes(value) if value.len() <= self.geometry.extent_bytes => {
-                (Form::Plain, value.len())
-            }
-            Value::Bytes(_) | Value::Extent(_) => (Form::Extent, size_of::<ExtentPointer>()),
-            Value::Marker => (Form::Marker, 0),
-        };
-        self.builder.has_room(form, entry.key.len(), value_len)
-    }
-
-    #[inline]
-    fn push(&mut self, entry: &Entry<'_>, pager: &mut Pager) -> Result<()> {
-        let &Entry {
-            position,
-            key,
-            value,
-        } = entry;
-        match value {
-            Value::Bytes(value) if value.len() > self.geometry.extent_bytes => {
-                self.push_extent(entry, pager.write_extent(value, 0)?);
-            }
-            Value::Bytes(value) => self.builder.push(
-                position,
-                Record {
-                    form: Form::Plain,
-                    key,
-                    value,
-                },
-            ),
-            Value::Marker => self.builder.push(
-                position,
-                Record {
-                    form: Form::Marker,
-                    key,
-                    value: &[],
-                },
-            ),
-            Value::Extent(extent) => self.push_extent(entry, extent.clone()),
-        }
-        Ok(())
-    }
-
-    #[cold]
-    fn push_extent(&mut self, entry: &Entry<'_>, extent: SharedExtent) {
-        let pointer = ExtentPointer {
-            ordinal: self.extents.len() as u32,
-            len: extent.item.len,
-            checksum: extent.item.checksum,
-        };
-        let record = Record {
-            form: Form::Extent,
-            key: entry.key,
-            value: bytemuck::bytes_of(&pointer),
-        };
-        self.builder.push(entry.position, record);
-        self.extents.push(extent);
-    }
-
-    fn finish(self, pager: &mut Pager) -> Result<Option<Part>> {
-        let image = self.builder.finish(&mut pager.rng);
-        image
-            .map(|image| pager.write_part(image, self.extents))
-            .transpose()
-    }
 }

@@ -5,6 +5,7 @@ mod compaction;
 mod feed;
 mod fold;
 mod merge;
+mod output;
 mod packing;
 mod pager;
 pub(crate) mod policy;
@@ -31,6 +32,8 @@ use policy::Policy;
 
 /// Merges are published after this many segments, which bounds the space they take meanwhile.
 const PUBLISH_SEGMENTS: usize = 8;
+/// A step of a bulk load builds this many segments, each while the one before is being written.
+const LOAD_SEGMENTS: usize = 32;
 
 /// The work that one step of the rebuild did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -155,14 +158,17 @@ impl Rebuilder {
         self.pager.reclaim()?;
         let level = policy::landing_level(&table, bytes);
         let mut pages_left = bytes / PAGE as u64;
-        while feed.head().is_some() {
+        let mut merged = Ok(());
+        self.pager.loading = true;
+        while merged.is_ok() && feed.head().is_some() {
             self.pager.space.expected = pages_left;
             self.pager.work = Step::default();
-            merge::merge_into(&mut table, level, feed, &mut self.pager)?;
+            merged = merge::merge_into(&mut table, level, feed, LOAD_SEGMENTS, &mut self.pager);
             pages_left = pages_left.saturating_sub(self.pager.work.written / PAGE as u64);
             report(feed);
         }
-        self.pager.space.expected = 0;
+        (self.pager.loading, self.pager.space.expected) = (false, 0);
+        merged?;
         self.catalog.put(table);
         self.publish()
     }

@@ -7,10 +7,11 @@ use rand::rngs::StdRng;
 
 use super::Step;
 use crate::disk::View;
-use crate::engine::Config;
 use crate::engine::catalog::directory::{self, Directory};
 use crate::engine::catalog::{Catalog, Part, SharedExtent};
-use crate::engine::file::{Lease, Leased, Space, Store, roots};
+use crate::engine::errand::Errand;
+use crate::engine::file::{Handle, Lease, Leased, Space, Store, roots};
+use crate::engine::{Config, Rebuild};
 use crate::error::Result;
 use crate::format::directory::{Chunk, ExtentItem, SegmentPlace};
 use crate::format::root::Root;
@@ -18,11 +19,17 @@ use crate::format::segment::EXTENT_HEADER;
 use crate::format::{FIRST_FREE_PAGE, PAGE, Run, checksum};
 use crate::segment::{Extent, Geometry, Image, Segment};
 
-/// Written data is synced after this much, so that no single sync has a great deal to wait for.
+/// Written data is synced after this much, so that a commit's sync has little to queue behind.
 const SYNC_BYTES: u64 = 32 << 20;
 
 /// A chunk of the directory, its content and its pages.
 type StoredChunk = (Chunk, Vec<u8>, Lease);
+
+/// A part whose segment is in the file, and the memory that it was built in.
+pub(super) struct Written {
+    part: Part,
+    spare: Vec<u8>,
+}
 
 pub(super) struct Pager {
     pub(super) store: Arc<Store>,
@@ -34,11 +41,14 @@ pub(super) struct Pager {
     pub(super) file_pages: u64,
     /// What the current step has done.
     pub(super) work: Step,
-    /// The last image's memory, to build the next one in.
-    pub(super) spare: Vec<u8>,
+    /// Whether a bulk load is being written. No commit runs beside one.
+    pub(super) loading: bool,
+    /// The memory of earlier images, to build the next ones in.
+    pub(super) spares: Vec<Vec<u8>>,
     /// The durable directory's chunks. One whose content was emptied is written anew.
     chunks: Vec<StoredChunk>,
     unsynced_bytes: u64,
+    rebuild: Rebuild,
 }
 
 impl Pager {
@@ -65,8 +75,10 @@ impl Pager {
             space,
             file_pages,
             work: Step::default(),
-            spare: Vec::new(),
+            loading: false,
+            spares: Vec::new(),
             unsynced_bytes: 0,
+            rebuild: config.rebuild,
         };
         Ok((pager, catalog))
     }
@@ -90,26 +102,24 @@ impl Pager {
     }
 
     pub(super) fn write_part(&mut self, image: Image, extents: Vec<SharedExtent>) -> Result<Part> {
-        let Image {
-            bytes,
-            header,
-            live,
-        } = image;
-        let place = SegmentPlace {
-            start: 0,
-            generation: 0,
-            body_pages: header.body_pages,
-            trailer_pages: header.trailer_pages,
-            checksum: header.checksum,
-            entries: header.entries,
-        };
-        let segment = self.write_segment(place, &bytes, 0)?;
-        self.spare = bytes;
-        Ok(Part {
-            live,
-            segment,
-            extents,
-        })
+        let written = self.prepare_write(image, extents)()?;
+        let part = self.count_written(written);
+        self.sync_if_due()?;
+        Ok(part)
+    }
+
+    /// As [`Self::write_part`], on another thread. The part exists only once it is finished.
+    pub(super) fn start_part(
+        &mut self,
+        image: Image,
+        extents: Vec<SharedExtent>,
+    ) -> Result<Errand<Written>> {
+        let write = self.prepare_write(image, extents);
+        Errand::start(&self.store, self.rebuild, write)
+    }
+
+    pub(super) fn finish_part(&mut self, started: Errand<Written>) -> Result<Part> {
+        Ok(self.count_written(started.wait()?))
     }
 
     /// Writes the segment that `place` describes to the lowest free pages from `floor` on.
@@ -188,7 +198,9 @@ impl Pager {
         let (chunk, lease) = match kept {
             Some((chunk, _, lease)) => (chunk, lease),
             None => {
-                let lease = self.write(&[&bytes], 0)?;
+                let lease = self.take(bytes.len(), 0);
+                write(&self.store.data, &[&bytes], lease.run)?;
+                self.unsynced_bytes += lease.run.bytes();
                 (
                     Chunk {
                         start: lease.run.start,
@@ -203,37 +215,69 @@ impl Pager {
         Ok(chunk)
     }
 
-    fn write_mapped(&mut self, pieces: &[&[u8]], floor: u64) -> Result<(Lease, View)> {
-        let lease = self.write(pieces, floor)?;
-        let (run, data) = (lease.run, &self.store.data);
-        data.file
-            .start_sync(run.offset()..run.offset() + run.bytes());
-        let view = data.view(run.offset(), run.bytes())?;
-        self.work.written += run.bytes();
-        if self.unsynced_bytes >= SYNC_BYTES {
-            self.sync_data()?;
+    /// Takes pages for `image`, and returns the work of writing it there.
+    fn prepare_write(
+        &mut self,
+        image: Image,
+        extents: Vec<SharedExtent>,
+    ) -> impl FnOnce() -> Result<Written> + use<> {
+        let Image {
+            bytes,
+            header,
+            live,
+        } = image;
+        let (store, lease) = (self.store.clone(), self.take(bytes.len(), 0));
+        let place = SegmentPlace {
+            start: lease.run.start,
+            generation: self.next_generation(),
+            body_pages: header.body_pages,
+            trailer_pages: header.trailer_pages,
+            checksum: header.checksum,
+            entries: header.entries,
+        };
+        move || {
+            let view = write_and_map(&store.data, &[&bytes], lease.run)?;
+            let segment = Leased::new(Segment::new(place, view), Some(lease));
+            let part = Part {
+                live,
+                segment,
+                extents,
+            };
+            Ok(Written { part, spare: bytes })
         }
+    }
+
+    fn count_written(&mut self, Written { part, spare }: Written) -> Part {
+        self.count(part.segment.place.run());
+        self.spares.push(spare);
+        part
+    }
+
+    fn write_mapped(&mut self, pieces: &[&[u8]], floor: u64) -> Result<(Lease, View)> {
+        let lease = self.take(pieces.iter().map(|piece| piece.len()).sum(), floor);
+        let view = write_and_map(&self.store.data, pieces, lease.run)?;
+        self.count(lease.run);
+        self.sync_if_due()?;
         Ok((lease, view))
     }
 
-    /// Writes `pieces` end to end, and zeros to the end of their last page.
-    fn write(&mut self, pieces: &[&[u8]], floor: u64) -> Result<Lease> {
-        let len: usize = pieces.iter().map(|piece| piece.len()).sum();
-        let run = self.space.find(len.div_ceil(PAGE) as u64, floor);
-        let lease = self.space.take(run, self.next_generation());
+    fn take(&mut self, bytes: usize, floor: u64) -> Lease {
+        let run = self.space.find(bytes.div_ceil(PAGE) as u64, floor);
         self.file_pages = self.file_pages.max(run.end());
-        self.unsynced_bytes += run.bytes();
-        let padding = &[0; PAGE][..run.bytes() as usize - len];
-        let mut offset = run.offset();
-        for piece in pieces
-            .iter()
-            .chain([&padding])
-            .filter(|piece| !piece.is_empty())
-        {
-            self.store.data.write(piece, offset)?;
-            offset += piece.len() as u64;
+        self.space.take(run, self.next_generation())
+    }
+
+    /// Only after the write has ended, or a sync beside it would be taken to cover it.
+    fn count(&mut self, written: Run) {
+        self.work.written += written.bytes();
+        self.unsynced_bytes += written.bytes();
+    }
+
+    fn sync_if_due(&mut self) -> Result<()> {
+        if self.unsynced_bytes >= SYNC_BYTES && !self.loading {
+            self.sync_data()?;
         }
-        Ok(lease)
+        Ok(())
     }
 
     fn sync_data(&mut self) -> Result<()> {
@@ -242,4 +286,27 @@ impl Pager {
         }
         Ok(())
     }
+}
+
+/// Writes `pieces` end to end, and zeros to the end of the run.
+fn write(data: &Handle, pieces: &[&[u8]], run: Run) -> Result<()> {
+    let len: usize = pieces.iter().map(|piece| piece.len()).sum();
+    let padding = &[0; PAGE][..run.bytes() as usize - len];
+    let mut offset = run.offset();
+    for piece in pieces
+        .iter()
+        .chain([&padding])
+        .filter(|piece| !piece.is_empty())
+    {
+        data.write(piece, offset)?;
+        offset += piece.len() as u64;
+    }
+    Ok(())
+}
+
+fn write_and_map(data: &Handle, pieces: &[&[u8]], run: Run) -> Result<View> {
+    write(data, pieces, run)?;
+    data.file
+        .start_sync(run.offset()..run.offset() + run.bytes());
+    data.view(run.offset(), run.bytes())
 }

@@ -7,11 +7,11 @@
 mod merge;
 
 use std::ops::Range;
-use std::thread::{self, JoinHandle};
 
 pub(crate) use merge::RunFeed;
 
 use super::Rebuild;
+use super::errand::Errand;
 use super::file::{Handle, Store};
 use super::order::{self, Addressed, Slot};
 use super::rebuild::SlotFeed;
@@ -27,15 +27,16 @@ pub(crate) struct Sorter {
     run_bytes: usize,
     rebuild: Rebuild,
     filling: Run,
-    /// Between spills one of these has the file, once there is one.
-    idle: Option<RunFile>,
-    busy: Option<JoinHandle<Result<RunFile>>>,
+    /// The last spill, which has the file.
+    spilling: Option<Errand<RunFile>>,
 }
 
 #[derive(Default)]
 struct Run {
     operations: Vec<u8>,
     slots: Vec<Slot>,
+    /// How many slots there were after the last sort.
+    sorted: usize,
 }
 
 struct RunFile {
@@ -59,8 +60,7 @@ impl Sorter {
             run_bytes,
             rebuild,
             filling: Run::default(),
-            idle: None,
-            busy: None,
+            spilling: None,
         }
     }
 
@@ -70,7 +70,9 @@ impl Sorter {
         if self.filling.operations.len() + size_of_val(&self.filling.slots[..]) >= self.run_bytes {
             self.spill(store)?;
         }
-        let Run { operations, slots } = &mut self.filling;
+        let Run {
+            operations, slots, ..
+        } = &mut self.filling;
         slots.push(Slot::new(operation, operations.len() as u64));
         operation.encode(operations);
         Ok(())
@@ -78,9 +80,9 @@ impl Sorter {
 
     /// Leaves the sorter empty.
     pub(crate) fn finish(&mut self) -> Result<Sorted> {
-        let mut run = std::mem::take(&mut self.filling);
+        self.filling.sort();
+        let run = std::mem::take(&mut self.filling);
         let Some(file) = self.take_file()? else {
-            order::sort(&mut run.slots, &run.operations[..]);
             return Ok(Sorted::InMemory(run.operations, run.slots));
         };
         let RunFile { file, written, .. } = RunFile { run, ..file }.write_run()?;
@@ -99,36 +101,31 @@ impl Sorter {
             .take_file()?
             .map_or_else(|| RunFile::create(store), Ok)?;
         std::mem::swap(&mut file.run, &mut self.filling);
-        if self.rebuild == Rebuild::Manual {
-            return file.write_run().map(|file| self.idle = Some(file));
-        }
-        let spawn = || {
-            thread::Builder::new()
-                .name("dictdb-sort".to_owned())
-                .spawn(|| file.write_run())
-        };
-        self.busy = Some(
-            store
-                .data
-                .poison
-                .guard(store.path(), "start a thread", spawn)?,
-        );
+        self.spilling = Some(Errand::start(store, self.rebuild, || file.write_run())?);
         Ok(())
     }
 
+    /// Waits for the last spill. If the other thread is behind, this one sorts meanwhile.
     fn take_file(&mut self) -> Result<Option<RunFile>> {
-        match self.busy.take().map(JoinHandle::join) {
-            Some(Ok(written)) => written.map(Some),
-            Some(Err(panic)) => std::panic::resume_unwind(panic),
-            None => Ok(self.idle.take()),
+        if self.spilling.as_ref().is_some_and(Errand::is_running) {
+            self.filling.sort();
         }
+        self.spilling.take().map(Errand::wait).transpose()
     }
 }
 
-impl Drop for Sorter {
-    /// Nothing may be written once a load is over.
-    fn drop(&mut self) {
-        let _ = self.busy.take().map(JoinHandle::join);
+impl Run {
+    fn sort(&mut self) {
+        if self.sorted < self.slots.len() {
+            order::sort(&mut self.slots, &self.operations[..]);
+            self.sorted = self.slots.len();
+        }
+    }
+
+    fn clear(&mut self) {
+        self.operations.clear();
+        self.slots.clear();
+        self.sorted = 0;
     }
 }
 
@@ -144,8 +141,8 @@ impl RunFile {
     }
 
     fn write_run(mut self) -> Result<Self> {
-        let (operations, slots) = (&self.run.operations[..], &mut self.run.slots);
-        order::sort(slots, operations);
+        self.run.sort();
+        let (operations, slots) = (&self.run.operations[..], &self.run.slots);
         let start = self
             .written
             .last()
@@ -169,8 +166,7 @@ impl RunFile {
             }
         }
         self.written.push(start..end);
-        self.run.operations.clear();
-        self.run.slots.clear();
+        self.run.clear();
         Ok(self)
     }
 }
