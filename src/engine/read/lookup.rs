@@ -8,10 +8,8 @@ use crate::hash::fingerprint::KeyHasher;
 use crate::segment::Tracer;
 use crate::segment::exact::ExactSegment;
 
-/// A longer lead starts more cache misses than a processor can have under way, and is slower.
-const LEAD: usize = 2;
-/// Has room for the keys in all five stages.
-const RING: usize = (4 * LEAD + 1).next_power_of_two();
+/// More cache misses than a processor can have under way, and fewer lines than its cache holds.
+const BATCH: usize = 64;
 
 /// How far one key of a batch has come.
 #[derive(Clone, Copy)]
@@ -45,47 +43,49 @@ impl Snapshot {
         find(table, hasher, position, key, tracer)?.map_or(Ok(None), |entry| entry.bytes())
     }
 
-    /// Takes the keys through a pipeline. Each stage starts fetching what the next one needs, and
-    /// works `LEAD` keys ahead of it, so that the cache misses of several keys overlap.
+    /// Takes a batch of keys through each stage together, so that their cache misses overlap.
     pub(crate) fn get_many<'a>(
         &'a self,
         table: &'a Table,
         keys: &[impl AsRef<[u8]>],
     ) -> Result<Vec<Option<&'a [u8]>>, Damage> {
         let mut values = Vec::with_capacity(keys.len());
-        let mut ring = [(0, Stage::Alone); RING];
-        for newest in 0..keys.len() + 4 * LEAD {
-            let at_stage = |stage: usize| {
-                let index = newest.wrapping_sub(stage * LEAD);
-                Some((index % RING, keys.get(index)?.as_ref()))
-            };
-            if let Some((slot, key)) = at_stage(0) {
-                ring[slot].0 = self.store().hasher.position(key);
-                self.prefetch_upper(table, ring[slot].0);
+        let mut lookups = [(0, Stage::Alone); BATCH];
+        for keys in keys.chunks(BATCH) {
+            let lookups = &mut lookups[..keys.len()];
+            for (key, (position, _)) in keys.iter().zip(&mut *lookups) {
+                *position = self.store().hasher.position(key.as_ref());
+                self.prefetch_upper(table, *position);
             }
-            if let Some((slot, key)) = at_stage(1) {
-                let (position, stage) = &mut ring[slot];
-                *stage = match self.get_buffered(table, *position, key) {
+            for (key, (position, stage)) in keys.iter().zip(&mut *lookups) {
+                *stage = match self.get_buffered(table, *position, key.as_ref()) {
                     Some(value) => Stage::Answered(value),
                     None => choose_page(table, *position)?,
                 };
             }
-            if let Some((slot, _)) = at_stage(2)
-                && let Stage::Page(_, segment, page) = ring[slot].1
-            {
-                segment.prefetch_index(page);
+            // Finding a page's address is the slow part, so that is started for all pages first.
+            for (_, stage) in &*lookups {
+                if let Stage::Page(_, segment, page) = *stage {
+                    segment.prefetch_header(page);
+                }
             }
-            if let Some((slot, _)) = at_stage(3)
-                && let (position, Stage::Page(part, segment, page)) = ring[slot]
-            {
-                let found = segment.find(page, position, ())?;
-                ring[slot].1 =
-                    found.map_or(Stage::Alone, |at| Stage::Record(part, segment, page, at));
+            for (_, stage) in &*lookups {
+                if let Stage::Page(_, segment, page) = *stage {
+                    segment.prefetch_index(page);
+                }
             }
-            if let Some((slot, key)) = at_stage(4) {
-                values.push(match ring[slot] {
-                    (_, Stage::Answered(value)) => value,
-                    (position, Stage::Record(part, segment, page, at)) => {
+            for (position, stage) in &mut *lookups {
+                if let Stage::Page(part, segment, page) = *stage {
+                    let found = segment.find(page, *position, ())?;
+                    *stage =
+                        found.map_or(Stage::Alone, |at| Stage::Record(part, segment, page, at));
+                }
+            }
+            for (key, &(position, stage)) in keys.iter().zip(&*lookups) {
+                let key = key.as_ref();
+                values.push(match stage {
+                    Stage::Answered(value) => value,
+                    Stage::Record(part, segment, page, at) => {
                         match segment.record_under(key, page, at, ())? {
                             Some(record) => part.entry(position, record)?.bytes()?,
                             None => self.get(table, key, ())?,
@@ -206,7 +206,7 @@ fn segment_at(level: &Level, position: u64) -> Option<&ExactSegment> {
     filled.holding(position).next()?.segment.exact().ok()
 }
 
-/// Starts fetching the first page that the filters leave for `position`.
+/// The first page that the filters leave for `position`.
 #[inline(always)]
 fn choose_page(table: &Table, position: u64) -> Result<Stage<'_>, Damage> {
     for level in table.levels.iter().filter(|level| !level.is_empty()) {
@@ -218,7 +218,6 @@ fn choose_page(table: &Table, position: u64) -> Result<Stage<'_>, Damage> {
             if segment.may_hold(position, ())?
                 && let Some(page) = segment.pages_of(position).next()
             {
-                segment.prefetch_header(page);
                 return Ok(Stage::Page(part, segment, page));
             }
         }
