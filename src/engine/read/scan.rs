@@ -8,7 +8,7 @@ use super::walk::Walk;
 use crate::engine::buffer::NearEntries;
 use crate::engine::catalog::{Entry, Table, Value};
 use crate::engine::order::{self, Addressed};
-use crate::format::Damage;
+use crate::format::{Damage, LEVELS};
 use crate::segment::Tracer;
 use crate::segment::near::Cursor;
 
@@ -70,9 +70,10 @@ impl Snapshot {
         }
 
         let levels = oldest.into_iter().chain(second).chain(levels);
-        let mut sources: Vec<_> = levels
-            .map(|parts| (None, Source::Level(walk(parts))))
-            .collect();
+        let mut sources = Vec::with_capacity(LEVELS + self.state.buffers.len());
+        // The levels' cache misses overlap each other, and the search of the buffers.
+        let walks = levels.map(walk).inspect(Walk::prefetch);
+        sources.extend(walks.map(|walk| (None, Source::Level(walk))));
         if table.is_exact() && buffered {
             sources.push((
                 None,

@@ -37,6 +37,15 @@ impl<'a, T: Tracer> Walk<'a, T> {
         }
     }
 
+    /// Starts fetching a near table's first entries. Damage is left for the walk to report.
+    pub(super) fn prefetch(&self) {
+        if let (None, Some(part)) = (self.hasher, self.later.first())
+            && let Ok(segment) = part.segment.near()
+        {
+            segment.prefetch(self.low.max(part.live.first));
+        }
+    }
+
     /// The next entry, if it is a near record that is ready to hand. If not, ask [`Self::next`].
     #[inline(always)]
     pub(crate) fn next_plain(&mut self) -> Option<(u64, &'a [u8])> {

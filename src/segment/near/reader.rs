@@ -3,6 +3,7 @@
 use super::framing::Framing;
 use super::scan::NearScan;
 use super::{GUIDE_STEP, HEAP, HashTable, MAX_TABLES, Span};
+use crate::disk::prefetch_fixed;
 use crate::format::segment::SegmentHeader;
 use crate::format::{Damage, Decoder};
 use crate::segment::pages::Pages;
@@ -62,7 +63,19 @@ impl NearSegment {
     /// The spans that do not end before `key`.
     #[inline]
     pub(super) fn spans_from(&self, key: u64) -> &[Span] {
+        // Needed next. In a large table they are as far out of the cache as the spans.
+        prefetch_fixed::<64>(bytemuck::cast_slice(&self.tables), 0);
         &self.spans[self.spans.partition_point(|span| span.last < key)..]
+    }
+
+    /// Starts fetching what a scan from `key` will read first.
+    pub(crate) fn prefetch(&self, key: u64) {
+        if let Some(span) = self.spans_from(key).first()
+            && let Some(table) = self.tables.get(span.table as usize)
+        {
+            let key = key.max(span.first);
+            self.prefetch_bucket(table, table.leg(table.cell(key)).bucket, key);
+        }
     }
 
     /// Starts fetching the offset of `key`'s bucket, and the records around where that probably
