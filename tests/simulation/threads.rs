@@ -1,5 +1,6 @@
-//! What the single-threaded harness cannot reach: commits that share a sync, and the background
-//! rebuild. The threads' timing varies, and the promises must hold for any.
+//! What the single-threaded harness cannot reach: commits that share a sync, the background
+//! rebuild, and a load's second thread. The threads' timing varies, and the promises must hold
+//! for any.
 
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
@@ -96,6 +97,41 @@ fn a_failed_sync_fails_every_commit_that_shared_it() {
             sharer.join().unwrap().unwrap_err();
         }
     });
+}
+
+#[test]
+fn a_load_on_two_threads_is_whole_or_absent_whichever_call_fails() {
+    // Several runs and several steps. Some values are large, so that both threads write the file.
+    let record = |n: u64| (n, vec![n as u8; if n % 97 == 0 { 5000 } else { 100 }]);
+    let records = || (0..4000).map(record);
+    let mut outcomes = [0; 2];
+    for failing_call in (0..).step_by(7) {
+        let disk = SimulatedDisk::new(failing_call);
+        let db = open(&disk, Rebuild::Background);
+        let table = db.near_table::<u64>("table").unwrap();
+        db.sync().unwrap();
+        let before = disk.calls();
+        disk.schedule(failing_call, Fault::Io);
+        let loaded = db.bulk_insert(&table, records().rev()).is_ok();
+        let fault_was_reached = disk.calls() > before + failing_call;
+
+        let after = open(&disk.after_power_cut(Survival::Random), Rebuild::Manual);
+        let (table, snapshot) = (after.near_table("table").unwrap(), after.read().unwrap());
+        let found = snapshot.near(&table, 0, u64::MAX).unwrap();
+        let found: Vec<(u64, &[u8])> = found.map(Result::unwrap).collect();
+        let found = found.iter().map(|&(key, value)| (key, value.to_vec()));
+        let is_absent = found.len() == 0;
+        assert!(
+            found.eq(records()) || is_absent && !loaded,
+            "{failing_call}"
+        );
+        assert!(after.check().unwrap().is_ok());
+        outcomes[usize::from(loaded)] += 1;
+        if !fault_was_reached {
+            break;
+        }
+    }
+    assert!(outcomes[0] > 30 && outcomes[1] > 0, "{outcomes:?}");
 }
 
 fn open(disk: &SimulatedDisk, rebuild: Rebuild) -> Database {
