@@ -221,3 +221,24 @@ fn a_row_past_the_limit_is_refused_with_the_line_where_it_began() {
         &["line 5", "16384 fields"],
     );
 }
+
+#[test]
+fn a_separator_that_the_file_does_not_use_cannot_fail_it() {
+    let file = format!("depth\tshape\n1\t{}\n", "0,".repeat(20_000));
+    let sandbox = Sandbox::loaded("--near depth", &file);
+    assert_eq!(sandbox.run("dump db --format tsv").ok(), file);
+}
+
+#[test]
+fn a_quoted_field_across_the_end_of_the_sample_adds_no_columns() {
+    let rows = format!(
+        "{}2,\"a,b,c\n{}\"\n",
+        "1,x\n".repeat(495),
+        "d,e,f,g\n".repeat(10)
+    );
+    for (flags, header) in [("--no-header", ""), ("", "depth,note\n")] {
+        let sandbox = Sandbox::loaded(&format!("--near 1 {flags}"), format!("{header}{rows}"));
+        let dumped = sandbox.run("dump db").rows();
+        assert!(dumped.iter().all(|row| row.len() == 2), "{:?}", dumped[0]);
+    }
+}

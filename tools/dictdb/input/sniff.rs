@@ -29,6 +29,8 @@ struct Row {
     line: u64,
     fields: Fields,
     is_comment: bool,
+    /// It cannot be split as it stands, perhaps because the sample ends inside its quotes.
+    is_broken: bool,
     follows_blank: bool,
 }
 
@@ -86,11 +88,12 @@ pub fn sniff(lines: &mut Lines, options: &InputOptions, key: &str) -> Result<Sni
         )));
     }
     let best = &trials[0];
+    let whole_rows = best.body().take_while(|row| !row.is_broken);
     Ok(Sniffed {
         dialect: best.dialect,
         first_line: best.rows.get(best.header).map_or(start, |row| row.line),
         title_lines: best.header as u64,
-        widest: best.body().map(|row| row.fields.width()).max().unwrap_or(0),
+        widest: whole_rows.map(|row| row.fields.width()).max().unwrap_or(0),
         points_may_group: best.points_may_group(),
     })
 }
@@ -186,16 +189,16 @@ fn read_sample(
         let is_comment = is_comment(lines.text(), options.comments, dialect, usual);
         let mut fields = Fields::default();
         // Titles and comments may quote as they like. A bad row is reported when it is read.
-        if is_comment || fields.read(lines, dialect).is_err() {
+        let is_broken = !is_comment && fields.read(lines, dialect).is_err();
+        if is_comment || is_broken {
             lines.seek(line);
             lines.advance()?;
-            fields.read(
-                lines,
-                Dialect {
-                    has_quotes: false,
-                    ..dialect
-                },
-            )?;
+            let unquoted = Dialect {
+                has_quotes: false,
+                ..dialect
+            };
+            // It may have too many fields, which only shows that this is the wrong separator.
+            let _ = fields.read(lines, unquoted);
         }
         let is_blank = fields.is_blank();
         if !is_blank {
@@ -203,6 +206,7 @@ fn read_sample(
                 line,
                 fields,
                 is_comment,
+                is_broken,
                 follows_blank,
             });
         }

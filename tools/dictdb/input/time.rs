@@ -53,7 +53,10 @@ pub fn parse_pattern(text: &str, pattern: &str) -> Option<i128> {
     match parsed.to_timestamp() {
         Ok(timestamp) => Some(timestamp.as_nanosecond()),
         Err(_) if parsed.iana_time_zone().is_some() => None,
-        Err(_) => Some(nanoseconds(parsed.to_datetime().ok()?, Offset::UTC)),
+        Err(_) => Some(nanoseconds(
+            parsed.to_datetime().ok()?,
+            parsed.offset().unwrap_or(Offset::UTC),
+        )),
     }
 }
 
