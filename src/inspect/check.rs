@@ -118,7 +118,8 @@ impl CheckReport {
     }
 
     fn check_roots(&mut self, store: &Store) -> Result<()> {
-        let Some(roots) = self.note(Roots::read_settled(store))? else {
+        let roots = Roots::read(store).and_then(|roots| roots.when_whole(store));
+        let Some(roots) = self.note(roots)? else {
             return Ok(());
         };
         let reason = "this copy of the root fails its checksum; opening for writing restores it";

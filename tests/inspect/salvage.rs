@@ -1,5 +1,7 @@
 //! Salvage after each kind of damage. `Fixture::salvage` checks every report against the truth.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use dictdb::inspect::{Key, Role};
 use dictdb::simulation::{CallKind, Fault, SimulatedDisk};
 use dictdb::{Durability, Error};
@@ -275,16 +277,32 @@ fn a_tail_torn_by_a_crash_is_dropped_as_recovery_drops_it() {
 
 #[test]
 fn pages_that_the_disk_cannot_read_are_lost_like_any_others() {
-    let (disk, reads) = (CLOSED.disk(), std::sync::atomic::AtomicU64::new(0));
+    let (disk, reads) = (CLOSED.disk(), AtomicU64::new(0));
     disk.set_hook(move |_, call| {
         let is_read =
             call.kind() == CallKind::Read && call.path().ends_with("db") && !call.is_midway();
-        let number = is_read.then(|| reads.fetch_add(1, std::sync::atomic::Ordering::Relaxed))?;
+        let number = is_read.then(|| reads.fetch_add(1, Relaxed))?;
         (number > 20 && number % 9 < 2).then_some(Fault::Io)
     });
     let report = options(&disk).salvage("db", "new").unwrap();
     let missing = CLOSED.judge(report, disk).missing;
     assert!((1..CLOSED.len() / 4).contains(&missing), "{missing}");
+}
+
+#[test]
+fn one_failed_read_of_the_roots_or_a_log_costs_nothing() {
+    // The first reads are of the header, the roots, the logs and the directory.
+    for failing in 0..30 {
+        let (disk, reads) = (CRASHED.disk(), AtomicU64::new(0));
+        disk.set_hook(move |_, call| {
+            let of_source = !call.path().ends_with("new-partial0");
+            let is_read = call.kind() == CallKind::Read && of_source && !call.is_midway();
+            (is_read && reads.fetch_add(1, Relaxed) == failing).then_some(Fault::Io)
+        });
+        let report = options(&disk).salvage("db", "new").unwrap();
+        assert!(report.is_complete(), "read {failing}: {report:?}");
+        assert_eq!(CRASHED.judge(report, disk).missing, 0);
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::disk::{File, View};
 use crate::error::{Error, Result};
+use crate::format::PAGE;
 
 /// Shared by all of a database's files.
 pub(crate) struct Poison {
@@ -63,6 +64,21 @@ impl Handle {
         let count = self.ask("read", |file| file.read_at(&mut bytes, offset))?;
         bytes.truncate(count);
         Ok(bytes)
+    }
+
+    /// Fills `bytes` from a disk that may be failing. A page that cannot be read comes out as zeros,
+    /// and the rest are read even so, before its error is returned.
+    pub(crate) fn read_around_faults(&self, bytes: &mut [u8], offset: u64) -> Result<()> {
+        let mut outcome = Ok(());
+        if self.file.read_at(bytes, offset).is_err() {
+            for (page, offset) in bytes.chunks_mut(PAGE).zip((offset..).step_by(PAGE)) {
+                if let Err(error) = self.ask("read", |file| file.read_at(page, offset)) {
+                    page.fill(0);
+                    outcome = outcome.and(Err(error));
+                }
+            }
+        }
+        outcome
     }
 
     pub(crate) fn view(&self, offset: u64, len: u64) -> Result<View> {

@@ -17,16 +17,24 @@ pub(crate) struct Roots {
     pub(crate) newest: Root,
     pub(crate) copies: [Option<Root>; 2],
     pages: Vec<u8>,
+    read_pages: ReadPages,
 }
+
+type ReadPages = fn(&Store) -> Result<Vec<u8>>;
 
 impl Roots {
     pub(crate) fn read(store: &Store) -> Result<Self> {
-        Self::decode(store, read_pages(store)?)
+        Self::decode(store, read_pages(store)?, read_pages)
     }
 
-    /// As [`Self::read`], but waits for a running writer to finish a copy that it is writing.
-    pub(crate) fn read_settled(store: &Store) -> Result<Self> {
-        let mut roots = Self::read(store)?;
+    /// As [`Self::read`], but a copy that the disk cannot read counts as a damaged one.
+    pub(crate) fn read_around_faults(store: &Store) -> Result<Self> {
+        Self::decode(store, read_what_is_left(store)?, read_what_is_left)
+    }
+
+    /// Waits for a running writer to finish a copy that it is writing.
+    pub(crate) fn when_whole(self, store: &Store) -> Result<Self> {
+        let mut roots = self;
         for _ in 0..SETTLE_TRIES {
             let whole = roots.copies.iter().all(Option::is_some);
             let writing = !whole && store.data.ask("test its locks", |file| file.has_writer())?;
@@ -45,9 +53,9 @@ impl Roots {
 
     /// The roots, if they are no longer these.
     pub(crate) fn changed(&self, store: &Store) -> Result<Option<Self>> {
-        let pages = read_pages(store)?;
+        let pages = (self.read_pages)(store)?;
         (pages != self.pages)
-            .then(|| Self::decode(store, pages))
+            .then(|| Self::decode(store, pages, self.read_pages))
             .transpose()
     }
 
@@ -74,7 +82,7 @@ impl Roots {
         Ok(root)
     }
 
-    fn decode(store: &Store, mut pages: Vec<u8>) -> Result<Self> {
+    fn decode(store: &Store, mut pages: Vec<u8>, read_pages: ReadPages) -> Result<Self> {
         loop {
             let copies =
                 [0, PAGE].map(|at| Root::decode(pages.get(at..at + PAGE)?, store.header.id));
@@ -84,6 +92,7 @@ impl Roots {
                     newest,
                     copies,
                     pages,
+                    read_pages,
                 });
             }
             // One read can meet a running writer in both copies; two equal reads cannot.
@@ -116,4 +125,12 @@ fn write_copy(store: &Store, root: &Root, page: u64) -> Result<()> {
 
 fn read_pages(store: &Store) -> Result<Vec<u8>> {
     store.data.read(ROOT_PAGES[0] * PAGE as u64, 2 * PAGE)
+}
+
+fn read_what_is_left(store: &Store) -> Result<Vec<u8>> {
+    let mut pages = vec![0; 2 * PAGE];
+    let _ = store
+        .data
+        .read_around_faults(&mut pages, ROOT_PAGES[0] * PAGE as u64);
+    Ok(pages)
 }

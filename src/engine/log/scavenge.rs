@@ -40,10 +40,11 @@ impl Scavenged {
         for &stamp in &stamps {
             let opened = Frames::open(store, stamp);
             let header = opened.and_then(|log| if is_needed { log.check_stamp() } else { Ok(()) });
-            let content = content(store, stamp.file(), u64::MAX);
-            let last = logs.take_frames(content.as_deref().unwrap_or_default(), stamp);
+            let mut bytes = Vec::new();
+            let content = read_log(store, stamp.file(), u64::MAX, &mut bytes);
+            let last = logs.take_frames(&bytes, stamp);
             // Frames of the right stamp show that it is the right file, whatever its header says.
-            logs.has_lost |= is_needed && last.is_none() && (header.is_err() || content.is_err());
+            logs.has_lost |= is_needed && (content.is_err() || last.is_none() && header.is_err());
             logs.faults
                 .extend(header.err().or(content.err()).map(|error| match error {
                     Error::Log { path, reason } => (path, reason),
@@ -126,7 +127,8 @@ impl Scavenged {
 /// The stamps of those logs that belong to this database, oldest first.
 fn own_stamps(store: &Store) -> Vec<Stamp> {
     let stamp_of = |file| {
-        let start = content(store, file, FIRST_FRAME).ok()?;
+        let mut start = Vec::new();
+        read_log(store, file, FIRST_FRAME, &mut start).ok()?;
         let identity: Identity = unseal(start.get(..SECTOR as usize)?)?;
         let stamp: Stamp = unseal(start.get(STAMP_OFFSET as usize..)?)?;
         (identity.id == store.header.id && stamp.epoch < COUNTER_LIMIT).then_some(stamp)
@@ -136,13 +138,12 @@ fn own_stamps(store: &Store) -> Vec<Stamp> {
     stamps
 }
 
-/// Empty if there is no such file.
-fn content(store: &Store, file: usize, limit: u64) -> Result<Vec<u8>> {
-    match store
-        .folder
-        .open(&store.folder.log_paths()[file], Access::Read)?
-    {
-        Some(log) => log.read(0, log.len()?.min(limit) as usize),
-        None => Ok(Vec::new()),
-    }
+/// Leaves as much of the log in `bytes` as can be read: nothing if there is no such file.
+fn read_log(store: &Store, file: usize, limit: u64, bytes: &mut Vec<u8>) -> Result<()> {
+    let path = &store.folder.log_paths()[file];
+    let Some(log) = store.folder.open(path, Access::Read)? else {
+        return Ok(());
+    };
+    *bytes = vec![0; log.len()?.min(limit) as usize];
+    log.read_around_faults(bytes, 0)
 }

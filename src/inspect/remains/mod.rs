@@ -162,8 +162,9 @@ impl Remains {
     fn read_root_and_log(&mut self) -> Result<()> {
         let (store, mut reads) = (self.store.clone(), 0);
         let pins = Pins::new(store.clone());
+        let read_roots = || Roots::read_around_faults(&store);
         loop {
-            let Ok(roots) = Roots::read_settled(&store) else {
+            let Ok(roots) = read_roots().and_then(|roots| roots.when_whole(&store)) else {
                 let reason = "no copy of the root can be read";
                 self.damage
                     .extend(ROOT_PAGES.map(|page| Damage::at(page, reason)));
@@ -172,11 +173,11 @@ impl Remains {
             };
             let root = roots.newest;
             let pin = pins.pin(root.generation)?;
-            if Roots::read(&store)?.newest != root {
+            if read_roots()?.newest != root {
                 continue;
             }
             self.log = Scavenged::read(&store, Some(&root));
-            if Stamp::after(&Roots::read(&store)?.newest) != Stamp::after(&root) {
+            if Stamp::after(&read_roots()?.newest) != Stamp::after(&root) {
                 continue;
             }
             reads += 1;

@@ -26,13 +26,8 @@ pub(in crate::inspect) struct Pages<'a> {
 impl Pages<'_> {
     pub(in crate::inspect) fn read(self, run: Run) -> Vec<u8> {
         let mut bytes = vec![0; run.bytes() as usize];
-        let file = &self.file.file;
-        if run.start < self.count && file.read_at(&mut bytes, run.offset()).is_err() {
-            for (page, number) in bytes.chunks_mut(PAGE).zip(run.start..) {
-                if file.read_at(page, number * PAGE as u64).is_err() {
-                    page.fill(0);
-                }
-            }
+        if run.start < self.count {
+            let _ = self.file.read_around_faults(&mut bytes, run.offset());
         }
         bytes
     }
