@@ -15,6 +15,8 @@ use crate::format::{TableId, TableKind};
 
 /// A load sorts in runs of this many times the buffer's size.
 pub(crate) const RUN_BUFFERS: usize = 3;
+/// About how often a load reports its progress.
+const REPORTS: u64 = 200;
 
 /// What a bulk load does with a table that exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -146,11 +148,11 @@ impl<'a> Bulk<'a> {
             before: &before,
             passed: 0,
             added: 0,
+            report: &mut |passed| report(Progress::new(passed, self.records)),
+            report_every: (self.records / REPORTS).next_power_of_two(),
         };
-        rebuilder.load(table, &mut feed, self.bytes, |feed| {
-            report(Progress::new(feed.passed, self.records))
-        })?;
-        report(Progress::new(self.records, self.records));
+        rebuilder.load(table, &mut feed, self.bytes)?;
+        (feed.report)(self.records);
         Ok(feed.added)
     }
 
@@ -181,6 +183,9 @@ struct Counting<'t, F> {
     before: &'t Table,
     passed: u64,
     added: u64,
+    report: &'t mut dyn FnMut(u64),
+    /// A power of two.
+    report_every: u64,
 }
 
 impl<'a, F: Feed<'a>> Feed<'a> for Counting<'_, F> {
@@ -198,6 +203,9 @@ impl<'a, F: Feed<'a>> Feed<'a> for Counting<'_, F> {
             None => Ok(None),
         };
         let stored = stored.map_err(self.store.blame(self.before))?;
+        if self.passed & (self.report_every - 1) == 0 {
+            (self.report)(self.passed);
+        }
         self.passed += 1;
         self.added += u64::from(stored.is_none_or(|stored| stored.is_marker()));
         self.feed.advance()

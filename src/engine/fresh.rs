@@ -83,7 +83,7 @@ impl Fresh {
         table.metadata = like.metadata.clone();
         let head = next()?;
         let mut feed = Pulled { head, next };
-        self.rebuilder.load(table, &mut feed, bytes, |_| {})
+        self.rebuilder.load(table, &mut feed, bytes)
     }
 
     /// Gives the file its name, durably.

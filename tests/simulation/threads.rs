@@ -5,9 +5,10 @@
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::thread;
+use std::time::Duration;
 
 use dictdb::simulation::{CallKind, Fault, Geometry, SimulatedDisk, Survival};
-use dictdb::{Database, Durability, Options, Rebuild};
+use dictdb::{Database, Durability, Error, LoadMode, Options, Rebuild};
 use parking_lot::Mutex;
 
 const WRITERS: usize = 3;
@@ -101,9 +102,6 @@ fn a_failed_sync_fails_every_commit_that_shared_it() {
 
 #[test]
 fn a_load_on_two_threads_is_whole_or_absent_whichever_call_fails() {
-    // Several runs and several steps. Some values are large, so that both threads write the file.
-    let record = |n: u64| (n, vec![n as u8; if n % 97 == 0 { 5000 } else { 100 }]);
-    let records = || (0..4000).map(record);
     let mut outcomes = [0; 2];
     for failing_call in (0..).step_by(7) {
         let disk = SimulatedDisk::new(failing_call);
@@ -132,6 +130,29 @@ fn a_load_on_two_threads_is_whole_or_absent_whichever_call_fails() {
         }
     }
     assert!(outcomes[0] > 30 && outcomes[1] > 0, "{outcomes:?}");
+}
+
+#[test]
+fn a_load_returns_the_error_of_its_second_thread() {
+    let disk = SimulatedDisk::new(0);
+    let db = open(&disk, Rebuild::Background);
+    let table = db.near_table::<u64>("table").unwrap();
+    disk.set_hook(|_, call| {
+        let is_second = thread::current().name() == Some("dictdb-load");
+        (is_second && call.path().ends_with("db")).then_some(Fault::NoSpace)
+    });
+    let mut load = db.load_near(table.name(), LoadMode::Append).unwrap();
+    for (key, value) in records() {
+        load.insert(key, value).unwrap();
+    }
+    // Gives the second thread time to fail before this one writes a large value.
+    let error = load.commit_with_progress(|_| thread::sleep(Duration::from_millis(5)));
+    assert!(matches!(error, Err(Error::Io { .. })), "{error:?}");
+}
+
+/// Enough for several runs and steps. Some values are large, so that both threads write the file.
+fn records() -> impl DoubleEndedIterator<Item = (u64, Vec<u8>)> {
+    (0..4000).map(|n| (n, vec![n as u8; if n % 47 == 0 { 5000 } else { 100 }]))
 }
 
 fn open(disk: &SimulatedDisk, rebuild: Rebuild) -> Database {

@@ -30,7 +30,7 @@ pub(crate) struct Space {
     returned: Returned,
     /// Runs that a reader in another process may still reach, through these generations.
     waiting: Vec<(Run, Range<u64>)>,
-    /// Pages that a bulk load is known to bring.
+    /// Pages that a bulk load has yet to take.
     pub(crate) expected: u64,
 }
 
@@ -159,6 +159,7 @@ impl Space {
 
     /// Takes a run that [`Self::find`] has just given.
     pub(crate) fn take(&mut self, run: Run, generation: u64) -> Lease {
+        self.expected = self.expected.saturating_sub(run.pages);
         let hole = if run.start >= self.end {
             std::mem::replace(&mut self.end, run.end())..run.end()
         } else {

@@ -148,24 +148,18 @@ impl Rebuilder {
     }
 
     /// Merges all of `feed`, of about `bytes`, into `table`, and publishes that in one flip.
-    pub(super) fn load<'a, F: Feed<'a>>(
+    pub(super) fn load<'a>(
         &mut self,
         mut table: Table,
-        feed: &mut F,
+        feed: &mut impl Feed<'a>,
         bytes: u64,
-        mut report: impl FnMut(&F),
     ) -> Result<()> {
         self.pager.reclaim()?;
         let level = policy::landing_level(&table, bytes);
-        let mut pages_left = bytes / PAGE as u64;
+        (self.pager.loading, self.pager.space.expected) = (true, bytes / PAGE as u64);
         let mut merged = Ok(());
-        self.pager.loading = true;
         while merged.is_ok() && feed.head().is_some() {
-            self.pager.space.expected = pages_left;
-            self.pager.work = Step::default();
             merged = merge::merge_into(&mut table, level, feed, LOAD_SEGMENTS, &mut self.pager);
-            pages_left = pages_left.saturating_sub(self.pager.work.written / PAGE as u64);
-            report(feed);
         }
         (self.pager.loading, self.pager.space.expected) = (false, 0);
         merged?;

@@ -5,7 +5,7 @@ use std::mem::{replace, take};
 use super::pager::{Pager, Written};
 use crate::engine::catalog::{Entry, Part, SharedExtent, Table, Value};
 use crate::engine::errand::Errand;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::record::{ExtentPointer, Form, Record};
 use crate::segment::{Builder, Geometry, Label};
 
@@ -72,7 +72,9 @@ impl<'a> Output<'a> {
         } = entry;
         match value {
             Value::Bytes(value) if value.len() > self.geometry.extent_bytes => {
-                self.push_extent(entry, pager.write_extent(value, 0)?);
+                let extent = pager.write_extent(value, 0);
+                let extent = extent.map_err(|error| self.first_cause(error))?;
+                self.push_extent(entry, extent);
             }
             Value::Bytes(value) => self.builder.push(
                 position,
@@ -109,6 +111,14 @@ impl<'a> Output<'a> {
         };
         self.builder.push(entry.position, record);
         self.extents.push(extent);
+    }
+
+    /// Writing may have been stopped by a failure on the other thread.
+    #[cold]
+    fn first_cause(&mut self, error: Error) -> Error {
+        match (error, self.writing.take().map(Errand::wait)) {
+            (Error::Poisoned { .. }, Some(Err(cause))) | (cause, _) => cause,
+        }
     }
 
     /// Has the full segment written by another thread, while this one builds the next.
