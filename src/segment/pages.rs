@@ -101,6 +101,17 @@ impl Pages {
         prefetch(self.view.get(bytes).unwrap_or_default());
     }
 
+    /// Whether this process has yet to read the byte `at`, which may then be on disk only.
+    #[inline(always)]
+    pub(super) fn is_unread(&self, at: usize) -> bool {
+        at < self.len && !self.is_verified(at / PAGE)
+    }
+
+    /// Asks the OS to start reading `bytes`, or as many of them as there are.
+    pub(super) fn will_need(&self, bytes: Range<usize>) {
+        self.view.will_need(bytes);
+    }
+
     /// Makes a record of a head and the bytes that follow it. `at` is roughly where they are.
     #[inline(always)]
     pub(super) fn record<'a>(

@@ -1,5 +1,7 @@
 //! A near segment's tables and spans, checked once so that queries can rely on them.
 
+use std::ops::Range;
+
 use super::framing::Framing;
 use super::scan::NearScan;
 use super::{GUIDE_STEP, HEAP, HashTable, MAX_TABLES, Span};
@@ -10,6 +12,8 @@ use crate::segment::pages::Pages;
 
 /// A small query's records, and the usual error of the guide on either side.
 const LIKELY_BYTES: usize = 1024;
+/// How finely a key is placed within its bucket.
+const BUCKET_PARTS: usize = 16;
 
 pub(crate) struct NearSegment {
     /// In key order, without overlap.
@@ -82,17 +86,32 @@ impl NearSegment {
     /// leads.
     #[inline(always)]
     pub(super) fn prefetch_bucket(&self, table: &HashTable, bucket: u64, key: u64) {
-        const PARTS: usize = 16;
         let at = table.offset_of(bucket);
         self.pages.prefetch_fixed::<64>(at);
-        let (step, within) = (at / 4 / GUIDE_STEP, at / 4 % GUIDE_STEP);
-        if let Some(&[before, after]) = self.guide.get(step..step + 2) {
-            let parts = within * PARTS + table.share_of_cell(key, PARTS);
-            let into_step = after.saturating_sub(before) as usize * parts / (GUIDE_STEP * PARTS);
-            let likely = before as usize + into_step;
+        if let Some(likely) = self.likely_offset(at, table.share_of_cell(key, BUCKET_PARTS)) {
             self.pages
                 .prefetch_fixed::<LIKELY_BYTES>(likely.saturating_sub(LIKELY_BYTES * 3 / 8));
         }
+    }
+
+    /// Has the disk read the records that `offsets` probably lead to, while it reads the offsets.
+    #[cold]
+    pub(super) fn announce_records(&self, offsets: &Range<usize>) {
+        let ends = [offsets.start, offsets.end - 4].map(|at| self.likely_offset(at, 0));
+        if let [Some(start), Some(end)] = ends {
+            self.pages
+                .will_need(start.saturating_sub(LIKELY_BYTES / 2)..end + LIKELY_BYTES / 2);
+        }
+    }
+
+    /// The guide's guess at the offset that is stored `at`, plus so many `parts` of its bucket.
+    #[inline(always)]
+    fn likely_offset(&self, at: usize, parts: usize) -> Option<usize> {
+        let (step, within) = (at / 4 / GUIDE_STEP, at / 4 % GUIDE_STEP);
+        let &[before, after] = self.guide.get(step..)?.first_chunk()?;
+        let parts = within * BUCKET_PARTS + parts;
+        let into_step = after.saturating_sub(before) as usize * parts / (GUIDE_STEP * BUCKET_PARTS);
+        Some(before as usize + into_step)
     }
 
     /// The greatest stored key that is at most `key`.

@@ -57,6 +57,9 @@ impl NearSegment {
         let lowest = leg.bucket - if leg.ascending { 0 } else { further };
         let (at, further) = (table.offset_of(lowest), further as usize);
         let stored = at..at + 4 * (further + 2);
+        if self.pages.is_unread(at) {
+            self.announce_records(&stored);
+        }
         let (offsets, _) = self.pages.read(stored, Purpose::Index, tracer)?.as_chunks();
         let bucket = |index: usize| offset(&offsets[index])..offset(&offsets[index + 1]);
         let (front, back) = (bucket(0), bucket(further));
