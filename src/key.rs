@@ -2,43 +2,14 @@
 
 use std::fmt::Debug;
 use std::ops::{Bound, RangeBounds, RangeInclusive};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::format::KeyType;
+use crate::time::{Timestamp, TimestampNanos};
 
-/// A point in time: microseconds since the start of 1970, UTC.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Timestamp(i64);
-
-impl Timestamp {
-    /// The time so many microseconds after the start of 1970, or before it if negative.
-    pub const fn from_micros(micros: i64) -> Self {
-        Self(micros)
-    }
-
-    /// The microseconds since the start of 1970.
-    pub const fn as_micros(self) -> i64 {
-        self.0
-    }
-}
-
-impl From<SystemTime> for Timestamp {
-    /// Rounds down to a microsecond, and saturates about 292,000 years from 1970.
-    fn from(time: SystemTime) -> Self {
-        let nanos = match time.duration_since(SystemTime::UNIX_EPOCH) {
-            Ok(after) => after.as_nanos() as i128,
-            Err(before) => -(before.duration().as_nanos() as i128),
-        };
-        Self(
-            nanos
-                .div_euclid(1000)
-                .clamp(i64::MIN.into(), i64::MAX.into()) as i64,
-        )
-    }
-}
-
-/// A type that a near table's keys can have: `i64`, `u64`, `f64` or [`Timestamp`].
+/// A type that a near table's keys can have: `i64`, `u64`, `f64`, [`Timestamp`] or
+/// [`TimestampNanos`].
 ///
 /// Among floats, NaN is refused, the infinities are keys, and −0.0 is stored as 0.0.
 pub trait NearKey: Copy + PartialOrd + Debug + Send + Sync + 'static + Ordered {
@@ -121,35 +92,42 @@ impl NearKey for i64 {
     }
 }
 
-impl Ordered for Timestamp {
-    const TYPE: KeyType = KeyType::Time;
+/// A time is an `i64` that counts a unit.
+macro_rules! time_key {
+    ($time:ident, $key_type:ident, $from_count:ident, $as_count:ident) => {
+        impl Ordered for $time {
+            const TYPE: KeyType = KeyType::$key_type;
 
-    #[inline]
-    fn position(self) -> Result<u64> {
-        self.0.position()
-    }
+            #[inline]
+            fn position(self) -> Result<u64> {
+                self.$as_count().position()
+            }
 
-    #[inline]
-    fn from_position(position: u64) -> Self {
-        Self(i64::from_position(position))
-    }
+            #[inline]
+            fn from_position(position: u64) -> Self {
+                Self::$from_count(i64::from_position(position))
+            }
+        }
+
+        impl NearKey for $time {
+            type Distance = Duration;
+
+            fn distance(self, other: Self) -> Duration {
+                Duration::$from_count(self.$as_count().abs_diff(other.$as_count()))
+            }
+
+            #[inline]
+            fn within(self, distance: Duration) -> Result<RangeInclusive<Self>> {
+                let distance = distance.$as_count().try_into().unwrap_or(u64::MAX);
+                let (low, high) = self.$as_count().within(distance)?.into_inner();
+                Ok(Self::$from_count(low)..=Self::$from_count(high))
+            }
+        }
+    };
 }
 
-impl NearKey for Timestamp {
-    type Distance = Duration;
-
-    fn distance(self, other: Self) -> Duration {
-        Duration::from_micros(self.0.abs_diff(other.0))
-    }
-
-    #[inline]
-    fn within(self, distance: Duration) -> Result<RangeInclusive<Self>> {
-        let micros = self
-            .0
-            .within(distance.as_micros().try_into().unwrap_or(u64::MAX))?;
-        Ok(Self(*micros.start())..=Self(*micros.end()))
-    }
-}
+time_key!(Timestamp, Time, from_micros, as_micros);
+time_key!(TimestampNanos, TimeNanos, from_nanos, as_nanos);
 
 impl Ordered for f64 {
     const TYPE: KeyType = KeyType::Float;

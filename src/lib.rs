@@ -51,6 +51,7 @@ mod segment;
 pub mod simulation;
 mod snapshot;
 mod table;
+mod time;
 mod transaction;
 
 pub use database::Database;
@@ -61,11 +62,12 @@ pub use error::{Error, Result};
 pub use format::{KeyType, MAX_KEY_BYTES, MAX_METADATA_BYTES, MAX_VALUE_BYTES, TableKind};
 pub use inspect::salvage::salvage;
 pub use iterators::{Iter, Nearest, Range};
-pub use key::{NearKey, Timestamp};
+pub use key::NearKey;
 pub use load::{ExactLoad, NearLoad};
 pub use options::Options;
 pub use snapshot::Snapshot;
 pub use table::{ExactTable, NearTable, TableInfo};
+pub use time::{Timestamp, TimestampNanos};
 pub use transaction::Transaction;
 
 /// Runs the README's examples as tests.

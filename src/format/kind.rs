@@ -24,6 +24,8 @@ pub enum KeyType {
     Float,
     /// [`Timestamp`](crate::Timestamp).
     Time,
+    /// [`TimestampNanos`](crate::TimestampNanos).
+    TimeNanos,
 }
 
 impl TableKind {
@@ -34,12 +36,13 @@ impl TableKind {
             Self::Near(KeyType::Uint) => 3,
             Self::Near(KeyType::Float) => 4,
             Self::Near(KeyType::Time) => 5,
+            Self::Near(KeyType::TimeNanos) => 6,
         }
     }
 
     pub(crate) fn from_code(code: u8) -> Option<Self> {
-        use KeyType::{Float, Int, Time, Uint};
-        let near = [Int, Uint, Float, Time].map(Self::Near);
+        use KeyType::{Float, Int, Time, TimeNanos, Uint};
+        let near = [Int, Uint, Float, Time, TimeNanos].map(Self::Near);
         let mut kinds = [Self::Exact].into_iter().chain(near);
         kinds.find(|kind| kind.code() == code)
     }
@@ -61,6 +64,7 @@ impl fmt::Display for KeyType {
             Self::Uint => "uint",
             Self::Float => "float",
             Self::Time => "time",
+            Self::TimeNanos => "time-ns",
         })
     }
 }

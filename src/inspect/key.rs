@@ -2,7 +2,8 @@
 
 use crate::error::{Error, Result};
 use crate::format::KeyType;
-use crate::key::{Ordered, Timestamp};
+use crate::key::Ordered;
+use crate::time::{Timestamp, TimestampNanos};
 
 /// A key of any kind of table.
 #[derive(Clone, Debug, PartialEq, PartialOrd)]
@@ -18,6 +19,8 @@ pub enum Key {
     Float(f64),
     /// Of a near table of [`Timestamp`].
     Time(Timestamp),
+    /// Of a near table of [`TimestampNanos`].
+    TimeNanos(TimestampNanos),
 }
 
 impl Key {
@@ -27,6 +30,7 @@ impl Key {
             KeyType::Uint => Self::Uint(position),
             KeyType::Float => Self::Float(Ordered::from_position(position)),
             KeyType::Time => Self::Time(Ordered::from_position(position)),
+            KeyType::TimeNanos => Self::TimeNanos(Ordered::from_position(position)),
         }
     }
 
@@ -36,6 +40,7 @@ impl Key {
             (Self::Uint(key), KeyType::Uint) => key.position(),
             (Self::Float(key), KeyType::Float) => key.position(),
             (Self::Time(key), KeyType::Time) => key.position(),
+            (Self::TimeNanos(key), KeyType::TimeNanos) => key.position(),
             _ => Err(Error::InvalidArgument {
                 reason: "the key is not of the table's key type",
             }),
