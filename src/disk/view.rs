@@ -45,10 +45,11 @@ impl View {
         }
     }
 
-    /// A view of bytes that were read into memory.
-    pub(crate) fn copy_of(bytes: &[u8]) -> Self {
-        let words = Copied(bytemuck::pod_collect_to_vec(bytes));
-        Self::new(Arc::new(words), 0, bytes.len())
+    /// A view of `len` bytes of memory, which `fill` gets as zeros.
+    pub(crate) fn in_memory(len: usize, fill: impl FnOnce(&mut [u8])) -> Self {
+        let mut words = vec![0u64; len.div_ceil(size_of::<u64>())];
+        fill(&mut bytemuck::cast_slice_mut(&mut words)[..len]);
+        Self::new(Arc::new(Copied(words)), 0, len)
     }
 
     /// A view of just `bytes`, which must be borrowed from this one.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rand::Rng;
 
 use super::Config;
-use super::catalog::{Entry, Table};
+use super::catalog::{Entry, SharedExtent, Table};
 use super::file::{Folder, Store};
 use super::rebuild::{Feed, Rebuilder};
 use crate::disk::{Access, Disk, File};
@@ -84,6 +84,11 @@ impl Fresh {
         let head = next()?;
         let mut feed = Pulled { head, next };
         self.rebuilder.load(table, &mut feed, bytes)
+    }
+
+    /// Writes `value` now if it is large, so that an entry can name it without a copy in memory.
+    pub(crate) fn write_if_large(&mut self, value: &[u8]) -> Result<Option<SharedExtent>> {
+        self.rebuilder.write_if_large(value)
     }
 
     /// Gives the file its name, durably.

@@ -137,6 +137,14 @@ impl FrameHeader {
         self.chained == checksum_after(previous, operations)
     }
 
+    /// Whether these bytes, which do not decode, were once the header of commit `sequence`: they
+    /// have its number, or would be whole with it.
+    pub(crate) fn resembles_commit(&self, sequence: Sequence, seed: u32) -> bool {
+        let renumbered = Self { sequence, ..*self };
+        matches!(self.content(), Content::Commit(_))
+            && (self.sequence == sequence || self.checksum == renumbered.own_checksum(seed))
+    }
+
     pub(crate) fn content(&self) -> Content {
         match self.len {
             0 => Content::Witness,

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use dictdb::inspect::{Key, Role};
 use dictdb::simulation::{CallKind, Fault, SimulatedDisk};
-use dictdb::{Durability, Error};
+use dictdb::{Durability, Error, Options, Rebuild};
 
 use crate::fixture::{
     CLOSED, CRASHED, Fixture, LOGS, PAGE, checked_records, damaged_pages, options,
@@ -253,26 +253,100 @@ fn damage_in_the_log_costs_at_most_the_commit_that_it_hits() {
     assert!(lossy > 5);
 }
 
-#[test]
-fn a_tail_torn_by_a_crash_is_dropped_as_recovery_drops_it() {
+/// The log of a writer that was killed after ten buffered commits. Commit `n` puts key `n`, and the
+/// fifth also deletes key 1.
+fn killed_after_buffered_commits() -> (SimulatedDisk, Vec<u8>) {
     let disk = SimulatedDisk::new(0);
     let db = options(&disk).open("db").unwrap();
     let table = db.exact_table("exact").unwrap();
-    for (key, value) in [("1", "first"), ("2", "second"), ("3", "third")] {
+    for key in 1..=10 {
         let mut tx = db.write().unwrap();
-        tx.put(&table, key, value).unwrap();
+        if key == 5 {
+            tx.delete(&table, "1").unwrap();
+        }
+        tx.put(&table, key.to_string(), format!("value {key:02}"))
+            .unwrap();
         tx.commit_with(Durability::Buffered).unwrap();
     }
-    let mut log = disk.read_file(LOGS[0]).unwrap();
-    let at = log.windows(6).position(|bytes| bytes == b"second").unwrap();
-    log[at] = 0;
+    disk.kill();
+    (disk.new_process(), disk.read_file(LOGS[0]).unwrap())
+}
+
+fn find(log: &[u8], text: &str) -> usize {
+    let mut places = log.windows(text.len());
+    places.position(|bytes| bytes == text.as_bytes()).unwrap()
+}
+
+#[test]
+fn damage_among_unsynced_commits_is_reported_and_later_ones_are_kept() {
+    let (disk, mut log) = killed_after_buffered_commits();
+    let at = find(&log, "value 02");
+    log[at] ^= 1;
     disk.write_file(LOGS[0], &log);
 
-    assert!(options(&disk).salvage("db", "new").unwrap().is_complete());
-    assert_eq!(
-        checked_records(&disk, "new")["exact"],
-        [(1, b"first".to_vec())]
+    let report = options(&disk).salvage("db", "new").unwrap();
+    assert!(report.commits_lost() && !report.is_complete());
+    let problem = report.problems()[0].to_string();
+    assert!(
+        problem.contains("lost 1 of its unsynced commits, from commit 2 on"),
+        "{problem}"
     );
+    let records = &checked_records(&disk, "new")["exact"];
+    assert!(records.iter().map(|(key, _)| *key).eq(3..=10));
+}
+
+#[test]
+fn no_flipped_bit_in_unsynced_commits_loses_one_in_silence() {
+    let (disk, log) = killed_after_buffered_commits();
+    assert!(options(&disk).salvage("db", "all").unwrap().is_complete());
+    let truth = checked_records(&disk, "all");
+    for at in 1024..find(&log, "value 10") + 8 {
+        let (disk, mut log) = killed_after_buffered_commits();
+        log[at] ^= 1 << (at % 8);
+        disk.write_file(LOGS[0], &log);
+        let report = options(&disk).salvage("db", "new").unwrap();
+        let records = checked_records(&disk, "new");
+        assert!(report.commits_lost() || records == truth, "byte {at}");
+        assert!(records["exact"].len() >= 7, "byte {at}");
+    }
+}
+
+#[test]
+fn a_large_value_is_in_memory_once_and_so_is_the_log() {
+    const LARGE: usize = 8 << 20;
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name| folder.path().join(name);
+    let options = Options::new().rebuild(Rebuild::Manual);
+    let db = options.open(path("db")).unwrap();
+    let table = db.exact_table("exact").unwrap();
+    let mut tx = db.write().unwrap();
+    for key in 0..3 {
+        tx.put(&table, [key], vec![key; LARGE]).unwrap();
+    }
+    tx.commit().unwrap();
+
+    let peak_of_salvage_to = |name| {
+        let salvage = || {
+            assert!(
+                options
+                    .salvage(path("db"), path(name))
+                    .unwrap()
+                    .is_complete()
+            )
+        };
+        let peak = allocation_counter::measure(salvage).bytes_max as usize;
+        let new = options.open(path(name)).unwrap();
+        let (table, snapshot) = (new.exact_table("exact").unwrap(), new.read().unwrap());
+        for key in 0..3 {
+            assert!(snapshot.get(&table, [key]).unwrap() == Some(&vec![key; LARGE][..]));
+        }
+        peak
+    };
+    let peak = peak_of_salvage_to("from-log");
+    assert!(peak < 3 * LARGE + LARGE / 2, "{peak}");
+    db.close().unwrap();
+    let peak = peak_of_salvage_to("from-segments");
+    assert!(peak < LARGE + LARGE / 2, "{peak}");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Reads what is left of the logs. Where recovery stops at damage, this looks for frames after it.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use super::frames::Frames;
@@ -12,16 +13,22 @@ use crate::format::log::{
 };
 use crate::format::operation::Operation;
 use crate::format::root::Root;
-use crate::format::{COUNTER_LIMIT, Sequence, unseal};
+use crate::format::{COUNTER_LIMIT, Sequence, read_at, unseal};
 
 /// The commits that the data file lacks, as far as they can be read.
 #[derive(Default)]
 pub(crate) struct Scavenged {
-    commits: BTreeMap<u64, Vec<u8>>,
+    files: [Vec<u8>; 2],
+    /// By number: which of the files has its operations, and where.
+    commits: BTreeMap<u64, (usize, Range<usize>)>,
     /// The first commit that any frame mentions, and the last that any says was synced.
     first: Option<u64>,
     synced: u64,
-    /// Whether commits are, or may be, missing. A tail torn by a crash does not count.
+    /// The last commit that was written in full, since another frame came after it.
+    written: u64,
+    /// The last commit of which there is any trace.
+    begun: u64,
+    /// Whether commits are, or may be, missing.
     pub(crate) has_lost: bool,
     /// Each with the file that it is in.
     faults: Vec<(PathBuf, String)>,
@@ -42,7 +49,8 @@ impl Scavenged {
             let header = opened.and_then(|log| if is_needed { log.check_stamp() } else { Ok(()) });
             let mut bytes = Vec::new();
             let content = read_log(store, stamp.file(), u64::MAX, &mut bytes);
-            let last = logs.take_frames(&bytes, stamp);
+            let last = logs.take_frames(&bytes, stamp, root);
+            logs.files[stamp.file()] = bytes;
             // Frames of the right stamp show that it is the right file, whatever its header says.
             logs.has_lost |= is_needed && (content.is_err() || last.is_none() && header.is_err());
             logs.faults
@@ -54,11 +62,11 @@ impl Scavenged {
         }
         if let Some(&stamp) = stamps.first() {
             let first = root.map(|root| root.folded.next().0).or(logs.first);
-            if let Some((commit, count)) = logs.drop_torn_tail(first.unwrap_or(1)) {
+            // A running writer may be in the middle of its last commit.
+            let is_live = store.data.file.has_writer().unwrap_or(false);
+            let last = if is_live { logs.written } else { logs.begun };
+            if let Some(reason) = logs.find_losses(first.unwrap_or(1), last) {
                 logs.has_lost = true;
-                let reason = format!(
-                    "or its twin has lost {count} of its synced commits, from commit {commit} on"
-                );
                 logs.faults.push((path_of(stamp), reason));
             }
         }
@@ -73,13 +81,16 @@ impl Scavenged {
     /// Oldest first.
     pub(crate) fn operations(&self) -> impl Iterator<Item = Operation<'_>> {
         let commits = self.commits.values();
-        commits.flat_map(|commit| Operation::all(commit).map(|(operation, _)| operation))
+        commits
+            .flat_map(|(file, bytes)| Operation::all(&self.files[*file][bytes.clone()]))
+            .map(|(operation, _)| operation)
     }
 
     /// Returns what the last frame was.
-    fn take_frames(&mut self, log: &[u8], stamp: Stamp) -> Option<Content> {
+    fn take_frames(&mut self, log: &[u8], stamp: Stamp, root: Option<&Root>) -> Option<Content> {
         let (seed, mut at, mut previous, mut last) = (stamp.seed(), FIRST_FRAME as usize, 0, None);
         let is_sane = |header: &FrameHeader| header.sequence.0 < COUNTER_LIMIT;
+        let mut end = at;
         while let Some(rest) = log.get(at..) {
             let Some(header) = FrameHeader::decode(rest, seed, is_sane) else {
                 at += FRAME_ALIGN;
@@ -98,29 +109,47 @@ impl Scavenged {
                     .into_iter()
                     .any(|link| header.follows(link, operations))
                 {
-                    self.commits.insert(sequence, operations.to_vec());
+                    let place = (stamp.file(), at..at + operations.len());
+                    self.commits.insert(sequence, place);
                     // A damaged commit is searched instead: a misplaced frame may lie in it.
                     at += operations.len().next_multiple_of(FRAME_ALIGN);
                 }
             }
             self.first.get_or_insert(sequence);
             self.synced = self.synced.max(header.synced.0);
-            (previous, last) = (header.checksum, Some(header.content()));
+            self.written = self.written.max(sequence - 1);
+            let is_commit = matches!(header.content(), Content::Commit(_));
+            self.begun = self.begun.max(sequence - u64::from(!is_commit));
+            (previous, last, end) = (header.checksum, Some(header.content()), at);
+        }
+        let next = Sequence(self.begun).max(root.map_or(Sequence(0), |root| root.folded));
+        let is_at = |at: usize| {
+            let header = log.get(at..).and_then(|rest| read_at(rest, 0));
+            header.is_some_and(|header: FrameHeader| header.resembles_commit(next.next(), seed))
+        };
+        if is_at(end) || is_at(end.next_multiple_of(SECTOR as usize)) {
+            self.begun = next.next().0;
         }
         last
     }
 
-    /// Keeps the commits from `first` up to the first missing one that was never synced, as
-    /// recovery would. If synced ones are missing, returns the first of them and their number.
-    fn drop_torn_tail(&mut self, first: u64) -> Option<(u64, u64)> {
-        let mut end = first.max(self.synced + 1);
-        while self.commits.contains_key(&end) {
-            end += 1;
-        }
-        self.commits
-            .retain(|sequence, _| (first..end).contains(sequence));
-        let missing = (first..end).find(|sequence| !self.commits.contains_key(sequence))?;
-        Some((missing, end - first - self.commits.len() as u64))
+    /// Forgets the commits before `first`, and describes those up to `last` that are missing.
+    ///
+    /// Recovery takes a gap in unsynced commits for a crash's. It may as well be damage to commits
+    /// that had returned, so here it is a loss, and what comes after it is kept.
+    fn find_losses(&mut self, first: u64, last: u64) -> Option<String> {
+        self.commits = self.commits.split_off(&first);
+        let missing = (first..=last).find(|sequence| !self.commits.contains_key(sequence))?;
+        let count = last - first + 1 - self.commits.range(..=last).count() as u64;
+        Some(match missing <= self.synced {
+            true => {
+                format!("or its twin has lost {count} of its commits, from commit {missing} on")
+            }
+            false => format!(
+                "or its twin has lost {count} of its unsynced commits, from commit {missing} on, \
+                 to damage or to a crash"
+            ),
+        })
     }
 }
 
@@ -131,7 +160,8 @@ fn own_stamps(store: &Store) -> Vec<Stamp> {
         read_log(store, file, FIRST_FRAME, &mut start).ok()?;
         let identity: Identity = unseal(start.get(..SECTOR as usize)?)?;
         let stamp: Stamp = unseal(start.get(STAMP_OFFSET as usize..)?)?;
-        (identity.id == store.header.id && stamp.epoch < COUNTER_LIMIT).then_some(stamp)
+        let is_own = identity.id == store.header.id && stamp.file() == file;
+        (is_own && stamp.epoch < COUNTER_LIMIT).then_some(stamp)
     };
     let mut stamps: Vec<Stamp> = (0..2).filter_map(stamp_of).collect();
     stamps.sort_by_key(|stamp| stamp.epoch);

@@ -19,7 +19,7 @@ pub(crate) use feed::{Feed, SlotFeed};
 use super::Config;
 use super::buffer::Buffer;
 use super::catalog::directory::Directory;
-use super::catalog::{Catalog, Part, Table};
+use super::catalog::{Catalog, Part, SharedExtent, Table};
 use super::file::Store;
 use super::file::roots::Roots;
 use crate::error::Result;
@@ -165,6 +165,13 @@ impl Rebuilder {
         merged?;
         self.catalog.put(table);
         self.publish()
+    }
+
+    /// Writes `value` ahead of the load that will name it, if it is large enough for an extent.
+    pub(super) fn write_if_large(&mut self, value: &[u8]) -> Result<Option<SharedExtent>> {
+        let is_large = value.len() > self.pager.geometry.extent_bytes;
+        let written = is_large.then(|| self.pager.write_extent(value, 0));
+        written.transpose()
     }
 
     pub(super) fn publish(&mut self) -> Result<()> {

@@ -176,6 +176,7 @@ impl Remains {
             if read_roots()?.newest != root {
                 continue;
             }
+            drop(std::mem::take(&mut self.log));
             self.log = Scavenged::read(&store, Some(&root));
             if Stamp::after(&read_roots()?.newest) != Stamp::after(&root) {
                 continue;

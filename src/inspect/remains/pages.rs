@@ -26,10 +26,14 @@ pub(in crate::inspect) struct Pages<'a> {
 impl Pages<'_> {
     pub(in crate::inspect) fn read(self, run: Run) -> Vec<u8> {
         let mut bytes = vec![0; run.bytes() as usize];
-        if run.start < self.count {
-            let _ = self.file.read_around_faults(&mut bytes, run.offset());
-        }
+        self.fill(&mut bytes, run);
         bytes
+    }
+
+    fn fill(self, bytes: &mut [u8], run: Run) {
+        if run.start < self.count {
+            let _ = self.file.read_around_faults(bytes, run.offset());
+        }
     }
 
     pub(in crate::inspect) fn page(self, start: u64) -> Vec<u8> {
@@ -63,12 +67,13 @@ impl Pages<'_> {
                 vec![Damage::at(run.start, "the segment's size is impossible")],
             );
         }
-        let mut bytes = self.read(run);
-        let is_mended = mend_trailer(
-            &mut bytes[place.body_pages as usize * PAGE..],
-            place.checksum,
-        );
-        let segment = Segment::new(place, View::copy_of(&bytes));
+        let mut is_mended = false;
+        let view = View::in_memory(run.bytes() as usize, |bytes| {
+            self.fill(bytes, run);
+            let trailer = &mut bytes[place.body_pages as usize * PAGE..];
+            is_mended = mend_trailer(trailer, place.checksum);
+        });
+        let segment = Segment::new(place, view);
         let mut damage = segment.damaged_pages();
         damage.extend(is_mended.then(|| segment.damage(MENDED)));
         (segment.layout().is_ok().then_some(segment), damage)
@@ -83,7 +88,9 @@ impl Pages<'_> {
         if item.run().end() > self.count || item.len as usize > MAX_VALUE_BYTES {
             return Err(Damage::at(item.start.max(self.count), CUT_OFF));
         }
-        let extent = Extent::new(item, id, View::copy_of(&self.read(item.run())));
+        let run = item.run();
+        let view = View::in_memory(run.bytes() as usize, |bytes| self.fill(bytes, run));
+        let extent = Extent::new(item, id, view);
         extent.verify().map(|()| extent)
     }
 }

@@ -8,28 +8,36 @@
 //! ```
 //!
 //! So a position's last marker comes out first, and then its records in their order.
+//!
+//! A large value goes straight into the new file, and only its number through the sorter. The last
+//! byte of a record's sorted value says which of the two the bytes before it are.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 
 use crate::engine::Rebuild;
-use crate::engine::catalog::{Entry, Table, Value};
+use crate::engine::catalog::{Entry, SharedExtent, Table, Value};
 use crate::engine::fresh::Fresh;
 use crate::engine::rebuild::{Feed, SlotFeed};
 use crate::engine::sorter::{RunFeed, Sorted, Sorter};
 use crate::error::Result;
 use crate::format::operation::Operation;
-use crate::format::{TableId, read_at};
+use crate::format::{Damage, TableId, read_at};
 
 /// The source of a near record that cannot be a copy of another.
 pub(super) const ONLY_COPY: u32 = u32::MAX;
 /// Copies are looked for among this many different values of one key.
 const MOST_VALUES: usize = 1 << 20;
+const INLINE: u8 = 0;
+const EXTENT: u8 = 1;
 
 pub(super) struct Sorting<'a> {
     file: &'a mut Fresh,
     table: &'a Table,
     sorter: Sorter,
+    extents: Vec<SharedExtent>,
+    /// The value being pushed, as the sorter gets it.
+    tagged: Vec<u8>,
     arrivals: u64,
     bytes: u64,
 }
@@ -40,6 +48,8 @@ impl<'a> Sorting<'a> {
             file,
             table,
             sorter: Sorter::new(memory / 2, Rebuild::Manual),
+            extents: Vec::new(),
+            tagged: Vec::new(),
             arrivals: 0,
             bytes: 0,
         }
@@ -57,6 +67,10 @@ impl<'a> Sorting<'a> {
         let mut tag = [0; 12];
         tag[..8].copy_from_slice(&self.arrivals.to_be_bytes());
         tag[8..].copy_from_slice(&source.to_le_bytes());
+        if let Some(value) = value {
+            self.tag_value(value)?;
+        }
+        let value = value.map(|_| &self.tagged[..]);
         let (position, key, value) = match value {
             _ if self.table.is_exact() => (self.file.store.hasher.position(key), key, value),
             Some(_) => (position, &tag[..], value),
@@ -73,6 +87,22 @@ impl<'a> Sorting<'a> {
         self.sorter.push(&self.file.store, &operation)
     }
 
+    fn tag_value(&mut self, value: &[u8]) -> Result<()> {
+        self.tagged.clear();
+        match self.file.write_if_large(value)? {
+            Some(extent) => {
+                self.tagged.extend(self.extents.len().to_ne_bytes());
+                self.tagged.push(EXTENT);
+                self.extents.push(extent);
+            }
+            None => {
+                self.tagged.extend_from_slice(value);
+                self.tagged.push(INLINE);
+            }
+        }
+        Ok(())
+    }
+
     /// Writes the table, calling `tick` for each entry, and returns how many records it has.
     pub(super) fn finish(mut self, tick: impl FnMut()) -> Result<u64> {
         match &self.sorter.finish()? {
@@ -85,22 +115,44 @@ impl<'a> Sorting<'a> {
 
     fn write<'f>(self, mut feed: impl Feed<'f>, mut tick: impl FnMut()) -> Result<u64> {
         let (mut near, mut records) = (AtPosition::default(), 0);
-        let is_exact = self.table.is_exact();
+        let (is_exact, store) = (self.table.is_exact(), self.file.store.clone());
         self.file.add(self.table, self.bytes, || {
             while let Some(&entry) = feed.head() {
                 feed.advance()?;
                 tick();
-                if let Value::Bytes(value) = entry.value
-                    && (is_exact || near.keeps(entry.position, entry.key, value))
-                {
+                let Value::Bytes(sorted) = entry.value else {
+                    continue;
+                };
+                let (key, value) = match is_exact {
+                    true => (entry.key, untag(sorted, &self.extents)),
+                    false if near.is_hidden(entry.position, entry.key, sorted) => continue,
+                    false => (&[][..], untag(sorted, &self.extents)),
+                };
+                let is_copy = !is_exact
+                    && near
+                        .is_copy(entry.key, value)
+                        .map_err(store.blame(self.table))?;
+                if !is_copy {
                     records += 1;
-                    let key = if is_exact { entry.key } else { &[] };
-                    return Ok(Some(Entry { key, ..entry }));
+                    let position = entry.position;
+                    return Ok(Some(Entry {
+                        position,
+                        key,
+                        value,
+                    }));
                 }
             }
             Ok(None)
         })?;
         Ok(records)
+    }
+}
+
+fn untag<'a>(tagged: &'a [u8], extents: &'a [SharedExtent]) -> Value<'a> {
+    let (bytes, form) = tagged.split_at(tagged.len() - 1);
+    match read_at::<usize>(bytes, 0).filter(|_| form == [EXTENT]) {
+        Some(number) => Value::Extent(&extents[number]),
+        None => Value::Bytes(bytes),
     }
 }
 
@@ -123,23 +175,32 @@ struct Copies {
 }
 
 impl AtPosition {
-    fn keeps(&mut self, position: u64, tag: &[u8], value: &[u8]) -> bool {
+    /// Whether the entry is a marker, or a record that came before one.
+    fn is_hidden(&mut self, position: u64, tag: &[u8], value: &[u8]) -> bool {
         if position != self.position {
             (self.position, self.last_marker) = (position, 0);
             self.copies.clear();
             self.copies.shrink_to(16);
         }
         let arrival = |bytes| read_at(bytes, 0).map_or(0, u64::from_be_bytes);
-        let Some(source) = read_at::<u32>(tag, 8) else {
+        if tag.is_empty() {
             self.last_marker = arrival(value);
-            return false;
-        };
-        if arrival(tag) < self.last_marker {
-            return false;
-        }
-        if source == ONLY_COPY || self.copies.len() >= MOST_VALUES {
             return true;
         }
+        arrival(tag) < self.last_marker
+    }
+
+    /// Whether another source has given this record already.
+    fn is_copy(&mut self, tag: &[u8], value: Value<'_>) -> Result<bool, Damage> {
+        let source = read_at(tag, 8).unwrap_or(ONLY_COPY);
+        if source == ONLY_COPY || self.copies.len() >= MOST_VALUES {
+            return Ok(false);
+        }
+        let value = match value {
+            Value::Bytes(bytes) => bytes,
+            Value::Extent(extent) => extent.value()?,
+            Value::Marker => &[],
+        };
         let hash = [0, 1].map(|half| self.hasher.hash_one((half, value)));
         let copies = self.copies.entry(hash).or_default();
         copies.in_source = if copies.source == source {
@@ -150,6 +211,6 @@ impl AtPosition {
         copies.source = source;
         let is_more = copies.in_source > copies.kept;
         copies.kept += u32::from(is_more);
-        is_more
+        Ok(!is_more)
     }
 }
