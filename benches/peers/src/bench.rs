@@ -14,6 +14,7 @@ use crate::records::Load;
 use crate::report::{Scores, Table, Target, Unit};
 use crate::stores::Stores;
 use crate::workloads::Workload;
+use crate::workloads::cliffs::Cliff;
 
 #[derive(Args)]
 pub struct Options {
@@ -31,6 +32,9 @@ pub struct Options {
         value_name = "WORKLOADS"
     )]
     pub skip: Vec<Workload>,
+    /// Cases of the cliffs workload to run, separated by commas [default: all]
+    #[arg(long, value_delimiter = ',')]
+    pub cliffs: Vec<Cliff>,
     /// Engines to run, separated by commas [default: all that were built]
     #[arg(long, value_delimiter = ',')]
     pub engines: Vec<Engine>,
@@ -52,7 +56,7 @@ pub struct Options {
     /// Draw the two SVG plots into this folder
     #[arg(long)]
     pub plots: Option<PathBuf>,
-    /// The folder of real files for the near-files workload
+    /// The folder of real files for near-files and live-files
     #[arg(long, env = "DICTDB_DATA")]
     pub data: Option<PathBuf>,
 }
@@ -84,6 +88,7 @@ impl Bench {
             race: Race {
                 rounds: options.rounds,
                 turn_limit: Duration::from_nanos(50 * options.size),
+                settles: true,
             },
             warm: OnceCell::new(),
             options,

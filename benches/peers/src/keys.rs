@@ -42,6 +42,13 @@ impl Random {
         Query::between(points[first].key, points[first + results - 1].key)
     }
 
+    /// A query at one key, anywhere in the gap between two neighbours among `points`.
+    pub fn between_neighbours(&mut self, points: &[Point]) -> Query {
+        let first = self.below(points.len() as u64 - 1) as usize;
+        let key = points[first].key + self.below(points[first + 1].key - points[first].key);
+        Query::between(key, key)
+    }
+
     pub fn shuffled<T: Clone>(&mut self, items: &[T]) -> Vec<T> {
         let mut items = items.to_vec();
         for last in (1..items.len()).rev() {
@@ -90,28 +97,27 @@ pub enum Spread {
     Uniform,
     /// Event times: runs of 1 to 10,000 events, each run at its own rate, over six decades.
     Bursty,
-    /// A thousand bell curves, whose widths range over six decades.
-    Clustered,
+    /// So many bell curves, whose widths range over six decades.
+    Clustered(u64),
 }
 
 impl Spread {
-    pub const ALL: [Self; 3] = [Self::Uniform, Self::Bursty, Self::Clustered];
+    pub const ALL: [Self; 3] = [Self::Uniform, Self::Bursty, Self::Clustered(1000)];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Uniform => "uniform",
             Self::Bursty => "bursty",
-            Self::Clustered => "clustered",
+            Self::Clustered(_) => "clustered",
         }
     }
 
     /// Sorted, and distinct, so that the peers need no support for duplicates.
     pub fn points(self, count: u64) -> Vec<Point> {
-        let mut random = Random::new(self as u64);
         let mut keys: Vec<u64> = match self {
             Self::Uniform => (0..count).map(mix).collect(),
-            Self::Bursty => bursty(&mut random, count),
-            Self::Clustered => clustered(&mut random, count),
+            Self::Bursty => bursty(&mut Random::new(1), count),
+            Self::Clustered(clusters) => clustered(&mut Random::new(2), count, clusters),
         };
         keys.sort_unstable();
         let mut next_free = 0;
@@ -138,8 +144,8 @@ fn bursty(random: &mut Random, count: u64) -> Vec<u64> {
     times.collect()
 }
 
-fn clustered(random: &mut Random, count: u64) -> Vec<u64> {
-    let clusters: Vec<(u64, f64)> = (0..1000)
+fn clustered(random: &mut Random, count: u64, clusters: u64) -> Vec<u64> {
+    let clusters: Vec<(u64, f64)> = (0..clusters)
         .map(|_| {
             (
                 (1 << 60) + random.below(1 << 56),

@@ -17,6 +17,8 @@ pub struct Race {
     pub rounds: u64,
     /// A turn ends with the first part that takes it past this.
     pub turn_limit: Duration,
+    /// Whether background threads may finish their work after each turn.
+    pub settles: bool,
 }
 
 impl Race {
@@ -24,6 +26,14 @@ impl Race {
     pub fn to_the_end(self) -> Self {
         Self {
             turn_limit: Duration::MAX,
+            ..self
+        }
+    }
+
+    /// For live tables: an engine gets no time off the clock to tidy them.
+    pub fn unsettled(self) -> Self {
+        Self {
+            settles: false,
             ..self
         }
     }
@@ -55,16 +65,18 @@ impl Race {
                 let turn = take_turn(entrant, &operations).with_context(|| engine.to_string())?;
                 referee.compare(engine, &turn.answers)?;
                 scores.push(engine, turn.nanoseconds_each);
-                settle()?;
+                if self.settles {
+                    settle()?;
+                }
             }
         }
         Ok(scores)
     }
 
-    pub fn turn<Op>(
+    pub fn turn<'a, Op>(
         self,
-        operations: &[Op],
-        mut ask: impl FnMut(&[Op]) -> Result<Answer>,
+        operations: &'a [Op],
+        mut ask: impl FnMut(&'a [Op]) -> Result<Answer>,
     ) -> Result<Turn> {
         let (mut total, mut done, mut answers) = (0.0, 0, Vec::new());
         for part in operations.chunks(operations.len().div_ceil(PARTS)) {

@@ -16,6 +16,10 @@ pub fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
     Ok((start.elapsed().as_nanos() as f64, result))
 }
 
+pub fn sleep_until(time: Instant) {
+    thread::sleep(time.saturating_duration_since(Instant::now()));
+}
+
 /// Waits for background threads to go idle, so that one engine's work is not done in another's turn.
 pub fn settle() -> Result<()> {
     const PATIENCE: Duration = Duration::from_secs(60);

@@ -115,6 +115,28 @@ impl Store for Dictdb {
         Ok(answer)
     }
 
+    fn near_many(&self, centres: &[u64], distance: u64) -> Result<Answer> {
+        let (snapshot, mut answer) = (self.db.read()?, Answer::default());
+        for &centre in centres {
+            for hit in snapshot.near(&self.near, centre, distance)? {
+                let (key, value) = hit?;
+                answer.hit(key, value);
+            }
+        }
+        Ok(answer)
+    }
+
+    fn nearest(&self, queries: &[Query]) -> Result<Answer> {
+        let (snapshot, mut answer) = (self.db.read()?, Answer::default());
+        for query in queries {
+            if let Some(hit) = snapshot.nearest(&self.near, query.centre)?.next() {
+                let (key, value) = hit?;
+                answer.hit(key, value);
+            }
+        }
+        Ok(answer)
+    }
+
     fn sync(&self) -> Result<()> {
         Ok(self.db.sync()?)
     }

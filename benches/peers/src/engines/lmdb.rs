@@ -139,6 +139,20 @@ impl Store for Lmdb {
         Ok(answer)
     }
 
+    fn nearest(&self, queries: &[Query]) -> Result<Answer> {
+        let (tx, mut answer) = (self.env.read_txn()?, Answer::default());
+        for &Query { centre, .. } in queries {
+            // heed has no cursor that turns round. The second descent finds its pages in cache.
+            let above = self.near.get_greater_than_or_equal_to(&tx, &centre)?;
+            let below = self.near.get_lower_than(&tx, &centre)?;
+            let sides = below.into_iter().chain(above);
+            if let Some((key, value)) = sides.min_by_key(|(key, _)| key.abs_diff(centre)) {
+                answer.hit(key, value);
+            }
+        }
+        Ok(answer)
+    }
+
     fn sync(&self) -> Result<()> {
         Ok(self.env.force_sync()?)
     }

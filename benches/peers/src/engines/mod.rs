@@ -13,7 +13,7 @@ use std::any::Any;
 use std::fmt;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::ValueEnum;
 
 pub use self::dictdb::Dictdb;
@@ -60,7 +60,7 @@ impl Engine {
             #[cfg(feature = "tkrzw")]
             Self::Tkrzw => tkrzw::Tkrzw::open(folder, settings).map(boxed),
             #[cfg(not(feature = "tkrzw"))]
-            Self::Tkrzw => anyhow::bail!("tkrzw needs a build with `--features tkrzw`"),
+            Self::Tkrzw => bail!("tkrzw needs a build with `--features tkrzw`"),
         };
         let store = store.with_context(|| format!("opening {}", folder.display()))?;
         Ok(Entrant {
@@ -156,6 +156,17 @@ pub trait Store: Any + Sync {
 
     /// Answers every query in one snapshot.
     fn near(&self, queries: &[Query]) -> Result<Answer>;
+
+    /// As `near` with one distance for all, through the engine's batched query if it has one.
+    fn near_many(&self, centres: &[u64], distance: u64) -> Result<Answer> {
+        let queries = centres.iter().map(|&centre| Query { centre, distance });
+        self.near(&queries.collect::<Vec<_>>())
+    }
+
+    /// Finds the record closest to each query's centre, the lower of two, in one snapshot.
+    fn nearest(&self, _queries: &[Query]) -> Result<Answer> {
+        bail!("only dictdb and LMDB are asked for the nearest record")
+    }
 
     fn sync(&self) -> Result<()>;
 

@@ -5,12 +5,16 @@ use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, ensure};
 
+use super::live::{Access, Arrival, LiveTables};
 use super::near::{Dataset, trace_rows};
 use crate::bench::Bench;
 use crate::engines::Engine::{Dictdb, Lmdb};
 use crate::engines::{Entrant, Settings};
 use crate::keys::Random;
+use crate::race::Race;
 use crate::records::{Point, Query};
+use crate::report::Scores;
+use crate::report::Target::Beat;
 
 struct Column {
     file: &'static str,
@@ -47,54 +51,85 @@ const COLUMNS: [Column; 5] = [
     },
 ];
 
-pub fn run(bench: &Bench) -> Result<()> {
-    let Some(folder) = &bench.options.data else {
-        eprintln!("near-files is left out: it needs --data or DICTDB_DATA");
-        return Ok(());
-    };
-    for column in &COLUMNS {
+pub fn compacted(bench: &Bench) -> Result<()> {
+    for table in FileTable::read_all(bench)? {
+        let name = format!("near, {}", table.title());
+        let entrants = table.data.open_compacted(bench, &[Dictdb, Lmdb])?;
+        bench.time_row(&name, &table.race(bench, bench.race, &entrants)?, &[]);
+        trace_rows(bench, &name, &entrants, &table.queries(bench, 0), true)?;
+    }
+    Ok(())
+}
+
+pub fn live(bench: &Bench) -> Result<()> {
+    for table in FileTable::read_all(bench)? {
+        let live = LiveTables::write(bench, &table.data, Arrival::Random, Access::Read)?;
+        live.check_and_rest(&table.data)?;
+        bench.time_row(
+            &format!("live, {}", table.title()),
+            &table.race(bench, bench.race.unsettled(), &live.entrants)?,
+            &[Beat(1.0, &[Lmdb])],
+        );
+    }
+    Ok(())
+}
+
+/// A column's values, and the table that they make.
+struct FileTable {
+    column: &'static Column,
+    numbers: Vec<f64>,
+    data: Dataset,
+}
+
+impl FileTable {
+    /// None, if no folder was given.
+    fn read_all(bench: &Bench) -> Result<Vec<Self>> {
+        let Some(folder) = &bench.options.data else {
+            eprintln!("the real files are left out: they need --data or DICTDB_DATA");
+            return Ok(Vec::new());
+        };
+        COLUMNS
+            .iter()
+            .map(|column| Self::read(folder, column))
+            .collect()
+    }
+
+    fn read(folder: &Path, column: &'static Column) -> Result<Self> {
         let path = folder.join(column.file);
         let numbers = column
             .read(&path)
             .with_context(|| format!("reading {}", path.display()))?;
-        let mut points: Vec<_> = numbers
-            .iter()
-            .zip(0..)
-            .map(|(&x, id)| Point {
-                key: column.key(x),
-                id,
-            })
-            .collect();
+        let keys = numbers.iter().map(|&number| column.key(number));
+        let mut points: Vec<_> = keys.zip(0..).map(|(key, id)| Point { key, id }).collect();
         points.sort_unstable();
-        let settings = Settings {
-            duplicates: true,
-            ..Settings::near()
-        };
         let data = Dataset {
             name: format!("{} {}", column.file, column.name),
             points,
-            settings,
+            settings: Settings {
+                duplicates: true,
+                ..Settings::near()
+            },
         };
-
-        let queries = |round| column.queries(&numbers, bench.options.size / 500, round);
-        let race = |name: &str, entrants: &[Entrant]| {
-            let scores = bench
-                .race
-                .run(entrants, queries, |store, queries| store.near(queries))?;
-            bench.time_row(name, &scores, &[]);
-            anyhow::Ok(())
-        };
-        let name = format!("near, {} within {}", data.name, column.distance);
-        let compacted = data.open_compacted(bench, &[Dictdb, Lmdb])?;
-        race(&name, &compacted)?;
-        trace_rows(bench, &name, &compacted, &queries(0), true)?;
-        let scratch = bench.stores.temporary()?;
-        race(
-            &format!("{name}, after random inserts"),
-            &data.open_inserted(bench, &scratch)?,
-        )?;
+        Ok(Self {
+            column,
+            numbers,
+            data,
+        })
     }
-    Ok(())
+
+    fn title(&self) -> String {
+        format!("{} within {}", self.data.name, self.column.distance)
+    }
+
+    fn queries(&self, bench: &Bench, round: u64) -> Vec<Query> {
+        self.column
+            .queries(&self.numbers, bench.options.size / 500, round)
+    }
+
+    fn race(&self, bench: &Bench, race: Race, entrants: &[Entrant]) -> Result<Scores> {
+        let queries = |round| self.queries(bench, round);
+        race.run(entrants, queries, |store, queries| store.near(queries))
+    }
 }
 
 impl Column {

@@ -1,8 +1,10 @@
 //! The workloads, in the order in which they run.
 
+pub mod cliffs;
 mod durable;
 mod files;
 mod latency;
+mod live;
 mod lookups;
 mod mixed;
 mod near;
@@ -48,6 +50,14 @@ pub enum Workload {
     NearInserted,
     NearCold,
     NearFiles,
+    NearMany,
+    LiveSmall,
+    LiveUniform,
+    LiveClustered,
+    LiveOrdered,
+    LiveWriter,
+    LiveFiles,
+    Cliffs,
     Append,
     Scale,
 }
@@ -61,7 +71,7 @@ impl Workload {
         ) {
             bench.close_warm();
         }
-        let dictdb_alone = matches!(self, Processes | Overwrite | Scale);
+        let dictdb_alone = matches!(self, Processes | Overwrite | Cliffs | Scale);
         if dictdb_alone && !bench.options.engines.contains(&Engine::Dictdb) {
             return Ok(());
         }
@@ -87,7 +97,15 @@ impl Workload {
             Near => near::compacted(bench),
             NearInserted => near::inserted(bench),
             NearCold => near::cold(bench),
-            NearFiles => files::run(bench),
+            NearFiles => files::compacted(bench),
+            NearMany => near::many(bench),
+            LiveSmall => live::small(bench),
+            LiveUniform => live::uniform(bench),
+            LiveClustered => live::clustered(bench),
+            LiveOrdered => live::ordered(bench),
+            LiveWriter => live::beside_writer(bench),
+            LiveFiles => files::live(bench),
+            Cliffs => cliffs::run(bench),
             Append => near::append(bench),
             Scale => scale::run(bench),
         }

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use tempfile::TempDir;
 
 use crate::bench::Bench;
-use crate::engines::Engine::{self, Dictdb, Lmdb};
+use crate::engines::Engine::{self, Dictdb, Lmdb, Redb};
 use crate::engines::{Entrant, Settings, Store};
 use crate::keys::{Random, Spread};
 use crate::race::{Referee, rotated};
@@ -25,10 +25,13 @@ pub struct Dataset {
 
 impl Dataset {
     fn generated(bench: &Bench, spread: Spread) -> Self {
-        let points = spread.points(2 * bench.options.size);
+        Self::of(spread, 2 * bench.options.size)
+    }
+
+    pub fn of(spread: Spread, records: u64) -> Self {
         Self {
             name: format!("{} keys", spread.name()),
-            points,
+            points: spread.points(records),
             settings: Settings::near(),
         }
     }
@@ -43,7 +46,7 @@ impl Dataset {
 
     /// dictdb and LMDB after inserts in random order. dictdb's store, in `folder`, is filled last
     /// and by ordinary commits, and stays open, so its buffer and upper levels are in use.
-    pub fn open_inserted(&self, bench: &Bench, folder: &TempDir) -> Result<Vec<Entrant>> {
+    fn open_inserted(&self, bench: &Bench, folder: &TempDir) -> Result<Vec<Entrant>> {
         let open = |engine: Engine| {
             if engine == Lmdb {
                 return self
@@ -65,12 +68,7 @@ impl Dataset {
     }
 
     fn load(&self, bench: &Bench, engine: Engine, sorted: bool) -> Result<PathBuf> {
-        let order = if sorted { "sorted" } else { "unsorted" };
-        let name = format!(
-            "near-{}-{}-{order}",
-            self.name.replace(' ', "-"),
-            self.points.len()
-        );
+        let name = self.store_name(if sorted { "sorted" } else { "unsorted" });
         bench.stores.shared(engine, &name, self.settings, |store| {
             if sorted {
                 store.load_near(&mut self.points.iter().copied(), true)?;
@@ -84,17 +82,26 @@ impl Dataset {
         })
     }
 
-    /// Reads the whole table, which checks it and warms the caches.
+    /// The name of a shared store that was written in this `way`.
+    pub fn store_name(&self, way: &str) -> String {
+        let name = self.name.replace(' ', "-");
+        format!("near-{name}-{}-{way}", self.points.len())
+    }
+
     fn checked(&self, entrant: Entrant) -> Result<Entrant> {
+        self.check(&entrant).map(|()| entrant)
+    }
+
+    /// Reads the whole table, which checks it and warms the caches.
+    pub fn check(&self, entrant: &Entrant) -> Result<()> {
         let expected = Answer::of_points(self.points.iter().copied());
         let answer = entrant.store.near(&[Query::EVERYTHING])?;
         answer
             .must_be(expected)
-            .with_context(|| format!("scanning {}", entrant.engine))?;
-        Ok(entrant)
+            .with_context(|| format!("scanning {}", entrant.engine))
     }
 
-    fn queries(&self, results: usize, count: u64, round: u64) -> Vec<Query> {
+    pub fn queries(&self, results: usize, count: u64, round: u64) -> Vec<Query> {
         let mut random = Random::new(round << 32 | results as u64);
         (0..count)
             .map(|_| random.query(&self.points, results))
@@ -141,6 +148,24 @@ pub fn compacted(bench: &Bench) -> Result<()> {
             &[AtMost(1.3)],
         )?;
     }
+    Ok(())
+}
+
+pub fn many(bench: &Bench) -> Result<()> {
+    let data = Dataset::generated(bench, Spread::Uniform);
+    let entrants = data.open_compacted(bench, &[Dictdb, Lmdb])?;
+    // Five gaps on each side hold ten records on average.
+    let distance = u64::MAX / data.points.len() as u64 * 5;
+    let centres = |round| {
+        let mut random = Random::new(round);
+        (0..bench.lookups()).map(|_| random.word()).collect()
+    };
+    let ask = |store: &dyn Store, centres: &[u64]| store.near_many(centres, distance);
+    bench.time_row(
+        "near_many, 10 results each, per query (LMDB: a cursor)",
+        &bench.race.run(&entrants, centres, ask)?,
+        &[Beat(8.0, &[Lmdb])],
+    );
     Ok(())
 }
 
@@ -219,19 +244,19 @@ pub fn append(bench: &Bench) -> Result<()> {
                     (bytes_written()?[0] - before) as f64 / data.data_bytes() as f64,
                 );
             }
-            data.checked(entrant)?;
+            data.check(&entrant)?;
         }
     }
     bench.time_row(
         "time-ordered appends in batches of 1,000, per record",
         &times,
-        &[],
+        &[Beat(1.5, &[Redb])],
     );
     bench.table.row(
         "bytes written per byte appended, by write calls",
         Unit::Number,
         &written,
-        &[],
+        &[AtMost(2.2)],
     );
     Ok(())
 }

@@ -1,0 +1,304 @@
+//! Awkward uses of dictdb, each against a plain one that makes the same calls.
+
+use std::hint::black_box;
+use std::ops::Range;
+use std::thread;
+
+use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
+use dictdb::{Durability, Options, Snapshot, Transaction};
+use tempfile::TempDir;
+
+use super::live::{COMMIT, PAUSE};
+use crate::bench::Bench;
+use crate::engines::{Dictdb, Settings};
+use crate::records::{NearValue, Point, key, mix};
+use crate::report::Target::Within;
+use crate::report::{Scores, Unit, count, median};
+use crate::system::timed;
+
+/// How long a call is repeated in a round.
+const ROUND_NANOSECONDS: f64 = 1e7;
+/// The key that the awkward records gather at, in the middle of a thousand others.
+const BUSY_KEY: u64 = 500_500;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Cliff {
+    Queue,
+    RemoveRecord,
+    Duplicates,
+    Churn,
+    OldSnapshot,
+    Tables,
+    ReadOnlyOpen,
+}
+
+pub fn run(bench: &Bench) -> Result<()> {
+    let (size, chosen) = (bench.options.size, &bench.options.cliffs);
+    for cliff in Cliff::value_variants() {
+        match cliff {
+            _ if !chosen.is_empty() && !chosen.contains(cliff) => {}
+            Cliff::Queue => queue(bench, size / 25)?,
+            Cliff::RemoveRecord => remove_record(bench, size / 250)?,
+            Cliff::Duplicates => duplicates(bench, size / 250)?,
+            Cliff::Churn => churn(bench, size / 50)?,
+            Cliff::OldSnapshot => old_snapshot(bench, size / 50)?,
+            Cliff::Tables => tables(bench, (size / 2500).max(10))?,
+            Cliff::ReadOnlyOpen => read_only_open(bench, size * 3 / 50)?,
+        }
+    }
+    Ok(())
+}
+
+fn queue(bench: &Bench, removed: u64) -> Result<()> {
+    for (compacted, which) in [(false, "a queue"), (true, "a compacted queue")] {
+        let cases = Case::pair(bench, [0, removed], |case, front| {
+            case.commit_each(0..removed + 1000, |tx, at| case.insert(tx, at, at))?;
+            if compacted {
+                case.store.db.compact()?;
+            }
+            case.commit_each(0..front, |tx, at| Ok(tx.remove(&case.store.near, at)?))
+        })?;
+        let after = format!("after {} were removed from its front", count(removed));
+        compare(
+            bench,
+            &format!("first of {which}, {after}"),
+            &cases,
+            |case| {
+                let (snapshot, front) = (case.store.db.read()?, case.size);
+                repeat(|| must_be(snapshot.range(&case.store.near, ..)?.next(), front, front))
+            },
+        )?;
+        compare(bench, "nearest at that place", &cases, |case| {
+            let (snapshot, front) = (case.store.db.read()?, case.size);
+            repeat(|| {
+                must_be(
+                    snapshot.nearest(&case.store.near, front)?.next(),
+                    front,
+                    front,
+                )
+            })
+        })?;
+    }
+    Ok(())
+}
+
+fn remove_record(bench: &Bench, records: u64) -> Result<()> {
+    for (which, at_random) in [("the oldest", false), ("any", true)] {
+        let cases = Case::pair(bench, [20, records], Case::fill_busy_key)?;
+        let name = format!("remove_record of {which} of {} at a key", count(records));
+        let mut steps = [0, 0];
+        compare(bench, &name, &cases, |case| {
+            let step = &mut steps[usize::from(case.size == records)];
+            let (mut total, first) = (0.0, *step);
+            while total < ROUND_NANOSECONDS && *step < first + 200 {
+                let id = if at_random { mix(*step) } else { *step } % case.size;
+                let remove = |tx: &mut Transaction| {
+                    let found =
+                        tx.remove_record(&case.store.near, BUSY_KEY, value(BUSY_KEY, id))?;
+                    ensure!(found, "record {id} was not found");
+                    Ok(())
+                };
+                total += timed(|| case.commit(remove))?.0;
+                // Put back off the clock, so that the key keeps its size.
+                case.commit(|tx| case.insert(tx, BUSY_KEY, id))?;
+                *step += 1;
+            }
+            Ok(total / (*step - first) as f64)
+        })?;
+    }
+    Ok(())
+}
+
+fn duplicates(bench: &Bench, records: u64) -> Result<()> {
+    let cases = Case::pair(bench, [20, records], Case::fill_busy_key)?;
+    let name = format!("first of nearest, beside {} at a key", count(records));
+    compare(bench, &name, &cases, |case| {
+        let (snapshot, table) = (case.store.db.read()?, &case.store.near);
+        repeat(|| must_be(snapshot.nearest(table, BUSY_KEY + 1)?.next(), BUSY_KEY, 0))
+    })
+}
+
+fn churn(bench: &Bench, times: u64) -> Result<()> {
+    let cases = Case::pair(bench, [1, times], |case, times| {
+        case.fill_busy_key(1)?;
+        (1..=times).try_for_each(|id| {
+            case.commit(|tx| {
+                tx.remove(&case.store.near, BUSY_KEY)?;
+                case.insert(tx, BUSY_KEY, id)
+            })
+        })
+    })?;
+    let name = format!("near at a key removed and inserted {} times", count(times));
+    compare(bench, &name, &cases, |case| {
+        let snapshot = case.store.db.read()?;
+        repeat(|| {
+            let mut hits = snapshot.near(&case.store.near, BUSY_KEY, 1)?;
+            must_be(hits.next(), BUSY_KEY, case.size)?;
+            ensure!(hits.next().is_none(), "a removed record was found");
+            Ok(())
+        })
+    })
+}
+
+fn old_snapshot(bench: &Bench, overwrites: u64) -> Result<()> {
+    let mut snapshots = Vec::new();
+    let cases = Case::pair(bench, [0, overwrites], |case, overwrites| {
+        let put = |id| case.commit(|tx| Ok(tx.put(&case.store.exact, key(0), value(0, id))?));
+        put(0)?;
+        snapshots.push(case.store.db.read()?);
+        (1..=overwrites).try_for_each(put)
+    })?;
+    let name = format!(
+        "get through a snapshot {} overwrites old",
+        count(overwrites)
+    );
+    compare(bench, &name, &cases, |case| {
+        let snapshot = &snapshots[usize::from(case.size == overwrites)];
+        repeat(|| get_first(snapshot, &case.store.exact))
+    })
+}
+
+fn tables(bench: &Bench, tables: u64) -> Result<()> {
+    let names: Vec<_> = (0..tables).map(|n| format!("table {n:05}")).collect();
+    let cases = Case::pair(bench, [5, tables], |case, tables| {
+        let mut names = names.iter().take(tables as usize);
+        names.try_for_each(|name| Ok(case.store.db.exact_table(name).map(drop)?))
+    })?;
+    let name = format!("opening one table of {}", count(tables));
+    compare(bench, &name, &cases, |case| {
+        let mut names = names[..case.size as usize].iter().cycle();
+        repeat(|| {
+            black_box(
+                case.store
+                    .db
+                    .exact_table(names.next().context("no names")?)?,
+            );
+            Ok(())
+        })
+    })
+}
+
+fn read_only_open(bench: &Bench, records: u64) -> Result<()> {
+    let cases = Case::pair(bench, [1, records], |case, records| {
+        let put =
+            |tx: &mut Transaction, id| Ok(tx.put(&case.store.exact, key(id), value(0, id))?);
+        case.commit_each(0..records, put)
+    })?;
+    thread::sleep(PAUSE);
+    let name = format!(
+        "read-only open and get, beside a writer idle for 2 s after {} puts",
+        count(records)
+    );
+    compare(bench, &name, &cases, |case| {
+        repeat(|| {
+            let reader = Options::new().read_only(true).open(&case.store.path)?;
+            let table = reader.exact_table(case.store.exact.name())?;
+            get_first(&reader.read()?, &table)
+        })
+    })
+}
+
+/// A database in one of the two states that are compared.
+struct Case {
+    store: Dictdb,
+    /// How much there is of whatever makes the use awkward.
+    size: u64,
+    _folder: TempDir,
+}
+
+impl Case {
+    /// The plain case and the awkward one.
+    fn pair(
+        bench: &Bench,
+        sizes: [u64; 2],
+        mut prepare: impl FnMut(&Self, u64) -> Result<()>,
+    ) -> Result<[Self; 2]> {
+        let [plain, awkward] = sizes.map(|size| {
+            let folder = bench.stores.temporary()?;
+            let case = Self {
+                store: Dictdb::open(folder.path(), Settings::default())?,
+                size,
+                _folder: folder,
+            };
+            prepare(&case, size).map(|()| case)
+        });
+        Ok([plain?, awkward?])
+    }
+
+    fn commit(&self, change: impl FnOnce(&mut Transaction) -> Result<()>) -> Result<()> {
+        let mut tx = self.store.db.write()?;
+        change(&mut tx)?;
+        Ok(tx.commit_with(Durability::Buffered)?)
+    }
+
+    fn commit_each(
+        &self,
+        ids: Range<u64>,
+        change: impl Fn(&mut Transaction, u64) -> Result<()>,
+    ) -> Result<()> {
+        ids.clone().step_by(COMMIT).try_for_each(|first| {
+            let mut ids = (first..ids.end).take(COMMIT);
+            self.commit(|tx| ids.try_for_each(|id| change(tx, id)))
+        })
+    }
+
+    fn insert(&self, tx: &mut Transaction, key: u64, id: u64) -> Result<()> {
+        Ok(tx.insert(&self.store.near, key, value(key, id))?)
+    }
+
+    fn fill_busy_key(&self, records: u64) -> Result<()> {
+        self.commit_each(0..1000, |tx, id| self.insert(tx, id * 1000, id))?;
+        self.commit_each(0..records, |tx, id| self.insert(tx, BUSY_KEY, id))
+    }
+}
+
+/// Prints one row. `measure` gives the nanoseconds that a call takes.
+fn compare(
+    bench: &Bench,
+    name: &str,
+    [plain, awkward]: &[Case; 2],
+    mut measure: impl FnMut(&Case) -> Result<f64>,
+) -> Result<()> {
+    let (mut plain_times, mut awkward_times) = (Vec::new(), Vec::new());
+    for _ in 0..bench.race.rounds {
+        awkward_times.push(measure(awkward).with_context(|| name.to_owned())?);
+        plain_times.push(measure(plain).with_context(|| format!("{name}: the plain case"))?);
+    }
+    let baseline = median(&plain_times).context("no rounds")?;
+    bench.time_row(
+        &format!("{name} (plain: {})", Unit::Nanoseconds.show(baseline)),
+        &Scores::ours(awkward_times),
+        &[Within(5.0, "plain", baseline)],
+    );
+    Ok(())
+}
+
+/// Nanoseconds for each call. Batches double, so the clock is seldom read.
+fn repeat(mut call: impl FnMut() -> Result<()>) -> Result<f64> {
+    let (mut total, mut calls) = (0.0, 0u64);
+    while total < ROUND_NANOSECONDS / 2.0 {
+        total += timed(|| (0..=calls).try_for_each(|_| call()))?.0;
+        calls = 2 * calls + 1;
+    }
+    Ok(total / calls as f64)
+}
+
+fn value(key: u64, id: u64) -> NearValue {
+    Point { key, id }.value()
+}
+
+fn must_be(hit: Option<dictdb::Result<(u64, &[u8])>>, key: u64, id: u64) -> Result<()> {
+    let hit = hit.transpose()?;
+    ensure!(
+        hit == Some((key, &value(key, id)[..])),
+        "wrong answer: got {hit:?}, expected record {id} at {key}"
+    );
+    Ok(())
+}
+
+fn get_first(snapshot: &Snapshot, table: &dictdb::ExactTable) -> Result<()> {
+    let found = snapshot.get(table, black_box(key(0)))?;
+    ensure!(found == Some(&value(0, 0)), "wrong answer: got {found:?}");
+    Ok(())
+}
