@@ -46,6 +46,8 @@ mod iterators;
 mod key;
 mod load;
 mod options;
+#[cfg(feature = "rows")]
+pub mod rows;
 mod segment;
 #[cfg(feature = "simulation")]
 pub mod simulation;

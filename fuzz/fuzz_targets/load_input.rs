@@ -1,91 +1,107 @@
-//! Feeds arbitrary bytes to the parsers behind `dictdb load`. The first byte chooses the flags.
+//! Feeds arbitrary bytes to `dictdb::rows`, as a file to load and to join, and as a table's
+//! metadata and row. The first two bytes choose the options.
 //!
-//! Refusing the input is fine. A panic, a hang, or a row that cannot be read back is not.
+//! Refusing the input is fine. A panic or a hang is not, nor is a row that cannot be read back, or
+//! that a join of the file with its own table misses.
 
 #![no_main]
 
-// The program uses more of these modules than the fuzzer can reach.
-#[allow(dead_code)]
-#[path = "../../tools/dictdb/input/mod.rs"]
-mod input;
-#[allow(dead_code)]
-#[path = "../../tools/dictdb/row/mod.rs"]
-mod row;
-
 use std::io::Cursor;
 
-use input::keyed::NearColumn;
-use input::options::{Format, InputOptions};
-use input::survey::Value;
-use input::{Entry, Wanted};
+use dictdb::rows::{InputFormat, Join, Load, ReadOptions, RowError, RowTable, Search};
+use dictdb::simulation::SimulatedDisk;
+use dictdb::{Database, Options, Rebuild, TableKind};
 use libfuzzer_sys::fuzz_target;
-use row::Layout;
 
 fuzz_target!(|data: &[u8]| {
-    let Some((&flags, file)) = data.split_first() else {
+    let Some((&flags, file)) = data.split_first_chunk() else {
         return;
     };
-    let _ = load(flags, file);
-    // Stored metadata and rows come from a file too.
-    let _ = Layout::from_metadata(file);
-    let _ = input::fields::split_row(&String::from_utf8_lossy(file));
+    let flags = Flags(u16::from_le_bytes(flags));
+    let column = if flags.is_set(7) { "key" } else { "1" };
+    let load = if flags.is_set(8) {
+        Load::exact(column)
+    } else {
+        Load::near(column)
+    };
+    let Ok(pending) = load
+        .options(flags.options())
+        .read(Cursor::new(file.to_vec()))
+    else {
+        return;
+    };
+    let options = Options::new()
+        .seed(0)
+        .buffer_bytes(1 << 16)
+        .rebuild(Rebuild::Manual);
+    let db = options
+        .simulated_disk(&SimulatedDisk::new(0))
+        .open("db")
+        .unwrap();
+    match pending.commit(&db, "rows") {
+        Ok(loaded) => read_back(&db, loaded.rows, column, flags, file),
+        Err(RowError::Input(_) | RowError::Argument(_)) => {}
+        Err(error) => panic!("{error}"),
+    }
+    if flags.is_set(9) {
+        read_as_stored(&db, file);
+    }
 });
 
-fn load(flags: u8, file: &[u8]) -> input::problem::Result<()> {
-    let is_set = |bit: u8| flags & (1 << bit) != 0;
-    let formats = [
-        Format::Csv,
-        Format::Tsv,
-        Format::Jsonl,
-        Format::Mdb,
-        Format::Cdb,
-    ];
-    let options = InputOptions {
-        format: formats.get(usize::from(flags & 7)).copied(),
-        no_header: is_set(3),
-        no_quotes: is_set(4),
-        keep_spaces: is_set(5),
-        skip: is_set(6).into(),
-        ..InputOptions::default()
-    };
-    let wanted = Wanted {
-        key: Some(if is_set(7) { "key" } else { "1" }),
-        value: None,
-    };
-    let (_, mut reader) = input::open(Cursor::new(file.to_vec()), &options, wanted)?;
-    let mut column = NearColumn::new(&*reader, &options, None);
-    let (mut entry, mut last_line) = (Entry::default(), 0);
-    while reader.read(&mut entry)? {
-        assert!(entry.line > last_line, "line numbers rise");
-        last_line = entry.line;
-        if let Some(layout) = reader.layout() {
-            assert!(
-                layout.decode(&entry.value, &mut Vec::new()).is_some(),
-                "a row reads back"
-            );
-        }
-        if column.observe(&entry).is_ok() && column.survey.is_settled() {
-            column
-                .convert(&entry, check_value)
-                .expect("a key that the survey took converts");
-        }
+#[derive(Clone, Copy)]
+struct Flags(u16);
+
+impl Flags {
+    fn is_set(self, bit: u8) -> bool {
+        self.0 & (1 << bit) != 0
     }
-    if let Some(layout) = reader.layout() {
-        assert_eq!(
-            Layout::from_metadata(&layout.to_metadata()),
-            Ok(Some(layout.clone()))
-        );
+
+    /// The choice that three bits make, which may be none.
+    fn pick<T: Copy>(self, lowest_bit: u8, choices: &[T]) -> Option<T> {
+        choices.get(usize::from(self.0 >> lowest_bit & 7)).copied()
     }
-    reader.warnings();
-    Ok(())
+
+    fn options(self) -> ReadOptions {
+        use InputFormat::{Cdb, Csv, Jsonl, Mdb, Tsv};
+        let mut options = ReadOptions::default();
+        options.format = self.pick(0, &[Csv, Tsv, Jsonl, Mdb, Cdb]);
+        options.no_header = self.is_set(3);
+        options.no_quotes = self.is_set(4);
+        options.keep_spaces = self.is_set(5);
+        options.skip = self.is_set(6).into();
+        options
+    }
 }
 
-fn check_value(value: &Value) -> Result<(), String> {
-    match value {
-        Value::Number(text) => text
-            .parse::<f64>()
-            .map(drop)
-            .map_err(|error| error.to_string()),
-        Value::Time(_) => Ok(()),
+fn read_back(db: &Database, rows: u64, column: &str, flags: Flags, file: &[u8]) {
+    let table = RowTable::open(db, "rows").unwrap();
+    let stored = table
+        .scan()
+        .unwrap()
+        .map(|row| row.unwrap().fields().unwrap());
+    let stored = stored.count() as u64;
+    if table.kind() == TableKind::Exact {
+        return assert!(stored <= rows, "rows came from nowhere");
+    }
+    assert_eq!(stored, rows, "a near table keeps every row");
+    if table.has_columns() {
+        let join = Join::on(column, Search::within("0").keep_nearest(1)).options(flags.options());
+        let joined = join.read(Cursor::new(file.to_vec()), &table).unwrap();
+        let summary = joined.for_each(|_| Ok::<_, RowError>(())).unwrap();
+        assert_eq!(summary.matched, rows, "each row matches itself");
+    }
+}
+
+/// A table's columns and rows come from a file too, and `put` takes a row as text.
+fn read_as_stored(db: &Database, file: &[u8]) {
+    if let Ok(mut table) = RowTable::open(db, "rows") {
+        let _ = table.put("1", file);
+    }
+    let (metadata, value) = file.split_at(file.len() / 2);
+    let table = db.exact_table("stored").unwrap();
+    db.bulk_put(&table, [("key", value)]).unwrap();
+    let _ = db.set_metadata("stored", [b"dictdb-columns 1\n", metadata].concat());
+    if let Ok(table) = RowTable::open(db, "stored") {
+        let _ = table.get("key").unwrap().next().unwrap().unwrap().fields();
     }
 }

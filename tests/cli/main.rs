@@ -4,6 +4,7 @@ mod commands;
 mod inspect;
 mod interchange;
 mod join;
+mod json;
 mod keys;
 mod library_tables;
 mod messy_input;

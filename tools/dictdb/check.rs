@@ -6,10 +6,10 @@ use dictdb::{Error, Options};
 use indicatif::HumanCount;
 
 use crate::failure::{Failure, Result};
-use crate::input::problem::counted;
 use crate::open::ReadArgs;
 use crate::output::progress::Bar;
 use crate::output::{self, terminal};
+use crate::phrases::counted;
 
 const EXAMPLE: &str = "\
 Example:

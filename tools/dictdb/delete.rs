@@ -1,18 +1,16 @@
 //! `dictdb delete`
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
 
-use dictdb::{Database, ExactTable, Snapshot, Transaction};
+use dictdb::Database;
 
 use crate::failure::Result;
-use crate::input::problem::counted;
 use crate::open::WriteArgs;
-use crate::output::bytes::ByteFormat;
+use crate::output::bytes::ByteArgs;
 use crate::output::terminal;
-use crate::query::{self, Bounds};
-use crate::table::near::Near;
-use crate::table::{Records, TableArg};
+use crate::phrases::counted;
+use crate::query::Bounds;
+use crate::table::TableArg;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,7 +32,7 @@ pub struct Delete {
     #[command(flatten)]
     bounds: Bounds,
     #[command(flatten)]
-    bytes: ByteFormat,
+    bytes: ByteArgs,
 }
 
 impl Delete {
@@ -45,49 +43,12 @@ impl Delete {
     }
 
     fn delete(&self, db: &Database) -> Result<u64> {
-        let snapshot = db.read()?;
-        let table = self.table.open(db, &snapshot)?;
-        let mut tx = db.write()?;
-        let rows = match &table.records {
-            Records::Exact(exact) if !self.bounds.is_given() => {
-                self.delete_exact(exact, &mut tx)?
-            }
-            _ => self.delete_near(table.near()?, &snapshot, &mut tx)?,
-        };
-        tx.commit()?;
-        Ok(rows)
-    }
-
-    fn delete_exact(&self, table: &ExactTable, tx: &mut Transaction) -> Result<u64> {
-        let mut rows = 0;
-        for argument in &self.keys {
-            let key = self.bytes.decode(argument.as_encoded_bytes())?;
-            if tx.get(table, &key)?.is_some() {
-                tx.delete(table, &key)?;
-                rows += 1;
-            }
+        let mut table = self.table.open(db)?;
+        if self.keys.is_empty() {
+            return Ok(table.delete_range(self.bounds.from.as_deref(), self.bounds.to.as_deref())?);
         }
-        Ok(rows)
-    }
-
-    fn delete_near(&self, table: &Near, snapshot: &Snapshot, tx: &mut Transaction) -> Result<u64> {
-        let mut intervals = BTreeSet::new();
-        if self.bounds.is_given() {
-            intervals.insert(self.bounds.keys(table.kind)?.into_inner());
-        }
-        for argument in &self.keys {
-            intervals.insert(query::keys_at(&argument.to_string_lossy(), table.kind)?.into_inner());
-        }
-        let (mut rows, mut last_removed) = (0, None);
-        for (low, high) in intervals {
-            for hit in table.records.range(snapshot, low..=high)? {
-                let (key, _) = hit?;
-                if last_removed.replace(key) != Some(key) {
-                    table.records.remove(tx, key)?;
-                }
-                rows += 1;
-            }
-        }
-        Ok(rows)
+        let keys = self.keys.iter().map(|key| self.bytes.key(key, &table));
+        let keys = keys.collect::<Result<Vec<_>>>()?;
+        Ok(table.delete(&keys)?)
     }
 }

@@ -1,9 +1,9 @@
 //! `dictdb drop`
 
 use crate::failure::Result;
-use crate::input::problem::quoted;
 use crate::open::WriteArgs;
 use crate::output::terminal;
+use crate::phrases::quoted;
 use crate::table::TableArg;
 
 /// Remove a table and all its rows

@@ -2,15 +2,15 @@
 
 use std::io::{self, IsTerminal, Write};
 
-use dictdb::Snapshot;
+use dictdb::rows::RowTable;
 
 use crate::failure::{Failure, Result};
-use crate::input::problem::quoted;
 use crate::open::ReadArgs;
 use crate::output::interchange::{self, MapSize};
 use crate::output::separated::Separated;
 use crate::output::{self, OutputOptions, Printer, RowFormat};
-use crate::table::{Table, TableArg};
+use crate::phrases::quoted;
+use crate::table::TableArg;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -53,11 +53,10 @@ enum Format {
 impl Dump {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let snapshot = db.read()?;
-        let table = self.table.open(&db, &snapshot)?;
+        let table = self.table.open(&db)?;
         let format = match self.format {
-            Some(Format::Mdb) => return self.mdb(&table, &snapshot),
-            Some(Format::Cdb) => return self.cdb(&table, &snapshot),
+            Some(Format::Mdb) => return Self::mdb(&table),
+            Some(Format::Cdb) => return Self::cdb(&table),
             Some(Format::Table) => Some(RowFormat::Table),
             Some(Format::Csv) => Some(RowFormat::Csv),
             Some(Format::Tsv) => Some(RowFormat::Tsv),
@@ -65,22 +64,20 @@ impl Dump {
             None => None,
         };
         let mut printer = Printer::new(format, &self.output, &table.columns())?;
-        table.scan(&snapshot, |key, value| {
-            table.print(key, value, self.output.bytes, &mut printer)
-        })?;
+        printer.stored_rows(&mut table.scan()?)?;
         printer.finish()
     }
 
     /// Reads the table twice: nothing is printed unless LMDB can hold all of it.
-    fn mdb(&self, table: &Table, snapshot: &Snapshot) -> Result<()> {
+    fn mdb(table: &RowTable) -> Result<()> {
         let refuse = |why: &str| {
-            let name = quoted(&table.name);
+            let name = quoted(table.name());
             Failure::usage(format!(
                 "table {name} does not fit LMDB: {why}; --format cdb can hold it"
             ))
         };
         let (mut size, mut previous) = (MapSize::default(), Vec::new());
-        self.pairs(table, snapshot, |key, value| {
+        pairs(table, |key, value| {
             size.add(key, value).map_err(|why| refuse(&why))?;
             if key == previous {
                 let key = quoted(&String::from_utf8_lossy(key));
@@ -91,37 +88,32 @@ impl Dump {
         })?;
         let mut out = output::stdout();
         interchange::start_mdb(&mut out, &size)?;
-        self.pairs(table, snapshot, |key, value| {
+        pairs(table, |key, value| {
             Ok(interchange::mdb_record(&mut out, key, value)?)
         })?;
         interchange::end_mdb(&mut out)?;
         Ok(out.flush()?)
     }
 
-    fn cdb(&self, table: &Table, snapshot: &Snapshot) -> Result<()> {
+    fn cdb(table: &RowTable) -> Result<()> {
         let (mut out, is_terminal) = (output::stdout(), io::stdout().is_terminal());
-        self.pairs(table, snapshot, |key, value| {
+        pairs(table, |key, value| {
             Ok(interchange::cdb_record(&mut out, is_terminal, key, value)?)
         })?;
         interchange::end_cdb(&mut out)?;
         Ok(out.flush()?)
     }
+}
 
-    /// Each record as bytes that mean something to another program: a row of fields becomes CSV.
-    fn pairs(
-        &self,
-        table: &Table,
-        snapshot: &Snapshot,
-        mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>,
-    ) -> Result<()> {
-        table.scan(snapshot, |key, value| {
-            if table.layout.is_none() || table.json_object(value).is_some() {
-                return visit(&key.bytes(), value);
-            }
-            let (mut cells, mut row) = (Vec::new(), String::new());
-            table.decode(key, value, self.output.bytes, &mut cells)?;
-            Separated::CSV.write(&cells, &mut row)?;
-            visit(&key.bytes(), row.as_bytes())
-        })
-    }
+/// Each record as bytes that mean something to another program: a row of fields becomes CSV.
+fn pairs(table: &RowTable, mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
+    table.scan()?.try_for_each(|row| {
+        let row = row?;
+        if !table.has_columns() || row.json().is_some() {
+            return visit(&row.key(), row.value());
+        }
+        let mut line = String::new();
+        Separated::CSV.write(&row.fields()?, &mut line)?;
+        visit(&row.key(), line.as_bytes())
+    })
 }

@@ -5,8 +5,8 @@ use std::io;
 use std::process::ExitCode;
 
 use dictdb::Error;
+use dictdb::rows::{InputError, RowError};
 
-use crate::input::problem::Problem;
 use crate::output::terminal;
 
 pub type Result<T> = std::result::Result<T, Failure>;
@@ -18,7 +18,7 @@ pub enum Failure {
     /// The arguments ask for something that cannot be done.
     Usage(String),
     /// A file being read is wrong.
-    Input(Problem),
+    Input(InputError),
     /// Stored data is not what it should be.
     Damaged(String),
     Database(Error),
@@ -58,7 +58,7 @@ impl Failure {
     fn exit_code(&self) -> u8 {
         match self {
             Self::Absent(_) => 1,
-            Self::Input(problem) if problem.is_io() => 4,
+            Self::Input(problem) if problem.io_kind().is_some() => 4,
             Self::Usage(_) | Self::Input(_) => 2,
             Self::Damaged(_) => 3,
             Self::Io(..) | Self::Output(_) => 4,
@@ -98,9 +98,20 @@ impl From<Error> for Failure {
     }
 }
 
-impl From<Problem> for Failure {
-    fn from(problem: Problem) -> Self {
+impl From<InputError> for Failure {
+    fn from(problem: InputError) -> Self {
         Self::Input(problem)
+    }
+}
+
+impl From<RowError> for Failure {
+    fn from(error: RowError) -> Self {
+        match error {
+            RowError::Input(problem) => Self::Input(problem),
+            RowError::Database(error) => Self::Database(error),
+            RowError::Malformed(message) => Self::Damaged(message),
+            other => Self::Usage(other.to_string()),
+        }
     }
 }
 

@@ -1,16 +1,15 @@
 //! `dictdb get`
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 
-use dictdb::Snapshot;
+use dictdb::rows::{Row, RowTable};
 
 use crate::failure::{Failure, Result};
-use crate::input::columns;
 use crate::open::ReadArgs;
 use crate::output::{self, RowOptions};
-use crate::query;
-use crate::table::{Key, Records, Table, TableArg};
+use crate::phrases::list;
+use crate::table::TableArg;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -38,68 +37,41 @@ pub struct Get {
 impl Get {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let snapshot = db.read()?;
-        let table = self.table.open(&db, &snapshot)?;
-        let bytes = self.rows.output.bytes;
+        let table = self.table.open(&db)?;
         let absent;
-        if self.raw || (table.layout.is_none() && self.rows.format.is_none()) {
+        if self.raw || (!table.has_columns() && self.rows.format.is_none()) {
             let (mut out, is_terminal) = (output::stdout(), io::stdout().is_terminal());
-            absent = self.look_up(&table, &snapshot, |_, value| {
-                let cell = bytes.encode(value);
-                let text = cell.text();
-                let value = text.as_deref().map_or(value, str::as_bytes);
-                output::write_stored(&mut out, is_terminal, value)?;
+            absent = self.look_up(&table, |row| {
+                let value = self.rows.output.bytes.format().encode(row.value());
+                output::write_stored(&mut out, is_terminal, &value)?;
                 Ok(out.write_all(if self.raw { b"" } else { b"\n" })?)
             })?;
             out.flush()?;
         } else {
             let mut printer = self.rows.printer(&table.columns())?;
-            absent = self.look_up(&table, &snapshot, |key, value| {
-                table.print(key, value, bytes, &mut printer)
-            })?;
+            absent = self.look_up(&table, |row| printer.stored_row(row))?;
             printer.finish()?;
         }
         match absent.is_empty() {
             true => Ok(()),
-            false => Err(Failure::Absent(format!(
-                "not found: {}",
-                columns::list(&absent)
-            ))),
+            false => Err(Failure::Absent(format!("not found: {}", list(&absent)))),
         }
     }
 
-    /// Calls `visit` on each key's records, and returns the keys that have none.
+    /// Calls `visit` on each key's rows, and returns the keys that have none.
     fn look_up(
         &self,
-        table: &Table,
-        snapshot: &Snapshot,
-        mut visit: impl FnMut(Key, &[u8]) -> Result<()>,
+        table: &RowTable,
+        mut visit: impl FnMut(Row) -> Result<()>,
     ) -> Result<Vec<String>> {
-        let mut is_found = |argument: &OsStr| -> Result<bool> {
-            match &table.records {
-                Records::Exact(exact) => {
-                    let key = self.rows.output.bytes.decode(argument.as_encoded_bytes())?;
-                    let value = snapshot.get(exact, &key)?;
-                    value.map_or(Ok(false), |value| {
-                        visit(Key::Exact(&key), value).map(|()| true)
-                    })
-                }
-                Records::Near(near) => {
-                    let keys = query::keys_at(&argument.to_string_lossy(), near.kind)?;
-                    near.records
-                        .range(snapshot, keys)?
-                        .try_fold(false, |_, hit| {
-                            let (rank, value) = hit?;
-                            visit(Key::Near(near.kind, rank), value).map(|()| true)
-                        })
-                }
-            }
-        };
         let mut absent = Vec::new();
         for argument in &self.keys {
-            if !is_found(argument)? {
+            let key = self.rows.output.bytes.key(argument, table)?;
+            let mut rows = table.get(&key)?.peekable();
+            if rows.peek().is_none() {
                 absent.push(argument.to_string_lossy().into_owned());
             }
+            rows.try_for_each(|row| visit(row?))?;
         }
         Ok(absent)
     }

@@ -16,12 +16,14 @@ mod put;
 mod range;
 mod salvage;
 
+mod explain;
 mod failure;
 mod input;
 mod open;
 mod output;
+#[path = "../../src/rows/phrases.rs"]
+mod phrases;
 mod query;
-mod row;
 mod table;
 
 use std::process::ExitCode;

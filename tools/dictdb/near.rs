@@ -2,8 +2,7 @@
 
 use crate::failure::Result;
 use crate::open::ReadArgs;
-use crate::query::search::{Search, SearchArgs};
-use crate::query::{self, Answer};
+use crate::query::{Answer, SearchArgs};
 use crate::table::TableArg;
 
 const EXAMPLES: &str = "\
@@ -32,11 +31,8 @@ pub struct Near {
 impl Near {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let snapshot = db.read()?;
-        let table = self.table.open(&db, &snapshot)?;
-        let near = table.near()?;
-        let centre = query::place(&self.centre, near.kind)?;
-        let (keys, hits) = Search::new(&self.search, near, &snapshot)?.around(&centre)?;
-        self.answer.print(&table, &snapshot, keys, hits)
+        let table = self.table.open(&db)?;
+        let rows = table.near(&self.centre, &self.search.search())?;
+        self.answer.print(&table, rows)
     }
 }

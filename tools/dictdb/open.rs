@@ -10,7 +10,6 @@ use dictdb::{Database, Options};
 use crate::failure::{Failure, Result};
 use crate::output::progress::Bar;
 use crate::output::terminal;
-use crate::query::tolerance;
 
 /// The database of a command that only reads.
 #[derive(clap::Args)]
@@ -27,7 +26,7 @@ pub struct WriteArgs {
     #[arg(value_name = "DB")]
     pub path: PathBuf,
     /// Wait this long for another writer to finish, such as 30s or 5m
-    #[arg(long, value_name = "DURATION", value_parser = tolerance::duration)]
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
     wait: Option<Duration>,
 }
 
@@ -66,17 +65,13 @@ impl WriteArgs {
         outcome.inspect(|_| close_after_change(db))
     }
 
-    /// Where scratch files go: beside the database, since `/tmp` is often memory.
-    pub fn directory(&self) -> &Path {
-        self.path
-            .parent()
-            .filter(|parent| !parent.as_os_str().is_empty())
-            .unwrap_or(Path::new("."))
-    }
-
     fn options(&self) -> Options {
         Options::new().lock_timeout(self.wait.unwrap_or_default())
     }
+}
+
+fn duration(text: &str) -> std::result::Result<Duration, &'static str> {
+    dictdb::rows::parse_duration(text).ok_or("expected a duration, such as 500ms, 30s or 5m")
 }
 
 /// A failure here is no failure of the command: a script that tried again would add records twice.

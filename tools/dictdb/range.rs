@@ -27,11 +27,8 @@ pub struct Range {
 impl Range {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let snapshot = db.read()?;
-        let table = self.table.open(&db, &snapshot)?;
-        let near = table.near()?;
-        let keys = self.bounds.keys(near.kind)?;
-        let hits = near.records.range(&snapshot, keys.clone())?;
-        self.answer.print(&table, &snapshot, keys, hits)
+        let table = self.table.open(&db)?;
+        let rows = table.range(self.bounds.from.as_deref(), self.bounds.to.as_deref())?;
+        self.answer.print(&table, rows)
     }
 }

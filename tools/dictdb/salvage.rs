@@ -8,11 +8,11 @@ use dictdb::inspect::{SalvageReport, SalvagedTable};
 
 use crate::check::write_problems;
 use crate::failure::{Failure, Result};
-use crate::input::problem::quoted;
-use crate::inspect::words::{count, key_range, write_table};
 use crate::open::ReadArgs;
 use crate::output::progress::Bar;
+use crate::output::words::{count, key_range, write_table};
 use crate::output::{self, terminal};
+use crate::phrases::quoted;
 
 const EXAMPLE: &str = "\
 Example:

@@ -2,7 +2,7 @@
 
 use dictdb::inspect::{Shape, Statistics, TableStatistics};
 
-use super::words::{count, percent};
+use crate::output::words::{count, percent};
 
 /// The parts of the data file, which add up to its size.
 pub fn parts(statistics: &Statistics) -> [(&'static str, u64); 4] {

@@ -5,7 +5,6 @@ mod html;
 mod json;
 mod page;
 mod text;
-pub mod words;
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
@@ -13,16 +12,15 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use dictdb::inspect::{Inspector, Key, Plot, Summary, TableStatistics};
+use dictdb::rows::Search;
 use dictdb::{KeyType, Options, TableKind};
 
 use crate::check;
 use crate::failure::{Failure, Result};
-use crate::input::problem::quoted;
 use crate::open::ReadArgs;
 use crate::output::progress::Bar;
 use crate::output::{self, terminal};
-use crate::query::{self, tolerance::Tolerance};
-use crate::table::key::{KeyKind, Ranked};
+use crate::phrases::quoted;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -151,19 +149,8 @@ impl Inspect {
 }
 
 fn keys_around(centre: &str, within: &str, key_type: KeyType) -> Result<RangeInclusive<Key>> {
-    let (kind, key): (_, fn(_) -> _) = match key_type {
-        KeyType::Int => (KeyKind::Int, |rank| Key::Int(Ranked::from_rank(rank))),
-        KeyType::Float => (KeyKind::Float, |rank| Key::Float(Ranked::from_rank(rank))),
-        KeyType::Time => (KeyKind::Time, |rank| Key::Time(Ranked::from_rank(rank))),
-        _ => (KeyKind::Uint, |rank| Key::Uint(Ranked::from_rank(rank))),
-    };
-    let (low, high) = Tolerance::parse(within, kind)?.around(&query::place(centre, kind)?);
-    match kind.between(&low, &high) {
-        ranks if ranks.is_empty() => Err(Failure::usage(
-            "no key of the table's type is that close to --near",
-        )),
-        ranks => Ok(key(*ranks.start())..=key(*ranks.end())),
-    }
+    let keys = Search::within(within).interval(centre, key_type)?;
+    keys.ok_or_else(|| Failure::usage("no key of the table's type is that close to --near"))
 }
 
 /// Replaces an earlier web page but nothing else, so that a slip cannot cost the database.

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use dictdb::inspect::{Content, Inspector, Page, PageRecord};
 use serde_json::{Value, json};
 
-use super::words::{self, write_table};
 use crate::failure::{Failure, Result};
-use crate::input::problem::quoted;
+use crate::output::words::{self, write_table};
 use crate::output::{self, terminal};
+use crate::phrases::quoted;
 
 /// A longer value is cut short in the text. JSON has all of it.
 const SHOWN_BYTES: usize = 72;

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use dictdb::inspect::{LevelStatistics, Shape, TableStatistics};
 
-use super::words::{count, percent, size, write_table};
 use super::{Overview, figures};
 use crate::check::write_problems;
 use crate::output::terminal;
+use crate::output::words::{count, percent, size, write_table};
 
 pub fn write(overview: &Overview, out: &mut impl Write) -> io::Result<()> {
     let Overview { path, summary, .. } = overview;

@@ -2,11 +2,10 @@
 
 use std::io::{self, Write};
 
+use dictdb::rows::Datum;
 use unicode_width::UnicodeWidthStr;
 
 use super::terminal;
-use crate::input::number::{self, DecimalMark};
-use crate::row::Cell;
 
 const MEASURED_ROWS: usize = 1000;
 
@@ -34,8 +33,8 @@ impl Aligned {
         }
     }
 
-    pub fn row(&mut self, cells: &[Cell], out: &mut impl Write) -> io::Result<()> {
-        let shown = |cell: &Cell| match cell.text() {
+    pub fn row(&mut self, cells: &[Datum], out: &mut impl Write) -> io::Result<()> {
+        let shown = |cell: &Datum| match cell.text() {
             Ok(text) => terminal::escape(text.as_bytes()).into_owned(),
             Err(bytes) => terminal::escape(bytes).into_owned(),
         };
@@ -57,7 +56,7 @@ impl Aligned {
         let Some(first) = rows.first() else {
             return Ok(());
         };
-        let is_number = |text: &str| number::canonical(text, DecimalMark::Point).is_some();
+        let is_number = |text: &str| Datum::Text(text.into()).is_number();
         let column = |index: usize| {
             let fields = || rows.iter().map(move |row| row[index].as_str());
             Column {

@@ -1,16 +1,16 @@
 //! How keys and values that may be binary are spelled, in arguments and in output alike.
 
 use std::borrow::Cow;
+use std::ffi::OsStr;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use dictdb::TableKind;
+use dictdb::rows::{ByteFormat, RowTable};
 
-use crate::input::problem::{Problem, Result, quoted};
-use crate::row::Cell;
+use crate::failure::Result;
 
 #[derive(Clone, Copy, clap::Args)]
 #[group(multiple = false)]
-pub struct ByteFormat {
+pub struct ByteArgs {
     /// Exact keys, and the values of a table without columns, are in hexadecimal
     #[arg(long)]
     hex: bool,
@@ -19,28 +19,24 @@ pub struct ByteFormat {
     base64: bool,
 }
 
-impl ByteFormat {
-    pub fn encode(self, bytes: &[u8]) -> Cell<'_> {
+impl ByteArgs {
+    pub fn format(self) -> ByteFormat {
         match self {
-            Self { hex: true, .. } => Cell::Text(hex::encode(bytes).into()),
-            Self { base64: true, .. } => Cell::Text(STANDARD.encode(bytes).into()),
-            _ => str::from_utf8(bytes).map_or(Cell::Binary(bytes), |text| Cell::Text(text.into())),
+            Self { hex: true, .. } => ByteFormat::Hex,
+            Self { base64: true, .. } => ByteFormat::Base64,
+            _ => ByteFormat::Plain,
         }
     }
 
-    pub fn decode(self, text: &[u8]) -> Result<Cow<'_, [u8]>> {
-        let (name, decoded) = match self {
-            Self { hex: true, .. } => ("hexadecimal", hex::decode(text).ok()),
-            Self { base64: true, .. } => ("base64", STANDARD.decode(text).ok()),
-            _ => return Ok(Cow::Borrowed(text)),
-        };
-        let refuse = || format!("{} is not {name}", quoted(&String::from_utf8_lossy(text)));
-        decoded
-            .map(Cow::Owned)
-            .ok_or_else(|| Problem::new(refuse()))
+    pub fn decode(self, argument: &OsStr) -> Result<Cow<'_, [u8]>> {
+        Ok(self.format().decode(argument.as_encoded_bytes())?)
     }
 
-    pub fn is_plain(self) -> bool {
-        !self.hex && !self.base64
+    /// An argument as a key of `table`. A near key is always text.
+    pub fn key<'a>(self, argument: &'a OsStr, table: &RowTable) -> Result<Cow<'a, [u8]>> {
+        match table.kind() {
+            TableKind::Exact => self.decode(argument),
+            _ => Ok(argument.as_encoded_bytes().into()),
+        }
     }
 }

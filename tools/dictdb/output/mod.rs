@@ -6,15 +6,17 @@ pub mod interchange;
 pub mod progress;
 pub mod separated;
 pub mod terminal;
+pub mod words;
 
 use std::borrow::Cow;
 use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 
+use dictdb::rows::{ByteFormat, Datum, Row, Rows};
+
 use self::aligned::Aligned;
-use self::bytes::ByteFormat;
+use self::bytes::ByteArgs;
 use self::separated::Separated;
 use crate::failure::{Failure, Result};
-use crate::row::Cell;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum RowFormat {
@@ -40,7 +42,7 @@ pub struct OutputOptions {
     #[arg(long)]
     spreadsheet_safe: bool,
     #[command(flatten)]
-    pub bytes: ByteFormat,
+    pub bytes: ByteArgs,
 }
 
 #[derive(clap::Args)]
@@ -58,6 +60,7 @@ pub struct Printer {
     out: BufWriter<StdoutLock<'static>>,
     is_terminal: bool,
     style: Style,
+    bytes: ByteFormat,
     line: String,
 }
 
@@ -104,36 +107,45 @@ impl Printer {
             out: stdout(),
             is_terminal,
             style,
+            bytes: options.bytes.format(),
             line: String::new(),
         };
         if !options.omit_header && !printer.is_json() {
             printer.row(
                 &columns
                     .iter()
-                    .map(|name| Cell::Text(name.into()))
+                    .map(|name| Datum::Text(name.into()))
                     .collect::<Vec<_>>(),
             )?;
         }
         Ok(printer)
     }
 
-    pub fn is_json(&self) -> bool {
+    fn is_json(&self) -> bool {
         matches!(self.style, Style::Json(_))
     }
 
-    pub fn row(&mut self, cells: &[Cell]) -> Result<()> {
+    /// Prints stored rows. JSON objects that go out as JSON are not rebuilt.
+    pub fn stored_rows(&mut self, rows: &mut Rows) -> Result<()> {
+        rows.try_for_each(|row| self.stored_row(row?))
+    }
+
+    pub fn stored_row(&mut self, row: Row) -> Result<()> {
+        let Some(object) = self.is_json().then(|| row.json()).flatten() else {
+            return self.row(&row.fields()?);
+        };
+        object.clone_into(&mut self.line);
+        self.write_line()
+    }
+
+    pub fn row(&mut self, cells: &[Datum]) -> Result<()> {
+        let cells = &*spelled(cells, self.bytes);
         self.line.clear();
         match &mut self.style {
             Style::Aligned(table) => return Ok(table.row(cells, &mut self.out)?),
             Style::Separated(style) => style.write(cells, &mut self.line)?,
             Style::Json(names) => write_object(names, cells, &mut self.line)?,
         }
-        self.write_line()
-    }
-
-    /// Prints a JSON object that needs no rebuilding.
-    pub fn object(&mut self, text: &str) -> Result<()> {
-        text.clone_into(&mut self.line);
         self.write_line()
     }
 
@@ -167,12 +179,28 @@ pub fn write_stored(out: &mut impl Write, is_terminal: bool, bytes: &[u8]) -> io
     }
 }
 
-fn write_object(names: &[String], cells: &[Cell], line: &mut String) -> Result<()> {
+/// The row with its bare keys and values in `format`.
+fn spelled<'a>(cells: &'a [Datum], format: ByteFormat) -> Cow<'a, [Datum<'a>]> {
+    if format == ByteFormat::Plain {
+        return cells.into();
+    }
+    let spell = |cell: &Datum<'a>| match cell {
+        Datum::Bytes(bytes) => Datum::Text(
+            String::from_utf8_lossy(&format.encode(bytes))
+                .into_owned()
+                .into(),
+        ),
+        other => other.clone(),
+    };
+    cells.iter().map(spell).collect()
+}
+
+fn write_object(names: &[String], cells: &[Datum], line: &mut String) -> Result<()> {
     line.push('{');
     for (name, cell) in names.iter().zip(cells) {
         let value = match cell {
-            Cell::Absent => continue,
-            Cell::Json(value) => Cow::Borrowed(*value),
+            Datum::Absent => continue,
+            Datum::Json(value) => Cow::Borrowed(*value),
             other => json_string(&text_of(other)?).into(),
         };
         line.extend([if line.len() > 1 { "," } else { "" }, name, ":", &value]);
@@ -185,7 +213,7 @@ fn json_string(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
-fn text_of<'a>(cell: &'a Cell) -> Result<Cow<'a, str>> {
+fn text_of<'a>(cell: &'a Datum) -> Result<Cow<'a, str>> {
     cell.text()
         .map_err(|_| Failure::usage("a key or value is not text; pass --hex or --base64"))
 }

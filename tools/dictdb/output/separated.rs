@@ -1,9 +1,9 @@
 //! Writes CSV and TSV, quoting whatever `load` would otherwise trim, skip or split.
 
+use dictdb::rows::Datum;
+
 use super::text_of;
 use crate::failure::Result;
-use crate::input::number::{self, DecimalMark};
-use crate::row::Cell;
 
 pub struct Separated {
     pub separator: char,
@@ -20,8 +20,8 @@ impl Separated {
     };
 
     /// Appends a row to `line`, without a line ending.
-    pub fn write(&self, mut cells: &[Cell], line: &mut String) -> Result<()> {
-        while let (false, [rest @ .., Cell::Absent]) = (self.pads, cells) {
+    pub fn write(&self, mut cells: &[Datum], line: &mut String) -> Result<()> {
+        while let (false, [rest @ .., Datum::Absent]) = (self.pads, cells) {
             cells = rest;
         }
         for (index, cell) in cells.iter().enumerate() {
@@ -62,5 +62,5 @@ impl Separated {
 fn is_formula(text: &str) -> bool {
     text.trim_start_matches(' ')
         .starts_with(['=', '+', '-', '@', '\t', '\r', '\n'])
-        && number::canonical(text, DecimalMark::Point).is_none()
+        && !Datum::Text(text.into()).is_number()
 }

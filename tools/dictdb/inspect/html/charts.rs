@@ -1,6 +1,6 @@
 //! Small SVG charts. Their colours come from the style sheet.
 
-use crate::inspect::words::{count, percent};
+use crate::output::words::{count, percent};
 
 const WIDTH: f64 = 260.0;
 const HEIGHT: f64 = 84.0;

@@ -8,7 +8,7 @@ use dictdb::inspect::{Region, Role};
 use super::charts::{Scale, label, rect, svg};
 use super::{colour, escape, legend_item};
 use crate::inspect::Overview;
-use crate::inspect::words::{count, size};
+use crate::output::words::{count, size};
 
 const WIDTH: f64 = 1120.0;
 const MARGIN: f64 = 64.0;

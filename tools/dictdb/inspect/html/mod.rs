@@ -6,10 +6,10 @@ mod zigzag;
 
 use dictdb::inspect::{LevelStatistics, Plot, Region, Shape, TableStatistics};
 
-use super::words::{count, percent, size};
 use super::{Overview, figures};
-use crate::input::problem::counted;
 use crate::output::terminal;
+use crate::output::words::{count, percent, size};
+use crate::phrases::counted;
 
 const STYLE: &str = include_str!("style.css");
 /// How many colours the style has for tables.

@@ -7,8 +7,8 @@ use dictdb::inspect::{Cell, Plot};
 
 use super::charts::{Scale, label, rect, svg};
 use super::{escape, legend_item, panel};
-use crate::input::problem::counted;
-use crate::inspect::words::{count, key_range};
+use crate::output::words::{count, key_range};
+use crate::phrases::counted;
 
 const WIDTH: f64 = 548.0;
 const HEIGHT: f64 = 224.0;

@@ -1,0 +1,196 @@
+//! Changes to a few rows of a table, each in a transaction of its own.
+
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+
+use super::error::{RowError, RowResult};
+use super::input::{fields, jsonl};
+use super::json;
+use super::keys::argument;
+use super::keys::rank::Rank;
+use super::phrases::{counted, list, quoted};
+use super::schema::{self, RowKind, Schema};
+use super::table::{AnyTable, RowTable};
+use crate::{Database, KeyType, Transaction};
+
+impl RowTable<'_> {
+    /// Stores one row. It replaces the key's row in an exact table, and is added in a near table.
+    ///
+    /// In a table with columns, `value` is a row of CSV, in which the key may be left out, or a
+    /// JSON object if the table came from JSON Lines. New members of an object become columns.
+    ///
+    /// # Errors
+    ///
+    /// If the key or the row does not suit the table, or the commit fails.
+    pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<(), RowError> {
+        let (key, value) = (key.as_ref(), value.as_ref());
+        self.refresh()?;
+        let mut tx;
+        match &self.handle {
+            AnyTable::Exact(table) => {
+                let row = self.encode(key, value)?;
+                tx = self.db.write()?;
+                tx.put(table, key, row)?;
+            }
+            AnyTable::Near(near) => {
+                // A key that will be refused must not add columns first.
+                let rank = near_key(key, near.kind)?;
+                let row = self.encode(key, value)?;
+                tx = self.db.write()?;
+                near.records.insert(&mut tx, rank, &row)?;
+            }
+        }
+        tx.commit()?;
+        self.refresh()
+    }
+
+    /// Deletes the rows with these keys, and returns how many there were.
+    ///
+    /// # Errors
+    ///
+    /// If a key cannot be read as one of the table's, or the commit fails.
+    pub fn delete(&mut self, keys: &[impl AsRef<[u8]>]) -> Result<u64, RowError> {
+        self.change(|table, tx| {
+            let mut rows = 0;
+            match &table.handle {
+                AnyTable::Exact(exact) => {
+                    for key in keys {
+                        if tx.get(exact, key)?.is_some() {
+                            tx.delete(exact, key)?;
+                            rows += 1;
+                        }
+                    }
+                }
+                AnyTable::Near(near) => {
+                    let mut seen = BTreeSet::new();
+                    for key in keys {
+                        let text = String::from_utf8_lossy(key.as_ref());
+                        let ranks = argument::keys_at(&text, near.kind)?;
+                        if !ranks.is_empty() && seen.insert(*ranks.start()) {
+                            rows += table.remove(tx, ranks)?;
+                        }
+                    }
+                }
+            }
+            Ok(rows)
+        })
+    }
+
+    /// Deletes the rows that [`range`](Self::range) would give, and returns how many there were.
+    ///
+    /// # Errors
+    ///
+    /// If the table is exact, an end cannot be read, or the commit fails.
+    pub fn delete_range(&mut self, from: Option<&str>, to: Option<&str>) -> Result<u64, RowError> {
+        self.change(|table, tx| {
+            table.remove(tx, argument::keys_between(from, to, table.as_near()?.kind)?)
+        })
+    }
+
+    /// Commits what `change` does. It sees the table as the transaction does at its start.
+    fn change(
+        &mut self,
+        change: impl FnOnce(&Self, &mut Transaction) -> RowResult<u64>,
+    ) -> RowResult<u64> {
+        let mut tx = self.db.write()?;
+        self.refresh()?;
+        let rows = change(self, &mut tx)?;
+        tx.commit()?;
+        self.refresh().map(|()| rows)
+    }
+
+    fn refresh(&mut self) -> RowResult<()> {
+        *self = Self::open(self.db, self.name())?;
+        Ok(())
+    }
+
+    fn remove(&self, tx: &mut Transaction, keys: RangeInclusive<Rank>) -> RowResult<u64> {
+        let records = &self.as_near()?.records;
+        let (mut rows, mut last_removed) = (0, None);
+        for record in records.range(&self.snapshot, keys)? {
+            let (key, _) = record?;
+            if last_removed.replace(key) != Some(key) {
+                records.remove(tx, key)?;
+            }
+            rows += 1;
+        }
+        Ok(rows)
+    }
+
+    /// The value to store for a row that was given as text.
+    fn encode(&self, key: &[u8], value: &[u8]) -> RowResult<Vec<u8>> {
+        let Some(schema) = &self.heading.schema else {
+            return Ok(value.to_vec());
+        };
+        let (Ok(key), Ok(text)) = (str::from_utf8(key), str::from_utf8(value)) else {
+            return Err(RowError::Argument("a row must be text".into()));
+        };
+        match schema.kind {
+            RowKind::Fields => fields_row(schema, key, text),
+            RowKind::Json => json_row(self.db, self.name(), schema, key, text),
+        }
+    }
+}
+
+fn near_key(key: &[u8], kind: KeyType) -> RowResult<Rank> {
+    let text = String::from_utf8_lossy(key);
+    let rank = kind.fit(&argument::literal(&text, kind.is_time())?, false);
+    rank.map_err(|fault| RowError::Argument(format!("{} {fault}", quoted(&text))))
+}
+
+fn fields_row(schema: &Schema, key: &str, text: &str) -> RowResult<Vec<u8>> {
+    let (mut fields, width) = (fields::split_row(text)?, schema.columns.len());
+    if width == 1 && text.is_empty() {
+        fields.clear();
+    }
+    if fields.len() + 1 == width {
+        fields.insert(schema.key, key.to_owned());
+    }
+    if fields.len() != width {
+        return Err(RowError::Argument(format!(
+            "the value has {}, but it must be a CSV row of this table's columns, with or without \
+             the key: {}",
+            counted(fields.len() as u64, "field"),
+            list(&schema.columns)
+        )));
+    }
+    check_key(schema, key, &fields[schema.key])?;
+    let mut value = Vec::new();
+    schema::encode(fields.iter().map(String::as_str), &mut value);
+    Ok(value)
+}
+
+/// New members become columns first, so that no stored row ever has a member that is not one.
+fn json_row(
+    db: &Database,
+    table: &str,
+    schema: &Schema,
+    key: &str,
+    text: &str,
+) -> RowResult<Vec<u8>> {
+    let refuse =
+        |error| RowError::Argument(format!("this table's values are JSON objects: {error}"));
+    let members = json::members(text).map_err(refuse)?;
+    check_key(schema, key, &jsonl::key_text(&members, schema.key_name())?)?;
+    let mut wider = schema.clone();
+    jsonl::add_columns(
+        &mut wider,
+        &mut schema.columns.iter().cloned().collect(),
+        &members,
+    )?;
+    if wider != *schema {
+        db.set_metadata(table, wider.to_metadata())?;
+    }
+    // JSON has line breaks only between tokens, where a space does as well.
+    Ok(text.trim().replace(['\r', '\n'], " ").into_bytes())
+}
+
+fn check_key(schema: &Schema, key: &str, in_row: &str) -> RowResult<()> {
+    if key == in_row {
+        return Ok(());
+    }
+    let [column, key, in_row] = [schema.key_name(), key, in_row].map(quoted);
+    Err(RowError::Argument(format!(
+        "the key is {key}, but the row's {column} is {in_row}"
+    )))
+}

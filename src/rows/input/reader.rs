@@ -1,0 +1,64 @@
+//! What the readers of all formats have in common.
+
+use crate::rows::error::InputResult;
+use crate::rows::schema::Schema;
+
+/// One row of the input.
+#[derive(Clone, Default)]
+pub struct InputRow {
+    /// Where the row began.
+    pub line: u64,
+    /// The key as it was written.
+    pub key: Vec<u8>,
+    /// The row as a table stores it.
+    pub value: Vec<u8>,
+}
+
+/// A source of rows. The defaults describe a format of bare keys and values.
+pub trait RowReader {
+    /// Fills `row` with the next row; false at the end.
+    fn read(&mut self, row: &mut InputRow) -> InputResult<bool>;
+
+    /// The columns of the rows so far, or `None` if values are bare bytes.
+    fn schema(&self) -> Option<&Schema> {
+        None
+    }
+
+    fn key_name(&self) -> &str {
+        "key"
+    }
+
+    /// Makes rows to suit a table's schema of the same kind; false if the columns or key differ.
+    fn conform(&mut self, _stored: &Schema) -> bool {
+        false
+    }
+
+    /// Whether later rows can add to the schema's columns.
+    fn may_gain_columns(&self) -> bool {
+        false
+    }
+
+    /// Whether there is reason to think that `1.234` may be over a thousand.
+    fn points_may_group(&self) -> bool {
+        false
+    }
+
+    /// The name that the input gives its content.
+    fn table_name(&self) -> Option<&str> {
+        None
+    }
+
+    /// Everything that was skipped, padded or assumed so far.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
+}
+
+impl InputRow {
+    /// Empties the row, to fill it from `line`.
+    pub fn start(&mut self, line: u64) {
+        self.line = line;
+        self.key.clear();
+        self.value.clear();
+    }
+}

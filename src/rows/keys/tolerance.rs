@@ -1,0 +1,111 @@
+//! `--within`: a distance in the key's unit, a share of the query, or a duration.
+
+use std::time::Duration;
+
+use bigdecimal::{BigDecimal, Zero};
+
+use super::argument;
+use super::decimal::Decimal;
+use crate::KeyType;
+use crate::rows::error::{RowError, RowResult};
+use crate::rows::phrases::quoted;
+
+/// Each with the places by which it moves the decimal point.
+const SHARES: [(&str, i64); 3] = [("%", 2), ("ppm", 6), ("ppb", 9)];
+
+/// Each in nanoseconds.
+const TIME_UNITS: [(&[&str], u64); 8] = [
+    (&["ns"], 1),
+    (&["us", "µs", "μs"], 1_000),
+    (&["ms"], 1_000_000),
+    (&["s", "sec", "second", "seconds"], SECOND),
+    (&["m", "min", "minute", "minutes"], 60 * SECOND),
+    (&["h", "hour", "hours"], 3_600 * SECOND),
+    (&["d", "day", "days"], 86_400 * SECOND),
+    (&["w", "week", "weeks"], 604_800 * SECOND),
+];
+const SECOND: u64 = 1_000_000_000;
+
+/// How far from a query its matches may be.
+pub enum Tolerance {
+    Absolute(Decimal),
+    Share(BigDecimal),
+}
+
+impl Tolerance {
+    pub fn parse(text: &str, kind: KeyType) -> RowResult<Self> {
+        let text = text.trim();
+        let refuse = |why: &str| {
+            Err(RowError::Argument(format!(
+                "--within {}: {why}",
+                quoted(text)
+            )))
+        };
+        let share = SHARES
+            .iter()
+            .find_map(|(unit, places)| Some((text.strip_suffix(unit)?, places)));
+        let amount = argument::literal(share.map_or(text, |(amount, _)| amount), false);
+        match (
+            amount.map(|amount| Decimal::from(&amount)),
+            share,
+            kind.is_time(),
+        ) {
+            (Ok(amount), ..) if amount.is_negative() => refuse("a tolerance cannot be negative"),
+            (_, Some(_), true) => refuse("times need a duration, such as 90s or 2h"),
+            (Ok(Decimal::Finite(amount)), Some((_, &places)), _) => {
+                Ok(Self::Share(amount * BigDecimal::new(1.into(), places)))
+            }
+            (Ok(amount), ..) => Ok(Self::Absolute(amount)),
+            (Err(_), _, true) => match seconds(text) {
+                Some(seconds) => Ok(Self::Absolute(Decimal::Finite(seconds))),
+                None => refuse("expected a duration, such as 250ms, 90s, 15m, 2h or 1d"),
+            },
+            (Err(_), ..) if seconds(text).is_some() => refuse("this table's keys are not times"),
+            (Err(_), ..) => refuse("expected a number like 1234.5, or a share like 5ppm or 0.1%"),
+        }
+    }
+
+    /// The ends of the interval around `centre`.
+    pub fn around(&self, centre: &Decimal) -> (Decimal, Decimal) {
+        let reach = match (self, centre) {
+            (Self::Absolute(Decimal::Infinity), _) => {
+                return (Decimal::NegativeInfinity, Decimal::Infinity);
+            }
+            (Self::Absolute(distance), _) => distance.clone(),
+            (Self::Share(share), Decimal::Finite(centre)) => Decimal::Finite(share * centre.abs()),
+            (Self::Share(_), _) => Decimal::Finite(BigDecimal::zero()),
+        };
+        (centre.minus(&reach), centre.minus(&-reach))
+    }
+}
+
+/// Reads a duration as a tolerance spells it: `250ms`, `1h30m`, or a bare number of seconds.
+/// Durations of more than about thirty years are cut to that.
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    /// As good as for ever, yet safe to add to the clock.
+    const LONGEST_SECONDS: f64 = 1e9;
+    match Tolerance::parse(text, KeyType::Time) {
+        Ok(Tolerance::Absolute(seconds)) => Some(Duration::from_secs_f64(
+            seconds.to_float().min(LONGEST_SECONDS),
+        )),
+        _ => None,
+    }
+}
+
+/// Amounts with units, such as `1.5h` or `1h30m`.
+fn seconds(mut text: &str) -> Option<BigDecimal> {
+    let is_numeric = |c: char| c.is_ascii_digit() || c == '.';
+    let mut total = BigDecimal::zero();
+    loop {
+        let (amount, rest) = text.split_at(text.find(|c| !is_numeric(c))?);
+        let (unit, rest) = rest.split_at(rest.find(is_numeric).unwrap_or(rest.len()));
+        let (_, nanoseconds) = TIME_UNITS
+            .iter()
+            .find(|(names, _)| names.contains(&unit.trim()))?;
+        total += amount.parse::<BigDecimal>().ok()? * BigDecimal::new((*nanoseconds).into(), 9);
+        if rest.is_empty() {
+            return Some(total);
+        }
+        text = rest;
+    }
+}

@@ -1,0 +1,98 @@
+//! What a load is asked to do.
+
+use crate::KeyType;
+use crate::rows::bytes::ByteFormat;
+use crate::rows::options::ReadOptions;
+
+/// Loads a file into a table, all or nothing.
+///
+/// The file is CSV, TSV, JSON Lines, or a dump of LMDB or cdb, and may be compressed. A column is
+/// a name in any case and spacing, or a number from 1.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let db = dictdb::Database::open(folder.path().join("db"))?;
+/// use dictdb::rows::Load;
+///
+/// let file = "Stadt;Einwohner\nBern;134.591,0\nChur;\n";
+/// let loaded = Load::near("einwohner").read(file.as_bytes())?.commit(&db, "towns")?;
+/// assert_eq!(loaded.rows, 1);
+/// assert_eq!(loaded.warnings, ["skipped 1 row with a missing key (line 3)"]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Load {
+    pub(super) key: Option<String>,
+    pub(super) is_near: bool,
+    pub(super) key_type: Option<KeyType>,
+    pub(super) rounds_keys: bool,
+    pub(super) value: Option<String>,
+    pub(super) bytes: ByteFormat,
+    pub(super) replaces: bool,
+    pub(super) options: ReadOptions,
+}
+
+impl Load {
+    /// A load of an exact table, keyed by `column`. The last row of a key wins.
+    pub fn exact(column: impl Into<String>) -> Self {
+        Self {
+            key: Some(column.into()),
+            ..Self::pairs()
+        }
+    }
+
+    /// A load of a near table, keyed by a `column` of numbers or times. Every row is kept.
+    pub fn near(column: impl Into<String>) -> Self {
+        Self {
+            is_near: true,
+            ..Self::exact(column)
+        }
+    }
+
+    /// A load of an exact table from a dump of LMDB or cdb, which brings its own keys and values.
+    pub fn pairs() -> Self {
+        Self {
+            key: None,
+            is_near: false,
+            key_type: None,
+            rounds_keys: false,
+            value: None,
+            bytes: ByteFormat::Plain,
+            replaces: false,
+            options: ReadOptions::default(),
+        }
+    }
+
+    /// The type of a near table's keys. By default it comes from the whole column.
+    pub fn key_type(mut self, key_type: KeyType) -> Self {
+        self.key_type = Some(key_type);
+        self
+    }
+
+    /// Whether near keys that are finer than their type are rounded, instead of being refused.
+    pub fn round_keys(mut self, rounds_keys: bool) -> Self {
+        self.rounds_keys = rounds_keys;
+        self
+    }
+
+    /// Stores just `column` as each key's value, in a table without columns.
+    /// The values, and exact keys, are spelled in `format`.
+    pub fn value(mut self, column: impl Into<String>, format: ByteFormat) -> Self {
+        self.value = Some(column.into());
+        self.bytes = format;
+        self
+    }
+
+    /// Whether the file takes the place of the table's content, instead of being added to it.
+    pub fn replace(mut self, replaces: bool) -> Self {
+        self.replaces = replaces;
+        self
+    }
+
+    /// How to read the file.
+    pub fn options(mut self, options: ReadOptions) -> Self {
+        self.options = options;
+        self
+    }
+}

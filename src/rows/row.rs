@@ -1,0 +1,157 @@
+//! Stored rows, as queries return them.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use super::datum::Datum;
+use super::error::RowError;
+use super::keys::rank::Rank;
+use super::near::{Near, NearRecords};
+use super::phrases::quoted;
+use super::schema::{RowKind, Schema};
+use crate::inspect::{Key, Trace};
+use crate::{KeyType, Snapshot};
+
+/// What it takes to read a table's values, and to name the table if they cannot be read.
+#[derive(Debug)]
+pub(super) struct Heading {
+    pub name: String,
+    /// `None` for bare keys and values.
+    pub schema: Option<Schema>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum RowKey<'a> {
+    Exact(&'a [u8]),
+    Near(KeyType, Rank),
+}
+
+/// A stored row, borrowed from the file.
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'a> {
+    pub(super) heading: &'a Heading,
+    pub(super) key: RowKey<'a>,
+    pub(super) value: &'a [u8],
+}
+
+impl<'a> Row<'a> {
+    /// A field for each of the table's columns.
+    ///
+    /// # Errors
+    ///
+    /// [`RowError::Malformed`] if the value was not stored as a row of these columns.
+    pub fn fields(&self) -> Result<Vec<Datum<'a>>, RowError> {
+        let mut fields = Vec::new();
+        self.append_fields(&mut fields).map(|()| fields)
+    }
+
+    /// An exact key itself, or a near key as text.
+    pub fn key(&self) -> Cow<'a, [u8]> {
+        match self.key {
+            RowKey::Exact(bytes) => bytes.into(),
+            RowKey::Near(kind, rank) => kind.text(rank).into_bytes().into(),
+        }
+    }
+
+    /// The stored bytes.
+    pub fn value(&self) -> &'a [u8] {
+        self.value
+    }
+
+    /// The object as it was loaded, if the table came from JSON Lines.
+    pub fn json(&self) -> Option<&'a str> {
+        let schema = self.heading.schema.as_ref()?;
+        let text = (schema.kind == RowKind::Json).then(|| str::from_utf8(self.value).ok())?;
+        text.filter(|text| text.starts_with('{'))
+    }
+
+    pub(super) fn append_fields(&self, fields: &mut Vec<Datum<'a>>) -> Result<(), RowError> {
+        let Some(schema) = &self.heading.schema else {
+            let key = match self.key {
+                RowKey::Exact(bytes) => Datum::Bytes(bytes),
+                RowKey::Near(kind, rank) => Datum::Text(kind.text(rank).into()),
+            };
+            fields.extend([key, Datum::Bytes(self.value)]);
+            return Ok(());
+        };
+        schema.decode(self.value, fields).ok_or_else(|| {
+            RowError::Malformed(format!(
+                "table {}: the value at key {} is not a row of the table's columns",
+                quoted(&self.heading.name),
+                quoted(&String::from_utf8_lossy(&self.key()))
+            ))
+        })
+    }
+}
+
+/// The rows that answer a query. They are read as they are asked for.
+pub struct Rows<'a> {
+    heading: &'a Heading,
+    records: Box<dyn Iterator<Item = crate::Result<(RowKey<'a>, &'a [u8])>> + 'a>,
+    /// Where in a near table the rows are, unless no key can match.
+    span: Option<(&'a Near, &'a Snapshot, RangeInclusive<Rank>)>,
+}
+
+impl<'a> Rows<'a> {
+    pub(super) fn exact(
+        heading: &'a Heading,
+        records: impl Iterator<Item = crate::Result<(&'a [u8], &'a [u8])>> + 'a,
+    ) -> Self {
+        let keyed = |(key, value)| (RowKey::Exact(key), value);
+        Self {
+            heading,
+            records: Box::new(records.map(move |record| record.map(keyed))),
+            span: None,
+        }
+    }
+
+    pub(super) fn near(
+        heading: &'a Heading,
+        (table, snapshot): (&'a Near, &'a Snapshot),
+        keys: RangeInclusive<Rank>,
+        records: NearRecords<'a>,
+    ) -> Self {
+        let keyed = |(rank, value)| (RowKey::Near(table.kind, rank), value);
+        Self {
+            heading,
+            records: Box::new(records.map(move |record| record.map(keyed))),
+            span: (!keys.is_empty()).then_some((table, snapshot, keys)),
+        }
+    }
+
+    /// The interval of keys that holds these rows, and what the engine reads to go through it.
+    /// `None` if the table is exact, or no key can match.
+    ///
+    /// # Errors
+    ///
+    /// If the interval cannot be read.
+    pub fn explain(&self) -> Result<Option<(RangeInclusive<Key>, Trace)>, RowError> {
+        let Some((table, snapshot, keys)) = &self.span else {
+            return Ok(None);
+        };
+        let trace = table.records.trace(snapshot, keys.clone())?;
+        let interval = table.kind.key(*keys.start())..=table.kind.key(*keys.end());
+        Ok(Some((interval, trace)))
+    }
+}
+
+impl<'a> Iterator for Rows<'a> {
+    type Item = Result<Row<'a>, RowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let heading = self.heading;
+        let row = |(key, value)| Row {
+            heading,
+            key,
+            value,
+        };
+        Some(self.records.next()?.map(row).map_err(RowError::from))
+    }
+}
+
+impl fmt::Debug for Rows<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Rows").field(&self.heading.name).finish()
+    }
+}

@@ -1,0 +1,137 @@
+//! The flags that say how to read a file, shared by `load` and `join`.
+
+use dictdb::rows::{Comments, DateOrder, DecimalMark, InputFormat, ReadOptions, Separator};
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum FormatArg {
+    /// Fields separated by commas, semicolons, tabs or pipes
+    Csv,
+    /// Fields separated by tabs
+    Tsv,
+    /// JSON Lines: an object on each line
+    #[value(alias = "ndjson")]
+    Jsonl,
+    /// The output of mdb_dump
+    Mdb,
+    /// The output of cdb -d
+    Cdb,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
+pub enum CommentsArg {
+    /// Skip them if they start with "# " or are too short for a row
+    #[default]
+    Auto,
+    /// Skip them all
+    Always,
+    /// Read them as rows
+    Never,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading the file")]
+pub struct InputArgs {
+    /// The first row is data; call the columns 1, 2, ...
+    #[arg(long)]
+    no_header: bool,
+    /// Fail on a row without a key, instead of skipping it
+    #[arg(long)]
+    strict: bool,
+    /// Treat this key as missing too (may be repeated)
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    missing: Vec<String>,
+    /// The character between fields, or "tab" [default: detected]
+    #[arg(long, alias = "delimiter", value_name = "CHAR", value_parser = separator)]
+    separator: Option<Separator>,
+    /// The text encoding, such as windows-1251 or shift_jis [default: detected]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// Ignore the first N lines
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    skip: u64,
+    /// What to do with lines that start with #
+    #[arg(long, value_name = "WHEN", value_enum, default_value_t)]
+    comments: CommentsArg,
+    /// Treat quotes as ordinary characters
+    #[arg(long)]
+    no_quotes: bool,
+    /// Keep the spaces around unquoted fields
+    #[arg(long)]
+    keep_spaces: bool,
+    #[command(flatten)]
+    spelling: SpellingArgs,
+}
+
+#[derive(clap::Args)]
+pub struct SpellingArgs {
+    /// The decimal mark in numeric keys [default: detected]
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<DecimalMarkArg>,
+    /// How to read dates such as 03/04/2021 [default: detected]
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrderArg>,
+    /// Read keys as times by a strptime pattern, such as %y/%m/%d or %s
+    #[arg(long, value_name = "PATTERN", conflicts_with_all = ["decimal", "date_order"])]
+    time_format: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum DecimalMarkArg {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum DateOrderArg {
+    /// Day first: 3 April
+    Dmy,
+    /// Month first: 4 March
+    Mdy,
+}
+
+impl InputArgs {
+    /// Each command has its own flag for `format`, because `join` needs `--format` for its output.
+    pub fn options(&self, format: Option<FormatArg>) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.format = format.map(|format| match format {
+            FormatArg::Csv => InputFormat::Csv,
+            FormatArg::Tsv => InputFormat::Tsv,
+            FormatArg::Jsonl => InputFormat::Jsonl,
+            FormatArg::Mdb => InputFormat::Mdb,
+            FormatArg::Cdb => InputFormat::Cdb,
+        });
+        options.encoding = self.encoding.clone();
+        options.skip = self.skip;
+        options.separator = self.separator;
+        options.no_header = self.no_header;
+        options.comments = match self.comments {
+            CommentsArg::Auto => Comments::Auto,
+            CommentsArg::Always => Comments::Always,
+            CommentsArg::Never => Comments::Never,
+        };
+        options.no_quotes = self.no_quotes;
+        options.keep_spaces = self.keep_spaces;
+        options.strict = self.strict;
+        options.missing = self.missing.clone();
+        options.decimal = self.spelling.decimal.map(|mark| match mark {
+            DecimalMarkArg::Point => DecimalMark::Point,
+            DecimalMarkArg::Comma => DecimalMark::Comma,
+        });
+        options.date_order = self.spelling.date_order.map(|order| match order {
+            DateOrderArg::Dmy => DateOrder::Dmy,
+            DateOrderArg::Mdy => DateOrder::Mdy,
+        });
+        options.time_format = self.spelling.time_format.clone();
+        options
+    }
+}
+
+fn separator(text: &str) -> Result<Separator, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(Separator::Byte(b'\t')),
+        [byte] => Ok(Separator::Byte(*byte)),
+        _ => Err("expected one ASCII character other than a quote, or \"tab\""),
+    }
+}

@@ -1,0 +1,99 @@
+//! The flags that ask a near table a question, and that say how to print the answer.
+
+use std::io::{self, Write};
+use std::num::NonZeroUsize;
+
+use dictdb::rows::{RowTable, Rows, Search};
+
+use crate::explain;
+use crate::failure::Result;
+use crate::output::RowOptions;
+
+/// Which rows match a key.
+#[derive(clap::Args)]
+pub struct SearchArgs {
+    /// The tolerance, inclusive: a number, a share (5ppm, 0.1%) or a duration (250ms, 2h, 1d)
+    #[arg(
+        long,
+        short,
+        value_name = "D",
+        allow_hyphen_values = true,
+        required_unless_present = "nearest"
+    )]
+    within: Option<String>,
+    /// Keep the K closest rows, closest first
+    #[arg(long, short, value_name = "K")]
+    nearest: Option<NonZeroUsize>,
+    /// With --nearest, also keep every row that is as close as the Kth
+    #[arg(long, requires = "nearest")]
+    ties: bool,
+    /// Which side to look on
+    #[arg(long, value_enum, default_value_t)]
+    direction: DirectionArg,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+enum DirectionArg {
+    /// Keys at or below the query
+    Backward,
+    /// Keys at or above the query
+    Forward,
+    /// Keys on either side
+    #[default]
+    Both,
+}
+
+/// An interval of keys, either end of which may be open.
+#[derive(clap::Args)]
+pub struct Bounds {
+    /// The lowest key, inclusive
+    #[arg(long, value_name = "A", allow_hyphen_values = true)]
+    pub from: Option<String>,
+    /// The highest key, inclusive
+    #[arg(long, value_name = "B", allow_hyphen_values = true)]
+    pub to: Option<String>,
+}
+
+/// What `near` and `range` print.
+#[derive(clap::Args)]
+pub struct Answer {
+    /// Print only the number of rows
+    #[arg(long, short)]
+    count: bool,
+    /// Show on standard error which levels, hash tables and pages were read
+    #[arg(long)]
+    explain: bool,
+    #[command(flatten)]
+    rows: RowOptions,
+}
+
+impl SearchArgs {
+    pub fn search(&self) -> Search {
+        let mut search = Search::within(self.within.as_deref().unwrap_or("inf"));
+        if let Some(count) = self.nearest {
+            search = search.keep_nearest(count.get()).ties(self.ties);
+        }
+        match self.direction {
+            DirectionArg::Backward => search.backward(),
+            DirectionArg::Forward => search.forward(),
+            DirectionArg::Both => search,
+        }
+    }
+}
+
+impl Answer {
+    pub fn print(&self, table: &RowTable, mut rows: Rows) -> Result<()> {
+        if self.count {
+            let count = rows.try_fold(0u64, |count, row| row.map(|_| count + 1))?;
+            writeln!(io::stdout(), "{count}")?;
+        } else {
+            let mut printer = self.rows.printer(&table.columns())?;
+            printer.stored_rows(&mut rows)?;
+            printer.finish()?;
+        }
+        if self.explain {
+            explain::print(&rows)?;
+        }
+        Ok(())
+    }
+}
