@@ -83,25 +83,31 @@ fn queue(bench: &Bench, removed: u64) -> Result<()> {
     Ok(())
 }
 
+/// The plain table has as many records, 20 at each key. Its removals go round the keys, so that
+/// they do not make one of them awkward.
 fn remove_record(bench: &Bench, records: u64) -> Result<()> {
     for (which, at_random) in [("the oldest", false), ("any", true)] {
-        let cases = Case::pair(bench, [20, records], Case::fill_busy_key)?;
+        let cases = Case::pair(bench, [20, records], |case, at_a_key| {
+            case.commit_each(0..records, |tx, n| {
+                case.insert(tx, n / at_a_key, n % at_a_key)
+            })
+        })?;
         let name = format!("remove_record of {which} of {} at a key", count(records));
         let mut steps = [0, 0];
         compare(bench, &name, &cases, |case| {
             let step = &mut steps[usize::from(case.size == records)];
-            let (mut total, first) = (0.0, *step);
+            let (keys, first, mut total) = (records / case.size, *step, 0.0);
             while total < ROUND_NANOSECONDS && *step < first + 200 {
-                let id = if at_random { mix(*step) } else { *step } % case.size;
+                let (key, oldest) = (*step % keys, *step / keys);
+                let id = if at_random { mix(*step) } else { oldest } % case.size;
                 let remove = |tx: &mut Transaction| {
-                    let found =
-                        tx.remove_record(&case.store.near, BUSY_KEY, value(BUSY_KEY, id))?;
-                    ensure!(found, "record {id} was not found");
+                    let found = tx.remove_record(&case.store.near, key, value(key, id))?;
+                    ensure!(found, "record {id} was not found at {key}");
                     Ok(())
                 };
                 total += timed(|| case.commit(remove))?.0;
                 // Put back off the clock, so that the key keeps its size.
-                case.commit(|tx| case.insert(tx, BUSY_KEY, id))?;
+                case.commit(|tx| case.insert(tx, key, id))?;
                 *step += 1;
             }
             Ok(total / (*step - first) as f64)
@@ -180,9 +186,10 @@ fn tables(bench: &Bench, tables: u64) -> Result<()> {
 }
 
 fn read_only_open(bench: &Bench, records: u64) -> Result<()> {
-    let cases = Case::pair(bench, [1, records], |case, records| {
-        let put =
-            |tx: &mut Transaction, id| Ok(tx.put(&case.store.exact, key(id), value(0, id))?);
+    let cases = Case::pair(bench, [0, records], |case, records| {
+        let Dictdb { db, exact, .. } = &case.store;
+        db.bulk_put(exact, [(key(0), value(0, 0))])?;
+        let put = |tx: &mut Transaction, id| Ok(tx.put(exact, key(id), value(0, id))?);
         case.commit_each(0..records, put)
     })?;
     thread::sleep(PAUSE);
