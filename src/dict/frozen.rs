@@ -2,6 +2,7 @@
 
 use super::assert_fits;
 
+/// Entries that never change, and their index.
 pub(super) struct Frozen<I, V> {
     pub(super) index: I,
     pub(super) entries: Vec<(u64, V)>,
@@ -42,7 +43,8 @@ macro_rules! static_dictionary {
             /// The value under `key`.
             #[inline]
             pub fn get(&self, key: u64) -> Option<&V> {
-                let position = $crate::dict::indexed::Index::find(&self.0.index, key, &mut 0)?;
+                let position =
+                    $crate::dict::indexed::PositionIndex::find(&self.0.index, key, &mut 0)?;
                 let (found, value) = self.0.entries.get(position)?;
                 // A static index may store no keys, and then sends an absent one anywhere.
                 (*found == key).then_some(value)
@@ -65,12 +67,12 @@ macro_rules! static_dictionary {
 
             /// How many table cells a lookup of `key` reads.
             pub fn probes(&self, key: u64) -> usize {
-                $crate::dict::indexed::Index::probes(&self.0.index, key)
+                $crate::dict::indexed::PositionIndex::probes(&self.0.index, key)
             }
 
             /// Counts of space.
             pub fn statistics(&self) -> $crate::dict::Statistics {
-                $crate::dict::indexed::Index::statistics(&self.0.index)
+                $crate::dict::indexed::PositionIndex::statistics(&self.0.index)
             }
         }
 

@@ -4,11 +4,11 @@
 //! be in two places, but its position can. So the schemes are indexes, and never see a value.
 
 use super::chunked::Chunked;
-use super::record::Record;
+use super::record::KeyRecord;
 use super::{Statistics, assert_fits};
 
 /// The reading half of a scheme.
-pub(super) trait Index {
+pub(super) trait PositionIndex {
     /// The position of `key`. Adds the cells that it reads to `probes`.
     fn find(&self, key: u64, probes: &mut usize) -> Option<usize>;
 
@@ -22,11 +22,12 @@ pub(super) trait Index {
 }
 
 /// The writing half of a scheme.
-pub(super) trait DynamicIndex: Index {
+pub(super) trait DynamicIndex: PositionIndex {
     /// Adds, moves or deletes a key, which leaves `len` keys. Returns the steps taken.
-    fn update(&mut self, record: Record, len: usize) -> usize;
+    fn update(&mut self, record: KeyRecord, len: usize) -> usize;
 }
 
+/// Entries with no gaps between them, and the index that follows their moves.
 pub(super) struct Indexed<I, V> {
     pub(super) index: I,
     pub(super) entries: Chunked<(u64, V)>,
@@ -49,7 +50,9 @@ impl<I: DynamicIndex, V> Indexed<I, V> {
         let position = self.entries.len();
         assert_fits(position + 1);
         self.entries.push((key, value));
-        let steps = self.index.update(Record::new(key, position), position + 1);
+        let steps = self
+            .index
+            .update(KeyRecord::new(key, position), position + 1);
         self.most_steps = self.most_steps.max(steps);
         None
     }
@@ -66,11 +69,12 @@ impl<I: DynamicIndex, V> Indexed<I, V> {
     /// The last entry fills the gap, so that the array shrinks with the dictionary.
     pub(super) fn remove(&mut self, key: u64) -> Option<V> {
         let position = self.index.find(key, &mut 0)?;
+        debug_assert_eq!(self.entries[position].0, key);
         let mut entry = self.entries.pop()?;
         let len = self.entries.len();
-        let mut steps = self.index.update(Record::deleted(key), len);
+        let mut steps = self.index.update(KeyRecord::deleted(key), len);
         if position < len {
-            steps += self.index.update(Record::new(entry.0, position), len);
+            steps += self.index.update(KeyRecord::new(entry.0, position), len);
             std::mem::swap(&mut entry, &mut self.entries[position]);
         }
         self.most_steps = self.most_steps.max(steps);
@@ -118,7 +122,7 @@ macro_rules! indexed_dictionary {
             }
 
             fn probes(&self, key: u64) -> usize {
-                $crate::dict::indexed::Index::probes(&self.0.index, key)
+                $crate::dict::indexed::PositionIndex::probes(&self.0.index, key)
             }
 
             fn statistics(&self) -> $crate::dict::Statistics {

@@ -3,7 +3,7 @@
 /// Twelve bytes, since most cells of a perfect hash table are vacant.
 #[derive(Clone, Copy, Debug)]
 #[repr(C, packed(4))]
-pub(super) struct Record {
+pub(super) struct KeyRecord {
     pub(super) key: u64,
     position: u32,
 }
@@ -11,13 +11,14 @@ pub(super) struct Record {
 const VACANT: u32 = u32::MAX;
 const DELETED: u32 = u32::MAX - 1;
 
-impl Record {
+impl KeyRecord {
     pub(super) const VACANT: Self = Self {
         key: 0,
         position: VACANT,
     };
 
     pub(super) fn new(key: u64, position: usize) -> Self {
+        debug_assert!(position < DELETED as usize);
         Self {
             key,
             position: position as u32,

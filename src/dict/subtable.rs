@@ -2,7 +2,7 @@
 
 use rand::Rng;
 
-use super::record::Record;
+use super::record::KeyRecord;
 use crate::hash::universal::Universal;
 
 /// A random function fits a bucket with probability 1/2 or more, so one of these all but surely does.
@@ -23,14 +23,15 @@ impl Functions {
     }
 
     /// Fills a vacant subtable with `records`, by the first function that is one-to-one on them.
-    pub(super) fn fill(&self, subtable: &mut [Record], records: &[Record]) -> Option<u8> {
+    pub(super) fn fill(&self, subtable: &mut [KeyRecord], records: &[KeyRecord]) -> Option<u8> {
+        debug_assert!(subtable.iter().all(|cell| cell.is_vacant()));
         (0..FUNCTIONS).find(|&function| {
             let fits = records.iter().all(|&record| {
                 let cell = self.cell(function, record.key, subtable.len());
                 std::mem::replace(&mut subtable[cell], record).is_vacant()
             });
             if !fits {
-                subtable.fill(Record::VACANT);
+                subtable.fill(KeyRecord::VACANT);
             }
             fits
         })

@@ -16,6 +16,7 @@ impl Field for Mersenne89 {
 
     #[inline]
     fn mul_add(a: u128, x: u64, b: u128) -> u128 {
+        debug_assert!(a.max(b) < Self::PRIME);
         let low = u128::from(a as u64) * u128::from(x);
         // The product is `high · 2^64 + (low mod 2^64)`, and 2^89 counts as 1.
         let high = (a >> 64) * u128::from(x) + (low >> 64);

@@ -42,6 +42,7 @@ impl Field for Mersenne61 {
 
     #[inline]
     fn mul_add(a: u64, x: u64, b: u64) -> u64 {
+        debug_assert!(a.max(x).max(b) < Self::PRIME);
         let product = u128::from(a) * u128::from(x);
         Self::reduce((product as u64 & Self::PRIME) + (product >> 61) as u64 + b)
     }

@@ -57,6 +57,7 @@ impl ZigZag {
     /// division finds the leg to within one, and one comparison settles it.
     #[inline]
     pub(crate) fn leg(&self, x: u64) -> Leg {
+        debug_assert!(self.is_valid());
         let margin = u128::from(self.range / 7);
         let period = u128::from(self.range) - 2 * margin;
         let shift = |leg: u128| match leg.checked_sub(1) {

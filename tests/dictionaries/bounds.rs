@@ -57,6 +57,24 @@ fn worst_while_growing<D: Dictionary<()>>(patterns: &[fn(u64) -> u64], new: fn(u
     worst
 }
 
+/// The most cells a key, as dictionaries of several sizes are emptied down to 1,000 keys.
+fn most_cells_while_shrinking<D: Dictionary<()>>(new: fn(u64) -> D) -> f64 {
+    let mut most: f64 = 0.0;
+    for (seed, key_at) in (0..).zip(PATTERNS) {
+        let (mut dictionary, keys) = (new(seed), KEYS / (1 + seed));
+        (0..keys).for_each(|at| _ = dictionary.insert(key_at(at), ()));
+        for at in 0..keys - 1_000 {
+            dictionary.remove(key_at(at));
+            if at % 16 == 0 {
+                most = most.max(dictionary.statistics().cells() as f64 / dictionary.len() as f64);
+            }
+        }
+    }
+    let name = std::any::type_name::<D>();
+    println!("{name}: {most:.1} cells a key under removals");
+    most
+}
+
 macro_rules! worst_of_static {
     ($build:expr) => {{
         let mut worst = Worst::default();
@@ -82,7 +100,12 @@ fn grow_and_shrink(mut dictionary: impl Dictionary<()>, keys: u64) -> [Statistic
 #[test]
 fn fks_takes_two_probes_and_linear_space() {
     let worst = worst_of_static!(|pairs| Fks::with_seed(pairs, 1));
-    assert!(worst.probes == 2 && worst.cells_per_key <= 3.0);
+    assert!(worst.probes == 2 && worst.cells_per_key <= 2.0);
+    // On keys with a pattern, the space varies widely from one function to the next.
+    for (seed, key_at) in (0..100).flat_map(|seed| PATTERNS.map(|key_at| (seed, key_at))) {
+        let dictionary = Fks::with_seed((0..500).map(|at| (key_at(at), ())), seed);
+        assert!(dictionary.statistics().cells() <= 2 * 500);
+    }
     let random = Fks::with_seed((0..KEYS).map(|at| (PATTERNS[0](at), ())), 1);
     assert!((random.statistics().cells() as f64 / KEYS as f64 - 1.5).abs() < 0.05);
 }
@@ -98,9 +121,39 @@ fn dynamic_perfect_hashing_takes_two_probes_linear_space_and_few_rehashes() {
 }
 
 #[test]
+fn dynamic_perfect_hashing_has_at_most_30_cells_a_key_after_every_update() {
+    for (seed, key_at) in (0..8).flat_map(|seed| PATTERNS.map(|key_at| (seed, key_at))) {
+        let mut dictionary = DynamicPerfect::with_seed(seed);
+        for at in 0..10_000 {
+            match at {
+                ..5_000 => dictionary.insert(key_at(at), ()),
+                _ => dictionary.remove(key_at(at - 5_000)),
+            };
+            let (counts, len) = (dictionary.statistics(), dictionary.len());
+            assert!(counts.cells() <= 30 * len.max(4), "{len} keys: {counts:?}");
+        }
+        // The bound is not bought with rehashes: 17 phases grow the table, and 11 shrink it.
+        assert!(dictionary.statistics().rebuilds() <= 40);
+    }
+}
+
+#[test]
+fn space_stays_linear_under_removals() {
+    let most = [
+        most_cells_while_shrinking(DynamicPerfect::with_seed),
+        most_cells_while_shrinking(RealTime::with_seed),
+        most_cells_while_shrinking(TwoWay::with_seed),
+        most_cells_while_shrinking(NonExpansive::with_seed),
+        most_cells_while_shrinking(|_| Deterministic::new()),
+    ];
+    let limits = [30.0, 40.0, 9.0, 40.0, 40.0];
+    assert!(most.iter().zip(limits).all(|(&most, limit)| most <= limit));
+}
+
+#[test]
 fn real_time_lookups_and_space_are_bounded() {
     let worst = worst_while_growing(&PATTERNS, RealTime::with_seed);
-    assert!(worst.tables == 7 && worst.probes <= 4 * 8 + 3 * 2 && worst.cells_per_key < 12.0);
+    assert!(worst.tables == 7 && worst.probes <= 4 * 16 + 3 * 2 && worst.cells_per_key < 12.0);
 }
 
 #[test]

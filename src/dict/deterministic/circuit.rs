@@ -5,12 +5,9 @@ use std::collections::BTreeSet;
 use super::classes::{CODEWORD_BITS, Classes, best_bit, bit};
 use super::gates::{Gate, Gates, INPUTS};
 use super::mask::greedy_mask;
-use super::pace::{Pace, finish};
+use super::pace::{WorkMeter, finish};
 use crate::dict::BuildError;
 use crate::hash::code::Codeword;
-
-/// The paper's `l'`: the most codeword bits that one output is the parity of.
-const FAN_IN: usize = 3;
 
 /// A Boolean circuit that is one-to-one on a given set of keys, built with no random choice.
 ///
@@ -75,7 +72,10 @@ impl Circuit {
 fn shorten(gates: &mut Gates, keys: &[u64]) -> Vec<u32> {
     let inputs: Vec<u32> = (0..INPUTS).collect();
     let encoded = gates.encode(&inputs);
-    let mask = finish(greedy_mask(gates.read(&encoded, keys), &mut Pace::new()));
+    let mask = finish(greedy_mask(
+        gates.read(&encoded, keys),
+        &mut WorkMeter::new(),
+    ));
     mask.map_or(inputs, |mask| marked(&encoded, &mask))
 }
 
@@ -87,7 +87,7 @@ fn cluster(gates: &mut Gates, keys: &[u64], short: &[u32], width: usize) -> Vec<
     for _ in 0..width {
         let mut chosen = [0; 4];
         let mut separated = 0;
-        for _ in 0..FAN_IN {
+        for _ in 0..fan_in(keys.len()) {
             // Bit `i` of the view is what the output would be with bit `i` added to its inputs.
             let view = |codeword: &Codeword| {
                 let flip = if parity(codeword, &chosen) {
@@ -97,7 +97,7 @@ fn cluster(gates: &mut Gates, keys: &[u64], short: &[u32], width: usize) -> Vec<
                 };
                 codeword.map(|word| word ^ flip)
             };
-            let separations = finish(classes.separations(view, &mut Pace::new()));
+            let separations = finish(classes.separations(view, &mut WorkMeter::new()));
             let (best, more) = best_bit(&separations[..encoded.len()]);
             if more <= separated {
                 break;
@@ -105,10 +105,21 @@ fn cluster(gates: &mut Gates, keys: &[u64], short: &[u32], width: usize) -> Vec<
             chosen[best / 64] ^= 1 << (best % 64);
             separated = more;
         }
-        finish(classes.split(|codeword| parity(codeword, &chosen), &mut Pace::new()));
+        finish(classes.split(|codeword| parity(codeword, &chosen), &mut WorkMeter::new()));
         outputs.push(gates.join(Gate::Xor, &marked(&encoded, &chosen)));
     }
     outputs
+}
+
+/// The paper's `l`, as Theorem 4 needs it for 2^k keys: `1 + log k`.
+fn precision(keys: usize) -> u32 {
+    let log = |n: usize| n.next_power_of_two().ilog2();
+    1 + log(log(keys) as usize)
+}
+
+/// The paper's `l'`, for a code of distance 1/4: the most bits that one output is the parity of.
+fn fan_in(keys: usize) -> u32 {
+    (precision(keys) + 1) | 1
 }
 
 /// Recognises each key that still collides, and flips its result to one that no key has. The paper
@@ -159,4 +170,31 @@ fn parity(codeword: &Codeword, mask: &Codeword) -> bool {
         .zip(mask)
         .fold(0, |all, (word, mask)| all ^ word & mask);
     folded.count_ones() % 2 == 1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Step 2 of the proof of Theorem 11, on which the number of gates rests.
+    #[test]
+    fn outputs_halve_the_colliding_pairs_as_closely_as_the_proof_asks() {
+        let patterns: [fn(u64) -> u64; 3] = [|at| at, u64::reverse_bits, |at| at.pow(5)];
+        for (k, key_at) in [4, 8, 12]
+            .into_iter()
+            .flat_map(|k| patterns.map(|p| (k, p)))
+        {
+            let (keys, mut gates) = (Vec::from_iter((0..1 << k).map(key_at)), Gates::default());
+            let short = shorten(&mut gates, &keys);
+            let outputs = cluster(&mut gates, &keys, &short, k);
+            let mut hashes = gates.read(&outputs, &keys);
+            hashes.sort_unstable();
+            let pairs = |keys: usize| (keys * (keys - 1) / 2) as f64;
+            let classes = hashes.chunk_by(|a, b| a == b);
+            let colliding: f64 = classes.map(|class| pairs(class.len())).sum();
+            let share = (1.0 + 0.5f64.powi(precision(keys.len()) as i32 + 1)) / 2.0;
+            assert!(colliding <= pairs(keys.len()) * share.powi(k as i32));
+        }
+        assert_eq!([4, 1 << 8, 1 << 16, 1 << 28].map(fan_in), [3, 5, 7, 7]);
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::pace::{Pace, UNITS_PER_STEP};
+use super::pace::{UNITS_PER_STEP, WorkMeter};
 use crate::hash::code::Codeword;
 
 pub(super) const CODEWORD_BITS: usize = 256;
@@ -14,6 +14,7 @@ pub(super) fn bit(codeword: &Codeword, at: usize) -> bool {
     codeword[at / 64] >> (at % 64) & 1 == 1
 }
 
+/// Codewords, grouped so that those which still collide lie together.
 pub(super) struct Classes {
     codewords: Vec<Codeword>,
     /// The classes of two or more.
@@ -37,7 +38,7 @@ impl Classes {
     pub(super) async fn separations(
         &self,
         view: impl Fn(&Codeword) -> Codeword,
-        pace: &mut Pace,
+        pace: &mut WorkMeter,
     ) -> [u64; CODEWORD_BITS] {
         let mut separations = Ones::new();
         for range in &self.ranges {
@@ -72,7 +73,7 @@ impl Classes {
     }
 
     /// Splits every class in two by `side`.
-    pub(super) async fn split(&mut self, side: impl Fn(&Codeword) -> bool, pace: &mut Pace) {
+    pub(super) async fn split(&mut self, side: impl Fn(&Codeword) -> bool, pace: &mut WorkMeter) {
         let mut finer = Vec::with_capacity(2 * self.ranges.len());
         for range in &self.ranges {
             let mut middle = range.start;
@@ -166,10 +167,10 @@ mod tests {
                 }
             }
             assert_eq!(
-                finish(classes.separations(|codeword| *codeword, &mut Pace::new())),
+                finish(classes.separations(|codeword| *codeword, &mut WorkMeter::new())),
                 expected
             );
-            finish(classes.split(|codeword| bit(codeword, chosen), &mut Pace::new()));
+            finish(classes.split(|codeword| bit(codeword, chosen), &mut WorkMeter::new()));
         }
     }
 }

@@ -6,11 +6,12 @@
 //! digits, and meets the key's next digit in the next square.
 
 use super::mask::MaskedCode;
-use super::pace::{Pace, finish};
+use super::pace::{WorkMeter, finish};
 use crate::dict::Statistics;
-use crate::dict::indexed::Index;
+use crate::dict::indexed::PositionIndex;
 use crate::hash::code::{Code, collect};
 
+/// The index of a [`Displaced`](super::Displaced).
 pub(super) struct Displacements {
     code: MaskedCode,
     /// A square's side is 2^`digit_bits`, and at least twice the number of keys.
@@ -30,7 +31,7 @@ impl Displacements {
     pub(super) fn build(keys: &[u64]) -> Self {
         let side = (2 * keys.len()).next_power_of_two().max(2);
         let mut index = Self {
-            code: finish(MaskedCode::find(keys, &Code::FIXED, &mut Pace::new())),
+            code: finish(MaskedCode::find(keys, &Code::FIXED, &mut WorkMeter::new())),
             digit_bits: side.ilog2(),
             squares: Vec::new(),
             positions: vec![0; side],
@@ -70,7 +71,7 @@ impl Displacements {
     }
 }
 
-impl Index for Displacements {
+impl PositionIndex for Displacements {
     fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
         *probes += 2 * self.squares.len() + 1;
         Some(self.positions[self.column(self.shorten(key)) as usize] as usize)

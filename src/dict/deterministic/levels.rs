@@ -8,11 +8,11 @@
 use std::pin::Pin;
 use std::sync::Arc;
 
-use super::pace::{self, Pace, UNITS_PER_STEP};
+use super::pace::{self, UNITS_PER_STEP, WorkMeter};
 use super::trie::Trie;
 use crate::dict::Statistics;
-use crate::dict::indexed::{DynamicIndex, Index};
-use crate::dict::record::Record;
+use crate::dict::indexed::{DynamicIndex, PositionIndex};
+use crate::dict::record::KeyRecord;
 
 /// The paper's `k = 1/ε`.
 const LEVELS: usize = 5;
@@ -21,38 +21,39 @@ const RECENT: usize = 32;
 /// About twice what a union costs, so that it is done before its level's next arrival.
 const UNITS_PER_RECORD: usize = 128;
 
+/// The index of a [`Deterministic`](super::Deterministic).
 #[derive(Default)]
-pub(super) struct Levels {
+pub(super) struct TrieLevels {
     /// In key order.
-    recent: Vec<Record>,
+    recent: Vec<KeyRecord>,
     /// The newest first.
-    levels: [Level; LEVELS],
+    levels: [TrieLevel; LEVELS],
 }
 
 #[derive(Default)]
-struct Level {
+struct TrieLevel {
     /// The paper's `D¹`.
-    resident: Option<Arc<Run>>,
+    resident: Option<Arc<RecordSet>>,
     union: Option<Union>,
 }
 
 struct Union {
     /// The paper's `D²`.
-    arrived: Arc<Run>,
-    construction: Pin<Box<dyn Future<Output = Run> + Send + Sync>>,
+    arrived: Arc<RecordSet>,
+    construction: Pin<Box<dyn Future<Output = RecordSet> + Send + Sync>>,
     steps_per_update: usize,
 }
 
 /// A static dictionary of records.
-struct Run {
+struct RecordSet {
     /// In key order.
-    records: Vec<Record>,
+    records: Vec<KeyRecord>,
     /// `None` for records that were recent: they are few.
     trie: Option<Trie>,
 }
 
-impl Levels {
-    fn runs(&self) -> impl Iterator<Item = &Run> {
+impl TrieLevels {
+    fn runs(&self) -> impl Iterator<Item = &RecordSet> {
         let runs = self.levels.iter().flat_map(|level| {
             [
                 level.union.as_ref().map(|union| &union.arrived),
@@ -63,17 +64,18 @@ impl Levels {
     }
 
     /// Starts the union of `arrived` and the resident of a level that is building none.
-    fn start_union(&mut self, at: usize, arrived: Arc<Run>) {
+    fn start_union(&mut self, at: usize, arrived: Arc<RecordSet>) {
         let is_oldest = self.levels[at + 1..]
             .iter()
             .all(|level| level.resident.is_none() && level.union.is_none());
         let level = &mut self.levels[at];
+        debug_assert!(level.union.is_none() && !arrived.records.is_empty());
         let records =
             arrived.records.len() + level.resident.as_ref().map_or(0, |run| run.records.len());
         let steps = records * UNITS_PER_RECORD / UNITS_PER_STEP;
         level.union = Some(Union {
             steps_per_update: steps.div_ceil(arrived.records.len()),
-            construction: Box::pin(Run::union(
+            construction: Box::pin(RecordSet::union(
                 arrived.clone(),
                 level.resident.clone(),
                 is_oldest,
@@ -83,7 +85,7 @@ impl Levels {
     }
 }
 
-impl Index for Levels {
+impl PositionIndex for TrieLevels {
     fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
         search(&self.recent, key, probes)
             .or_else(|| self.runs().find_map(|run| run.find(key, probes)))?
@@ -91,7 +93,7 @@ impl Index for Levels {
     }
 
     fn statistics(&self) -> Statistics {
-        let of_run = |run: &Run| match &run.trie {
+        let of_run = |run: &RecordSet| match &run.trie {
             Some(trie) => trie.statistics(),
             None => Statistics::of_table(0, run.records.len()),
         };
@@ -101,8 +103,8 @@ impl Index for Levels {
     }
 }
 
-impl DynamicIndex for Levels {
-    fn update(&mut self, record: Record, len: usize) -> usize {
+impl DynamicIndex for TrieLevels {
+    fn update(&mut self, record: KeyRecord, len: usize) -> usize {
         match self
             .recent
             .binary_search_by_key(&{ record.key }, |recent| recent.key)
@@ -118,7 +120,7 @@ impl DynamicIndex for Levels {
             let records = std::mem::replace(&mut self.recent, Vec::with_capacity(RECENT));
             self.start_union(
                 0,
-                Arc::new(Run {
+                Arc::new(RecordSet {
                     records,
                     trie: None,
                 }),
@@ -146,7 +148,7 @@ impl DynamicIndex for Levels {
     }
 }
 
-impl Level {
+impl TrieLevel {
     /// Does one update's share of the union, and returns the steps taken.
     fn work(&mut self) -> usize {
         let Some(union) = &mut self.union else {
@@ -163,10 +165,10 @@ impl Level {
     }
 }
 
-impl Run {
+impl RecordSet {
     /// If no older run is left for a deleted record to hide, that record is dropped.
     async fn union(newer: Arc<Self>, older: Option<Arc<Self>>, is_oldest: bool) -> Self {
-        let mut pace = Pace::new();
+        let mut pace = WorkMeter::new();
         let mut newer = &newer.records[..];
         let mut older = older.as_ref().map_or(&[][..], |run| &run.records);
         let mut records = Vec::with_capacity(newer.len() + older.len());
@@ -193,7 +195,7 @@ impl Run {
         }
     }
 
-    fn find(&self, key: u64, probes: &mut usize) -> Option<Record> {
+    fn find(&self, key: u64, probes: &mut usize) -> Option<KeyRecord> {
         let Some(trie) = &self.trie else {
             return search(&self.records, key, probes);
         };
@@ -204,7 +206,8 @@ impl Run {
 }
 
 /// Searches at most [`RECENT`] records.
-fn search(records: &[Record], key: u64, probes: &mut usize) -> Option<Record> {
+fn search(records: &[KeyRecord], key: u64, probes: &mut usize) -> Option<KeyRecord> {
+    debug_assert!(records.len() <= RECENT);
     let found = records.binary_search_by_key(&key, |record| {
         *probes += 1;
         record.key

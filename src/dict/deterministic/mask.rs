@@ -1,7 +1,7 @@
 //! The greedy bit mask (Lemma 8): O(log n) bits of a codeword that tell all keys apart.
 
 use super::classes::{Classes, best_bit, bit};
-use super::pace::{Pace, UNITS_PER_STEP};
+use super::pace::{UNITS_PER_STEP, WorkMeter};
 use crate::hash::code::{Code, Codeword};
 
 /// A code, and a mask under which given keys have distinct codewords.
@@ -13,7 +13,7 @@ pub(super) struct MaskedCode {
 
 impl MaskedCode {
     /// Takes the first of `codes` that serves for the distinct `keys`. The identity always does.
-    pub(super) async fn find(keys: &[u64], codes: &[Code], pace: &mut Pace) -> Self {
+    pub(super) async fn find(keys: &[u64], codes: &[Code], pace: &mut WorkMeter) -> Self {
         for &code in codes {
             let mut codewords = Vec::with_capacity(keys.len());
             for some in keys.chunks(UNITS_PER_STEP) {
@@ -34,7 +34,10 @@ impl MaskedCode {
 
 /// Adds the bit that separates the most pairs until none is left. Gives up after 64 bits, or if
 /// two codewords are equal.
-pub(super) async fn greedy_mask(codewords: Vec<Codeword>, pace: &mut Pace) -> Option<Codeword> {
+pub(super) async fn greedy_mask(
+    codewords: Vec<Codeword>,
+    pace: &mut WorkMeter,
+) -> Option<Codeword> {
     let mut classes = Classes::new(codewords);
     let mut mask = [0; 4];
     for _ in 0..u64::BITS {
@@ -58,7 +61,7 @@ mod tests {
     use std::collections::BTreeSet;
 
     fn find(keys: &[u64], codes: &[Code]) -> MaskedCode {
-        let found = finish(MaskedCode::find(keys, codes, &mut Pace::new()));
+        let found = finish(MaskedCode::find(keys, codes, &mut WorkMeter::new()));
         let masked = |&key| -> Codeword {
             let codeword = found.code.encode(key);
             std::array::from_fn(|word| codeword[word] & found.mask[word])

@@ -20,20 +20,20 @@ pub use gates::Gate;
 use super::frozen::{Distinct, Frozen, static_dictionary};
 use super::indexed::{Indexed, indexed_dictionary};
 use displacement::Displacements;
-use levels::Levels;
-use pace::Pace;
+use levels::TrieLevels;
+use pace::WorkMeter;
 use trie::Trie;
 
 /// A dynamic dictionary with no seed: the same updates give the same structure everywhere.
 ///
 /// A lookup visits at most ten tries of constant depth. An update does a share of their rebuilding
 /// that grows as a small power of the number of keys, and is far slower than a hash table's.
-pub struct Deterministic<V>(Indexed<Levels, V>);
+pub struct Deterministic<V>(Indexed<TrieLevels, V>);
 
 impl<V> Deterministic<V> {
     /// An empty dictionary.
     pub fn new() -> Self {
-        Self(Indexed::new(Levels::default()))
+        Self(Indexed::new(TrieLevels::default()))
     }
 }
 
@@ -45,7 +45,10 @@ pub struct StaticDeterministic<V>(Frozen<Trie, V>);
 
 impl<V> FromIterator<(u64, V)> for StaticDeterministic<V> {
     fn from_iter<I: IntoIterator<Item = (u64, V)>>(pairs: I) -> Self {
-        Self(Distinct::new(pairs).index(|keys| pace::finish(Trie::build(keys, &mut Pace::new()))))
+        Self(
+            Distinct::new(pairs)
+                .index(|keys| pace::finish(Trie::build(keys, &mut WorkMeter::new()))),
+        )
     }
 }
 

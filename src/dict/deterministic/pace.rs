@@ -11,11 +11,11 @@ use std::task::{Context, Poll, Waker};
 pub(super) const UNITS_PER_STEP: usize = 64;
 
 /// Counts a construction's work, and suspends it after each step's worth.
-pub(super) struct Pace {
+pub(super) struct WorkMeter {
     units: usize,
 }
 
-impl Pace {
+impl WorkMeter {
     pub(super) fn new() -> Self {
         Self { units: 0 }
     }
@@ -27,7 +27,7 @@ impl Pace {
     }
 }
 
-impl Future for Pace {
+impl Future for WorkMeter {
     type Output = ();
 
     #[inline]

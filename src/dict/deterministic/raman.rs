@@ -5,7 +5,7 @@
 //! a random odd `a` makes them with probability 2 / 2^bits. The bits of `a` are fixed from the
 //! lowest up, each so that the expected number of such pairs does not rise.
 
-use super::pace::Pace;
+use super::pace::WorkMeter;
 
 /// The top `bits` bits of the product, for `bits` from 1 to 63.
 #[inline]
@@ -14,7 +14,7 @@ pub(super) fn hash(multiplier: u64, bits: u32, symbol: u64) -> usize {
 }
 
 /// A multiplier under which at most `v(v − 1) / 2^bits` pairs of the `v` distinct symbols collide.
-pub(super) async fn multiplier(symbols: &[u64], bits: u32, pace: &mut Pace) -> u64 {
+pub(super) async fn multiplier(symbols: &[u64], bits: u32, pace: &mut WorkMeter) -> u64 {
     let below_window = 64 - bits;
     let mut at_risk = Vec::with_capacity(symbols.len() * symbols.len() / 2);
     for (at, x) in symbols.iter().enumerate() {
@@ -77,7 +77,7 @@ mod tests {
             let symbols = (0..rng.random_range(2..40)).map(|_| rng.random::<u64>() & mask);
             let symbols = Vec::from_iter(BTreeSet::from_iter(symbols));
             let bits = rng.random_range(1..12);
-            let multiplier = finish(multiplier(&symbols, bits, &mut Pace::new()));
+            let multiplier = finish(multiplier(&symbols, bits, &mut WorkMeter::new()));
 
             let mut buckets = vec![0usize; 1 << bits];
             symbols

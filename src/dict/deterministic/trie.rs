@@ -7,11 +7,11 @@
 use std::ops::Range;
 
 use super::mask::MaskedCode;
-use super::pace::{Pace, UNITS_PER_STEP};
+use super::pace::{UNITS_PER_STEP, WorkMeter};
 use super::raman;
 use crate::dict::Statistics;
 use crate::dict::chunked::Chunked;
-use crate::dict::indexed::Index;
+use crate::dict::indexed::PositionIndex;
 use crate::hash::code::{Code, Codeword, collect};
 
 /// A link is a table's number, or `LEAF` plus a key's position, or `NO_LINK`.
@@ -20,9 +20,10 @@ const NO_LINK: u32 = u32::MAX;
 /// The link to the root.
 const ROOT: usize = 0;
 
+/// A static index of constant depth, on the masked codewords of its keys.
 pub(super) struct Trie {
     code: Code,
-    tables: Chunked<Table>,
+    tables: Chunked<NodeTable>,
     links: Chunked<u32>,
 }
 
@@ -35,7 +36,7 @@ struct Symbol {
 
 /// Either level of a node.
 #[derive(Clone, Copy)]
-struct Table {
+struct NodeTable {
     mask: u64,
     multiplier: u64,
     first_link: u32,
@@ -55,7 +56,7 @@ type Child = (u64, Range<usize>);
 
 impl Trie {
     /// Indexes the distinct `keys` by their positions.
-    pub(super) async fn build(keys: &[u64], pace: &mut Pace) -> Self {
+    pub(super) async fn build(keys: &[u64], pace: &mut WorkMeter) -> Self {
         let MaskedCode { code, mask } = MaskedCode::find(keys, &Code::FIXED, pace).await;
         let symbols = cut(mask, (keys.len().max(1).ilog2() / 4 + 1).max(3));
         let mut order = Vec::with_capacity(keys.len());
@@ -100,7 +101,7 @@ impl Trie {
         order: &mut [(u64, u32)],
         keys: Range<usize>,
         symbol: Symbol,
-        pace: &mut Pace,
+        pace: &mut WorkMeter,
     ) -> Vec<Child> {
         let value = |key| self.code.encode(key)[symbol.word] & symbol.mask;
         let mut buckets = vec![0; 1 << symbol.mask.count_ones()];
@@ -134,7 +135,7 @@ impl Trie {
         link: usize,
         symbol: Symbol,
         children: &[Child],
-        pace: &mut Pace,
+        pace: &mut WorkMeter,
     ) -> Vec<usize> {
         if children.len() == 1 {
             // Path compression: the only child takes the node's place.
@@ -172,10 +173,10 @@ impl Trie {
         symbol: Symbol,
         values: &[u64],
         cells: usize,
-        pace: &mut Pace,
-    ) -> Table {
+        pace: &mut WorkMeter,
+    ) -> NodeTable {
         let bits = cells.next_power_of_two().ilog2();
-        let table = Table {
+        let table = NodeTable {
             mask: symbol.mask,
             multiplier: raman::multiplier(values, bits, pace).await,
             first_link: self.links.len() as u32,
@@ -194,7 +195,7 @@ impl Trie {
     }
 }
 
-impl Index for Trie {
+impl PositionIndex for Trie {
     #[inline]
     fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
         let codeword = self.code.encode(key);
@@ -212,7 +213,7 @@ impl Index for Trie {
     }
 }
 
-impl Table {
+impl NodeTable {
     #[inline]
     fn link(&self, value: u64) -> usize {
         self.first_link as usize + raman::hash(self.multiplier, self.bits.into(), value)

@@ -3,29 +3,30 @@
 
 use rand::rngs::StdRng;
 
-use super::tables::{MIN_RANGE, Tables, USUAL_LIMIT};
+use super::tables::{MIN_RANGE, USUAL_LIMIT, ZigZagTables};
 use crate::dict::Statistics;
-use crate::dict::indexed::{DynamicIndex, Index};
-use crate::dict::record::Record;
+use crate::dict::indexed::{DynamicIndex, PositionIndex};
+use crate::dict::record::KeyRecord;
 
-pub(super) struct Dynamic {
-    pub(super) tables: Tables,
+/// The index of a [`NonExpansive`](super::NonExpansive).
+pub(super) struct ZigZagIndex {
+    pub(super) tables: ZigZagTables,
     updates_since_rehash: usize,
     rebuilds: usize,
     rng: StdRng,
 }
 
-impl Dynamic {
+impl ZigZagIndex {
     pub(super) fn new(mut rng: StdRng) -> Self {
         Self {
-            tables: Tables::several(&[], USUAL_LIMIT, &mut rng),
+            tables: ZigZagTables::several(&[], USUAL_LIMIT, &mut rng),
             updates_since_rehash: 0,
             rebuilds: 0,
             rng,
         }
     }
 
-    fn rehash(&mut self, homeless: Option<Record>, len: usize) -> usize {
+    fn rehash(&mut self, homeless: Option<KeyRecord>, len: usize) -> usize {
         // Too few updates have paid for this rehash, so make the next less likely.
         let is_early = self.updates_since_rehash < len / 4;
         let limit = if is_early {
@@ -34,14 +35,14 @@ impl Dynamic {
             USUAL_LIMIT
         };
         let records = Vec::from_iter(self.tables.drain().chain(homeless));
-        self.tables = Tables::several(&records, limit, &mut self.rng);
+        self.tables = ZigZagTables::several(&records, limit, &mut self.rng);
         self.updates_since_rehash = 0;
         self.rebuilds += 1;
         records.len()
     }
 }
 
-impl Index for Dynamic {
+impl PositionIndex for ZigZagIndex {
     #[inline]
     fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
         self.tables.find(key, probes)
@@ -55,14 +56,14 @@ impl Index for Dynamic {
     }
 }
 
-impl DynamicIndex for Dynamic {
-    fn update(&mut self, record: Record, len: usize) -> usize {
+impl DynamicIndex for ZigZagIndex {
+    fn update(&mut self, record: KeyRecord, len: usize) -> usize {
         self.updates_since_rehash += 1;
         if let Some(cell) = self.tables.find_mut(record.key) {
             *cell = if record.is_live() {
                 record
             } else {
-                Record::VACANT
+                KeyRecord::VACANT
             };
         } else if !self.tables.place(record, &mut self.rng) {
             return self.rehash(Some(record), len);

@@ -11,9 +11,9 @@ use rand::{SeedableRng, rngs::StdRng};
 use super::BuildError;
 use super::frozen::{Distinct, Frozen, static_dictionary};
 use super::indexed::{Indexed, indexed_dictionary};
-use super::record::Record;
-use dynamic::Dynamic;
-use tables::Tables;
+use super::record::KeyRecord;
+use dynamic::ZigZagIndex;
+use tables::ZigZagTables;
 
 /// With this many keys a single table takes about 100 MB.
 const MOST_KEYS_IN_A_SINGLE_TABLE: usize = 1_000;
@@ -28,7 +28,7 @@ const MOST_KEYS_IN_A_SINGLE_TABLE: usize = 1_000;
 /// let notes: NonExpansive<_> = [(392, "G"), (440, "A"), (494, "B")].into_iter().collect();
 /// assert_eq!(notes.near(450, 50), [(440, &"A"), (494, &"B")]);
 /// ```
-pub struct NonExpansive<V>(Indexed<Dynamic, V>);
+pub struct NonExpansive<V>(Indexed<ZigZagIndex, V>);
 
 impl<V> NonExpansive<V> {
     /// An empty dictionary with a random seed.
@@ -38,7 +38,7 @@ impl<V> NonExpansive<V> {
 
     /// An empty dictionary whose random choices follow from `seed`.
     pub fn with_seed(seed: u64) -> Self {
-        Self(Indexed::new(Dynamic::new(StdRng::seed_from_u64(seed))))
+        Self(Indexed::new(ZigZagIndex::new(StdRng::seed_from_u64(seed))))
     }
 
     /// The entries whose keys are at most `distance` from `key`, in key order.
@@ -56,16 +56,15 @@ indexed_dictionary!(NonExpansive);
 
 /// A static dictionary that also finds the keys near a given one (section 3.2). Build it with
 /// `collect`; of pairs with one key, the last stays.
-pub struct StaticNonExpansive<V>(Frozen<Tables, V>);
+pub struct StaticNonExpansive<V>(Frozen<ZigZagTables, V>);
 
 impl<V> StaticNonExpansive<V> {
     /// A dictionary of `pairs` whose random choices follow from `seed`.
     pub fn with_seed(pairs: impl IntoIterator<Item = (u64, V)>, seed: u64) -> Self {
         let rng = &mut StdRng::seed_from_u64(seed);
-        Self(
-            Distinct::new(pairs)
-                .index(|keys| Tables::several(&Record::numbered(keys), tables::USUAL_LIMIT, rng)),
-        )
+        Self(Distinct::new(pairs).index(|keys| {
+            ZigZagTables::several(&KeyRecord::numbered(keys), tables::USUAL_LIMIT, rng)
+        }))
     }
 
     /// The same in one table of `9n²` cells, so that a query reads one run (section 3.1).
@@ -84,7 +83,7 @@ impl<V> StaticNonExpansive<V> {
         }
         let rng = &mut StdRng::seed_from_u64(seed);
         Ok(Self(entries.index(|keys| {
-            Tables::single(&Record::numbered(keys), rng)
+            ZigZagTables::single(&KeyRecord::numbered(keys), rng)
         })))
     }
 

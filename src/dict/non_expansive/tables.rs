@@ -3,8 +3,8 @@
 use rand::Rng;
 
 use crate::dict::Statistics;
-use crate::dict::indexed::Index;
-use crate::dict::record::Record;
+use crate::dict::indexed::PositionIndex;
+use crate::dict::record::KeyRecord;
 use crate::hash::zigzag::ZigZag;
 
 /// The paper's `t`.
@@ -15,22 +15,23 @@ pub(super) const MIN_RANGE: usize = 64;
 /// The paper's `c`, at the distance between two keys for which it is worst.
 const UNIVERSALITY: usize = 9;
 
-pub(super) struct Tables {
+/// The tables of the static and the dynamic scheme.
+pub(super) struct ZigZagTables {
     /// The paper's `R`.
     pub(super) range: usize,
     /// How many tables there may be. Each is made when its first key comes.
     pub(super) limit: usize,
-    tables: Vec<Table>,
+    tables: Vec<ZigZagTable>,
 }
 
-struct Table {
+struct ZigZagTable {
     function: ZigZag,
-    cells: Vec<Record>,
+    cells: Vec<KeyRecord>,
 }
 
-impl Tables {
+impl ZigZagTables {
     /// One table, in which fewer than half a pair of the `records` is expected to collide.
-    pub(super) fn single(records: &[Record], rng: &mut impl Rng) -> Self {
+    pub(super) fn single(records: &[KeyRecord], rng: &mut impl Rng) -> Self {
         loop {
             if let Some(tables) =
                 Self::try_build(records, UNIVERSALITY * records.len().pow(2), 1, rng)
@@ -42,7 +43,7 @@ impl Tables {
 
     /// Tables of linear size. Runs and strides of keys collide in bulk and can need more than
     /// `limit` tables, so each failure allows another.
-    pub(super) fn several(records: &[Record], mut limit: usize, rng: &mut impl Rng) -> Self {
+    pub(super) fn several(records: &[KeyRecord], mut limit: usize, rng: &mut impl Rng) -> Self {
         loop {
             match Self::try_build(records, CELLS_PER_KEY * records.len(), limit, rng) {
                 Some(tables) => return tables,
@@ -52,13 +53,14 @@ impl Tables {
     }
 
     /// Adds the record of a key that has none. Returns false if all its cells are taken.
-    pub(super) fn place(&mut self, record: Record, rng: &mut impl Rng) -> bool {
+    pub(super) fn place(&mut self, record: KeyRecord, rng: &mut impl Rng) -> bool {
+        debug_assert!(record.is_live() && self.find(record.key, &mut 0).is_none());
         for at in 0..self.limit {
             if at == self.tables.len() {
                 let function = ZigZag::draw(self.range as u64, rng);
-                self.tables.push(Table {
+                self.tables.push(ZigZagTable {
                     function,
-                    cells: vec![Record::VACANT; self.range],
+                    cells: vec![KeyRecord::VACANT; self.range],
                 });
             }
             let cell = self.tables[at].cell_mut(record.key);
@@ -71,7 +73,7 @@ impl Tables {
     }
 
     /// The cell that holds `key`.
-    pub(super) fn find_mut(&mut self, key: u64) -> Option<&mut Record> {
+    pub(super) fn find_mut(&mut self, key: u64) -> Option<&mut KeyRecord> {
         self.tables
             .iter_mut()
             .map(|table| table.cell_mut(key))
@@ -79,7 +81,7 @@ impl Tables {
     }
 
     /// Empties the tables, and frees each as it goes.
-    pub(super) fn drain(&mut self) -> impl Iterator<Item = Record> {
+    pub(super) fn drain(&mut self) -> impl Iterator<Item = KeyRecord> {
         self.tables
             .drain(..)
             .flat_map(|table| table.cells)
@@ -107,7 +109,7 @@ impl Tables {
     }
 
     fn try_build(
-        records: &[Record],
+        records: &[KeyRecord],
         range: usize,
         limit: usize,
         rng: &mut impl Rng,
@@ -124,7 +126,7 @@ impl Tables {
     }
 }
 
-impl Index for Tables {
+impl PositionIndex for ZigZagTables {
     /// A vacant cell does not end the search: it may have been taken when the key came.
     #[inline]
     fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
@@ -148,8 +150,8 @@ impl Index for Tables {
     }
 }
 
-impl Table {
-    fn cell_mut(&mut self, key: u64) -> &mut Record {
+impl ZigZagTable {
+    fn cell_mut(&mut self, key: u64) -> &mut KeyRecord {
         &mut self.cells[self.function.at(key) as usize]
     }
 }
@@ -170,9 +172,9 @@ mod tests {
             0x0123_4567_89ab_cdef,
             2 * (10_000 - 2 * (10_000 / 7)),
         ] {
-            let records = Record::numbered(&Vec::from_iter((0..10).map(|at| at * stride)));
+            let records = KeyRecord::numbered(&Vec::from_iter((0..10).map(|at| at * stride)));
             let fits = (0..1_000)
-                .filter(|_| Tables::try_build(&records, 10_000, 1, &mut rng).is_some())
+                .filter(|_| ZigZagTables::try_build(&records, 10_000, 1, &mut rng).is_some())
                 .count();
             println!("stride {stride}: {fits} of 1,000");
             assert!(fits >= 500);
@@ -184,8 +186,8 @@ mod tests {
         const KEYS: u64 = 20_000;
         let range = CELLS_PER_KEY as u64 * KEYS;
         let keys = Vec::from_iter((0..KEYS).map(|at| at * 2 * (range - 2 * (range / 7))));
-        let tables = Tables::several(
-            &Record::numbered(&keys),
+        let tables = ZigZagTables::several(
+            &KeyRecord::numbered(&keys),
             USUAL_LIMIT,
             &mut StdRng::seed_from_u64(2),
         );

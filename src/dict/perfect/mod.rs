@@ -8,12 +8,12 @@ use rand::{SeedableRng, rngs::StdRng};
 
 use super::frozen::{Distinct, Frozen, static_dictionary};
 use super::indexed::{Indexed, indexed_dictionary};
-use super::record::Record;
-use dynamic::Dynamic;
-use two_level::{Shape, TwoLevel};
+use super::record::KeyRecord;
+use dynamic::PerfectIndex;
+use two_level::{Sizing, TwoLevel};
 
 /// A static dictionary whose every lookup reads one bucket and one cell. Build it with `collect`;
-/// of pairs with one key, the last stays.
+/// of pairs with one key, the last stays. It has at most two cells a key.
 ///
 /// ```
 /// let squares: dictdb::dict::Fks<u64> = (0..100).map(|x| (x * x, x)).collect();
@@ -26,13 +26,14 @@ impl<V> Fks<V> {
     /// A dictionary of `pairs` whose random choices follow from `seed`.
     pub fn with_seed(pairs: impl IntoIterator<Item = (u64, V)>, seed: u64) -> Self {
         Self(Distinct::new(pairs).index(|keys| {
-            let shape = Shape {
+            let shape = Sizing {
                 buckets: (2 * keys.len().saturating_sub(1)).max(1),
                 cells_for: |keys| keys * keys,
-                // Twice the expectation, so that half of all functions pass.
-                most_cells: 3 * keys.len(),
+                // A cell for each key, and twice the half that collisions are expected to add.
+                // So half of all functions pass.
+                most_cells: 2 * keys.len(),
             };
-            let records = Record::numbered(keys);
+            let records = KeyRecord::numbered(keys);
             TwoLevel::build(&records, &shape, &mut StdRng::seed_from_u64(seed))
         }))
     }
@@ -49,7 +50,8 @@ static_dictionary!(Fks);
 /// A dynamic dictionary whose every lookup reads one bucket and one cell.
 ///
 /// Updates take constant time on average, but now and then one rebuilds the whole table.
-pub struct DynamicPerfect<V>(Indexed<Dynamic, V>);
+/// From four keys on, it has at most 30 cells a key.
+pub struct DynamicPerfect<V>(Indexed<PerfectIndex, V>);
 
 impl<V> DynamicPerfect<V> {
     /// An empty dictionary with a random seed.
@@ -59,7 +61,7 @@ impl<V> DynamicPerfect<V> {
 
     /// An empty dictionary whose random choices follow from `seed`.
     pub fn with_seed(seed: u64) -> Self {
-        Self(Indexed::new(Dynamic::new(StdRng::seed_from_u64(seed))))
+        Self(Indexed::new(PerfectIndex::new(StdRng::seed_from_u64(seed))))
     }
 }
 

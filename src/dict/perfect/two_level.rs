@@ -6,21 +6,23 @@ use std::ops::Range;
 use rand::Rng;
 
 use crate::dict::Statistics;
-use crate::dict::indexed::Index;
-use crate::dict::record::Record;
+use crate::dict::indexed::PositionIndex;
+use crate::dict::record::KeyRecord;
 use crate::dict::subtable::Functions;
 use crate::hash::universal::Universal;
 
+/// A perfect hash table, for both the static and the dynamic scheme.
 pub(super) struct TwoLevel {
     split: Universal,
     pub(super) functions: Functions,
-    pub(super) buckets: Vec<Bucket>,
+    pub(super) buckets: Vec<Subtable>,
     /// All subtables, end to end.
-    pub(super) cells: Vec<Record>,
+    pub(super) cells: Vec<KeyRecord>,
 }
 
+/// A bucket's entry in the first level: where its subtable is, and which function it uses.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Bucket {
+pub(super) struct Subtable {
     pub(super) start: u32,
     /// The size of the subtable: `s_j`. An empty bucket has none.
     pub(super) cells: u32,
@@ -30,7 +32,7 @@ pub(super) struct Bucket {
 }
 
 /// What the static and the dynamic scheme choose differently.
-pub(super) struct Shape {
+pub(super) struct Sizing {
     pub(super) buckets: usize,
     /// The size of a subtable, given its number of keys.
     pub(super) cells_for: fn(usize) -> usize,
@@ -39,7 +41,7 @@ pub(super) struct Shape {
 
 impl TwoLevel {
     /// Draws functions until the distinct `records` fit `shape`.
-    pub(super) fn build(records: &[Record], shape: &Shape, rng: &mut impl Rng) -> Self {
+    pub(super) fn build(records: &[KeyRecord], shape: &Sizing, rng: &mut impl Rng) -> Self {
         loop {
             if let Some(table) = Self::try_build(records, shape, rng) {
                 return table;
@@ -55,7 +57,7 @@ impl TwoLevel {
     /// The only cell that may hold `key`, unless its bucket has no subtable.
     #[inline]
     pub(super) fn cell_of(&self, key: u64) -> Option<usize> {
-        let Bucket {
+        let Subtable {
             start,
             cells,
             function,
@@ -64,9 +66,9 @@ impl TwoLevel {
         (cells > 0).then(|| start as usize + self.functions.cell(function, key, cells as usize))
     }
 
-    fn try_build(records: &[Record], shape: &Shape, rng: &mut impl Rng) -> Option<Self> {
+    fn try_build(records: &[KeyRecord], shape: &Sizing, rng: &mut impl Rng) -> Option<Self> {
         let split = Universal::draw(rng);
-        let mut buckets = vec![Bucket::default(); shape.buckets];
+        let mut buckets = vec![Subtable::default(); shape.buckets];
         for record in records {
             let bucket = &mut buckets[split.at(record.key, shape.buckets)];
             bucket.keys = bucket.keys.checked_add(1)?;
@@ -74,10 +76,10 @@ impl TwoLevel {
         let mut total = 0;
         for bucket in &mut buckets {
             let cells = (shape.cells_for)(bucket.keys.into());
-            *bucket = Bucket {
+            *bucket = Subtable {
                 start: total,
                 cells: cells.try_into().ok()?,
-                ..Bucket::default()
+                ..Subtable::default()
             };
             total = total.checked_add(bucket.cells)?;
         }
@@ -86,7 +88,7 @@ impl TwoLevel {
         }
 
         // Each subtable first serves as the list of its bucket's records.
-        let mut cells = vec![Record::VACANT; total as usize];
+        let mut cells = vec![KeyRecord::VACANT; total as usize];
         for &record in records {
             let bucket = &mut buckets[split.at(record.key, shape.buckets)];
             cells[bucket.start as usize + usize::from(bucket.keys)] = record;
@@ -97,7 +99,11 @@ impl TwoLevel {
         for bucket in buckets.iter_mut().filter(|bucket| bucket.keys > 0) {
             let subtable = &mut cells[bucket.subtable()];
             list.clear();
-            list.extend(subtable[..bucket.keys.into()].iter_mut().map(Record::take));
+            list.extend(
+                subtable[..bucket.keys.into()]
+                    .iter_mut()
+                    .map(KeyRecord::take),
+            );
             bucket.function = functions.fill(subtable, &list)?;
         }
         Some(Self {
@@ -109,7 +115,7 @@ impl TwoLevel {
     }
 }
 
-impl Index for TwoLevel {
+impl PositionIndex for TwoLevel {
     #[inline]
     fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
         *probes += 1;
@@ -123,7 +129,7 @@ impl Index for TwoLevel {
     }
 }
 
-impl Bucket {
+impl Subtable {
     pub(super) fn subtable(&self) -> Range<usize> {
         self.start as usize..(self.start + self.cells) as usize
     }

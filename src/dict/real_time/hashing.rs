@@ -5,6 +5,7 @@ use rand::Rng;
 use crate::dict::subtable::Functions;
 use crate::hash::{mersenne89::WordHasher, scale};
 
+/// The functions of both levels. Only a recovery draws them again.
 pub(super) struct Hashing {
     /// The paper's `h`, of class R.
     pub(super) first_level: WordHasher,

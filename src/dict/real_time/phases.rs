@@ -7,17 +7,18 @@
 use rand::rngs::StdRng;
 
 use super::hashing::Hashing;
-use super::type_a::{self, Scanned, TypeA};
-use super::type_b::{self, TypeB};
+use super::type_a::{Scanned, TypeA, TypeACursor};
+use super::type_b::{TypeB, TypeBCursor};
 use super::{Overrun, take_steps};
 use crate::dict::Statistics;
-use crate::dict::indexed::{DynamicIndex, Index};
-use crate::dict::record::Record;
+use crate::dict::indexed::{DynamicIndex, PositionIndex};
+use crate::dict::record::KeyRecord;
 
 /// About twice what the upkeep needs.
 const STEPS_PER_ROUND: usize = 48;
 const MIN_ROUNDS: usize = 64;
 
+/// The index of a [`RealTime`](super::RealTime): the tables of this phase, the last and the next.
 pub(super) struct Phases {
     hashing: Hashing,
     /// The paper's `D_NEW`.
@@ -36,7 +37,7 @@ pub(super) struct Phases {
 
 /// The work of a phase, in order.
 struct Upkeep {
-    stage: Stage,
+    stage: UpkeepStage,
     /// The paper's `D_NEWBACK`, and later the `back` that it replaced.
     other_back: TypeA,
     /// What was `old`.
@@ -44,10 +45,10 @@ struct Upkeep {
 }
 
 #[derive(Clone, Copy)]
-enum Stage {
+enum UpkeepStage {
     Clearing,
-    CollectingBack(type_a::Cursor),
-    CollectingOld(type_b::Cursor),
+    CollectingBack(TypeACursor),
+    CollectingOld(TypeBCursor),
     Entering,
     /// A chunk of the replaced dictionaries is freed in each round: that is dear for a step.
     Freeing,
@@ -61,7 +62,7 @@ impl Phases {
     }
 
     /// Builds a dictionary of `len` keys in one go. Of `records` with one key, the last counts.
-    fn holding(records: &[Record], len: usize, rng: &mut StdRng) -> Self {
+    fn holding(records: &[KeyRecord], len: usize, rng: &mut StdRng) -> Self {
         loop {
             let hashing = Hashing::draw(rng);
             let mut back = background_for(len);
@@ -80,7 +81,7 @@ impl Phases {
                 old: None,
                 back,
                 upkeep: Upkeep {
-                    stage: Stage::Freeing,
+                    stage: UpkeepStage::Freeing,
                     other_back: background_for(0),
                     retired: None,
                 },
@@ -93,21 +94,21 @@ impl Phases {
     }
 
     /// One round. Returns the steps taken.
-    fn round(&mut self, record: Record, len: usize) -> Result<usize, Overrun> {
+    fn round(&mut self, record: KeyRecord, len: usize) -> Result<usize, Overrun> {
         let mut steps = self.new.update(record, &self.hashing)?;
         steps += match self.upkeep.stage {
-            Stage::Freeing => self.free_step(),
+            UpkeepStage::Freeing => self.free_step(),
             _ => take_steps(STEPS_PER_ROUND, || self.upkeep_step())?,
         };
         self.rounds_left -= 1;
         if self.rounds_left == 0 {
-            let Stage::Done = self.upkeep.stage else {
+            let UpkeepStage::Done = self.upkeep.stage else {
                 return Err(Overrun);
             };
             let next = std::mem::replace(&mut self.next, successor_for(len));
             self.old = Some(std::mem::replace(&mut self.new, next));
             self.upkeep = Upkeep {
-                stage: Stage::Clearing,
+                stage: UpkeepStage::Clearing,
                 other_back: background_for(len),
                 retired: None,
             };
@@ -124,43 +125,43 @@ impl Phases {
             retired,
         } = &mut self.upkeep;
         let mut collect = |scanned| {
-            if let Scanned::Record(record) = scanned {
+            if let Scanned::KeyRecord(record) = scanned {
                 other_back.enqueue(record, &self.hashing);
             }
             matches!(scanned, Scanned::End)
         };
         match stage {
-            Stage::Clearing => {
+            UpkeepStage::Clearing => {
                 if !other_back.clear_step() {
-                    *stage = Stage::CollectingBack(Default::default());
+                    *stage = UpkeepStage::CollectingBack(Default::default());
                 }
             }
-            Stage::CollectingBack(cursor) => {
+            UpkeepStage::CollectingBack(cursor) => {
                 if collect(self.back.scan_step(cursor)) {
-                    *stage = Stage::CollectingOld(Default::default());
+                    *stage = UpkeepStage::CollectingOld(Default::default());
                 }
             }
-            Stage::CollectingOld(cursor) => {
+            UpkeepStage::CollectingOld(cursor) => {
                 if self
                     .old
                     .as_ref()
                     .is_none_or(|old| collect(old.scan_step(cursor)))
                 {
-                    *stage = Stage::Entering;
+                    *stage = UpkeepStage::Entering;
                 }
             }
-            Stage::Entering => {
+            UpkeepStage::Entering => {
                 if !other_back.enter_step(&self.hashing)? {
                     std::mem::swap(&mut self.back, other_back);
-                    (*stage, *retired) = (Stage::Freeing, self.old.take());
+                    (*stage, *retired) = (UpkeepStage::Freeing, self.old.take());
                 }
             }
-            Stage::Preparing => {
+            UpkeepStage::Preparing => {
                 if !self.next.clear_step() {
-                    *stage = Stage::Done;
+                    *stage = UpkeepStage::Done;
                 }
             }
-            Stage::Freeing | Stage::Done => return Ok(false),
+            UpkeepStage::Freeing | UpkeepStage::Done => return Ok(false),
         }
         Ok(true)
     }
@@ -175,7 +176,7 @@ impl Phases {
             || other_back.free_step()
             || retired.as_mut().is_some_and(TypeB::free_step);
         if !freed {
-            *stage = Stage::Preparing;
+            *stage = UpkeepStage::Preparing;
         }
         usize::from(freed)
     }
@@ -183,19 +184,19 @@ impl Phases {
     /// Builds everything anew, with new functions. What lookups see is sound even after an overrun,
     /// and lacks at most the `last` record.
     #[cold]
-    fn recover(&mut self, last: Record, len: usize) -> usize {
+    fn recover(&mut self, last: KeyRecord, len: usize) -> usize {
         let mut records = Vec::new();
         let mut collect = |step: &mut dyn FnMut() -> Scanned| loop {
             match step() {
-                Scanned::Record(record) => records.push(record),
+                Scanned::KeyRecord(record) => records.push(record),
                 Scanned::Nothing => {}
                 Scanned::End => break,
             }
         };
-        let mut cursor = type_a::Cursor::default();
+        let mut cursor = TypeACursor::default();
         collect(&mut || self.back.scan_step(&mut cursor));
         for updates in self.old.iter().chain([&self.new]) {
-            let mut cursor = type_b::Cursor::default();
+            let mut cursor = TypeBCursor::default();
             collect(&mut || updates.scan_step(&mut cursor));
         }
         records.push(last);
@@ -207,7 +208,7 @@ impl Phases {
     }
 }
 
-impl Index for Phases {
+impl PositionIndex for Phases {
     #[inline]
     fn find(&self, key: u64, probes: &mut usize) -> Option<usize> {
         let hashing = &self.hashing;
@@ -243,7 +244,7 @@ impl Index for Phases {
 }
 
 impl DynamicIndex for Phases {
-    fn update(&mut self, record: Record, len: usize) -> usize {
+    fn update(&mut self, record: KeyRecord, len: usize) -> usize {
         self.round(record, len)
             .unwrap_or_else(|Overrun| self.recover(record, len))
     }
@@ -282,8 +283,8 @@ mod tests {
         for key in 0..500 {
             assert_eq!(dictionary.insert(key, !key), model.insert(key, !key));
             assert_holds(&dictionary, &model, 500);
-            // The ninth key overflows a bucket of the temporary dictionary.
-            assert_eq!(dictionary.statistics().rebuilds(), usize::from(key >= 8));
+            // The seventeenth key overflows a bucket of the temporary dictionary.
+            assert_eq!(dictionary.statistics().rebuilds(), usize::from(key >= 16));
         }
     }
 

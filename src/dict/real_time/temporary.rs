@@ -5,27 +5,28 @@ use super::Overrun;
 use super::hashing::Hash;
 use crate::dict::Statistics;
 use crate::dict::chunked::Chunked;
-use crate::dict::record::Record;
+use crate::dict::record::KeyRecord;
 
-const SLOTS: usize = 8;
-/// A bucket then overflows about once in 2·10^10 insertions.
-const BUCKETS_PER_KEY: usize = 4;
+/// The paper's `d`. At a load of `n^(ε−1)`, one of `n` insertions finds its bucket full with a
+/// chance of `n^(1 − (1−ε)·d)`. With ε = 9/10, that falls with `n` only if `d` is above 10.
+pub(super) const SLOTS: usize = 16;
 const FREE: u32 = u32::MAX;
 
+/// One batch of updates, searchable until a type-A dictionary has them.
 pub(super) struct Temporary {
     buckets: usize,
     /// A place in `list`, and in the low byte some of its key's hash, which spares other keys the
     /// visit. A bucket's slots fill from the left.
     slots: Chunked<u32>,
     /// Each record with its slot.
-    list: Chunked<(Record, u32)>,
+    list: Chunked<(KeyRecord, u32)>,
 }
 
 impl Temporary {
     /// A table that is of no use until [`clear_step`](Self::clear_step) has returned false.
-    pub(super) fn uncleared(capacity: usize) -> Self {
+    pub(super) fn uncleared(buckets: usize) -> Self {
         Self {
-            buckets: capacity * BUCKETS_PER_KEY,
+            buckets,
             slots: Chunked::new(),
             list: Chunked::new(),
         }
@@ -43,12 +44,12 @@ impl Temporary {
         self.list.len()
     }
 
-    pub(super) fn record(&self, at: usize) -> Option<Record> {
+    pub(super) fn record(&self, at: usize) -> Option<KeyRecord> {
         (at < self.len()).then(|| self.list[at].0)
     }
 
     #[inline]
-    pub(super) fn find(&self, key: u64, hash: Hash, probes: &mut usize) -> Option<Record> {
+    pub(super) fn find(&self, key: u64, hash: Hash, probes: &mut usize) -> Option<KeyRecord> {
         if self.len() == 0 {
             return None;
         }
@@ -57,10 +58,11 @@ impl Temporary {
     }
 
     /// Adds a record, or replaces its key's.
-    pub(super) fn enter(&mut self, record: Record, hash: Hash) -> Result<(), Overrun> {
+    pub(super) fn enter(&mut self, record: KeyRecord, hash: Hash) -> Result<(), Overrun> {
         let slot = self.slot_for(record.key, hash, &mut 0).ok_or(Overrun)?;
         match self.slots[slot] {
             FREE => {
+                debug_assert!(self.list.len() < place(FREE));
                 self.slots[slot] = (self.list.len() as u32) << 8 | u32::from(hash.byte());
                 self.list.push((record, slot as u32));
             }

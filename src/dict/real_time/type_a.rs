@@ -8,34 +8,36 @@ use super::Overrun;
 use super::hashing::{Hash, Hashing};
 use crate::dict::Statistics;
 use crate::dict::chunked::{CELLS_PER_STEP, Chunked};
-use crate::dict::record::Record;
+use crate::dict::record::KeyRecord;
 use crate::dict::subtable::FUNCTIONS;
 
 /// Stands for the paper's `log n`. Among 2^28 buckets the fullest has about 12 keys.
 const MOST_KEYS_IN_A_BUCKET: usize = 32;
 const NIL: u32 = u32::MAX;
 
+/// A two-level perfect hash table, and the batch that it is taking in.
 pub(super) struct TypeA {
     buckets: usize,
     /// Whether a deleted record must stay, to hide its key in an older table.
     keeps_deleted: bool,
     /// The paper's `HT`.
-    headers: Chunked<Header>,
+    headers: Chunked<BucketHeader>,
     /// All subtables, end to end, replaced ones too.
-    cells: Chunked<Record>,
+    cells: Chunked<KeyRecord>,
     /// The batch's records, each with the one before it in its bucket's list.
-    batch: Chunked<(Record, u32)>,
+    batch: Chunked<(KeyRecord, u32)>,
     /// The paper's `J`: the buckets that have a list.
     touched: Chunked<u32>,
-    stage: Stage,
+    stage: BucketStage,
     /// The bucket in hand, its records (`T_j`), and the cell of each under the function on trial.
     bucket: usize,
-    records: Vec<Record>,
+    records: Vec<KeyRecord>,
     places: Vec<usize>,
 }
 
+/// A bucket's entry in the first level: where its subtable is, and which function it uses.
 #[derive(Clone, Copy)]
-pub(super) struct Header {
+pub(super) struct BucketHeader {
     start: u32,
     /// The newest record of the bucket's list in the batch.
     list: u32,
@@ -47,7 +49,7 @@ pub(super) struct Header {
 
 /// How far the bucket in hand has come.
 #[derive(Clone, Copy)]
-enum Stage {
+enum BucketStage {
     /// There is none.
     Between,
     /// Its list is read, from this record on.
@@ -57,12 +59,12 @@ enum Stage {
     /// This function is tried on one key after another.
     Testing(u8),
     /// Its new subtable is cleared, and then filled from this record on.
-    Filling(Header, usize),
+    Filling(BucketHeader, usize),
 }
 
 /// A place in a scan of all records.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Cursor {
+pub(super) struct TypeACursor {
     bucket: usize,
     cell: usize,
 }
@@ -70,7 +72,7 @@ pub(super) struct Cursor {
 /// What one step of a scan met.
 #[derive(Clone, Copy)]
 pub(super) enum Scanned {
-    Record(Record),
+    KeyRecord(KeyRecord),
     Nothing,
     End,
 }
@@ -85,7 +87,7 @@ impl TypeA {
             cells: Chunked::new(),
             batch: Chunked::new(),
             touched: Chunked::new(),
-            stage: Stage::Between,
+            stage: BucketStage::Between,
             bucket: 0,
             records: Vec::new(),
             places: Vec::new(),
@@ -93,7 +95,7 @@ impl TypeA {
     }
 
     pub(super) fn clear_step(&mut self) -> bool {
-        self.headers.grow_step(self.buckets, Header::EMPTY)
+        self.headers.grow_step(self.buckets, BucketHeader::EMPTY)
     }
 
     pub(super) fn free_step(&mut self) -> bool {
@@ -105,7 +107,8 @@ impl TypeA {
 
     /// The first half of a lookup.
     #[inline]
-    pub(super) fn header(&self, hash: Hash) -> Header {
+    pub(super) fn header(&self, hash: Hash) -> BucketHeader {
+        debug_assert_eq!(self.headers.len(), self.buckets, "the table is not cleared");
         self.headers[hash.bucket(self.buckets)]
     }
 
@@ -113,12 +116,12 @@ impl TypeA {
     #[inline]
     pub(super) fn find(
         &self,
-        header: Header,
+        header: BucketHeader,
         key: u64,
         hash: Hash,
         hashing: &Hashing,
         probes: &mut usize,
-    ) -> Option<Record> {
+    ) -> Option<KeyRecord> {
         *probes += 1;
         if header.tags & hash.tag() == 0 {
             return None;
@@ -132,7 +135,9 @@ impl TypeA {
 
     /// Adds a record to the batch. Of those with one key, the last counts.
     #[inline]
-    pub(super) fn enqueue(&mut self, record: Record, hashing: &Hashing) {
+    pub(super) fn enqueue(&mut self, record: KeyRecord, hashing: &Hashing) {
+        // A record for the bucket in hand would be lost when its header is replaced.
+        debug_assert!(matches!(self.stage, BucketStage::Between));
         let bucket = hashing.hash(record.key).bucket(self.buckets);
         let before = std::mem::replace(&mut self.headers[bucket].list, self.batch.len() as u32);
         self.batch.push((record, before));
@@ -145,7 +150,7 @@ impl TypeA {
     #[inline]
     pub(super) fn enter_step(&mut self, hashing: &Hashing) -> Result<bool, Overrun> {
         self.stage = match self.stage {
-            Stage::Between => {
+            BucketStage::Between => {
                 let Some(bucket) = self.touched.pop() else {
                     return Ok(false);
                 };
@@ -153,67 +158,68 @@ impl TypeA {
                 self.records.clear();
                 self.gather(self.headers[self.bucket].list)?
             }
-            Stage::Gathering(at) => self.gather(at)?,
-            Stage::Inheriting(cell) => self.inherit(cell)?,
-            Stage::Testing(function) => self.test(function, hashing)?,
-            Stage::Filling(header, next) => self.fill(header, next, hashing),
+            BucketStage::Gathering(at) => self.gather(at)?,
+            BucketStage::Inheriting(cell) => self.inherit(cell)?,
+            BucketStage::Testing(function) => self.test(function, hashing)?,
+            BucketStage::Filling(header, next) => self.fill(header, next, hashing),
         };
         Ok(true)
     }
 
     /// Frees a chunk of a batch that is all in. Returns false if none is left.
     pub(super) fn free_batch_step(&mut self) -> bool {
+        debug_assert_eq!(self.touched.len(), 0);
         self.batch.free_step()
     }
 
     /// One step of a scan of the records that lookups see.
     #[inline]
-    pub(super) fn scan_step(&self, cursor: &mut Cursor) -> Scanned {
+    pub(super) fn scan_step(&self, cursor: &mut TypeACursor) -> Scanned {
         if cursor.bucket == self.buckets {
             return Scanned::End;
         }
         let header = self.headers[cursor.bucket];
         let record = self.next_record(header, &mut cursor.cell);
         if cursor.cell == cells_for(header.keys.into()) {
-            *cursor = Cursor {
+            *cursor = TypeACursor {
                 bucket: cursor.bucket + 1,
                 cell: 0,
             };
         }
-        record.map_or(Scanned::Nothing, Scanned::Record)
+        record.map_or(Scanned::Nothing, Scanned::KeyRecord)
     }
 
     pub(super) fn statistics(&self) -> Statistics {
         Statistics::of_table(self.headers.len(), self.cells.len() + self.batch.len())
     }
 
-    fn gather(&mut self, at: u32) -> Result<Stage, Overrun> {
+    fn gather(&mut self, at: u32) -> Result<BucketStage, Overrun> {
         let (record, before) = self.batch[at as usize];
         self.keep_unless_replaced(record)?;
         if before == NIL {
             self.inherit(0)
         } else {
-            Ok(Stage::Gathering(before))
+            Ok(BucketStage::Gathering(before))
         }
     }
 
-    fn inherit(&mut self, mut cell: usize) -> Result<Stage, Overrun> {
+    fn inherit(&mut self, mut cell: usize) -> Result<BucketStage, Overrun> {
         let header = self.headers[self.bucket];
         if let Some(record) = self.next_record(header, &mut cell) {
             self.keep_unless_replaced(record)?;
         }
         if cell < cells_for(header.keys.into()) {
-            return Ok(Stage::Inheriting(cell));
+            return Ok(BucketStage::Inheriting(cell));
         }
         if !self.keeps_deleted {
             self.records.retain(|record| record.is_live());
         }
         self.places.clear();
-        Ok(Stage::Testing(0))
+        Ok(BucketStage::Testing(0))
     }
 
     /// Records come newest first. Two of one key would collide under every function.
-    fn keep_unless_replaced(&mut self, record: Record) -> Result<(), Overrun> {
+    fn keep_unless_replaced(&mut self, record: KeyRecord) -> Result<(), Overrun> {
         if !self.records.iter().any(|newer| newer.is_of(record.key)) {
             self.records.push(record);
         }
@@ -224,7 +230,7 @@ impl TypeA {
         }
     }
 
-    fn test(&mut self, function: u8, hashing: &Hashing) -> Result<Stage, Overrun> {
+    fn test(&mut self, function: u8, hashing: &Hashing) -> Result<BucketStage, Overrun> {
         let keys = self.records.len();
         if let Some(record) = self.records.get(self.places.len()) {
             let place = hashing
@@ -233,7 +239,7 @@ impl TypeA {
             if self.places.contains(&place) {
                 self.places.clear();
                 return if function + 1 < FUNCTIONS {
-                    Ok(Stage::Testing(function + 1))
+                    Ok(BucketStage::Testing(function + 1))
                 } else {
                     Err(Overrun)
                 };
@@ -241,42 +247,43 @@ impl TypeA {
             self.places.push(place);
         }
         if self.places.len() < keys {
-            return Ok(Stage::Testing(function));
+            return Ok(BucketStage::Testing(function));
         }
         let start = self.cells.len().try_into().map_err(|_| Overrun)?;
-        Ok(Stage::Filling(
-            Header {
+        Ok(BucketStage::Filling(
+            BucketHeader {
                 start,
                 keys: keys as u8,
                 function,
-                ..Header::EMPTY
+                ..BucketHeader::EMPTY
             },
             0,
         ))
     }
 
-    fn fill(&mut self, mut header: Header, next: usize, hashing: &Hashing) -> Stage {
+    fn fill(&mut self, mut header: BucketHeader, next: usize, hashing: &Hashing) -> BucketStage {
         let start = header.start as usize;
         if self
             .cells
-            .grow_step(start + cells_for(self.records.len()), Record::VACANT)
+            .grow_step(start + cells_for(self.records.len()), KeyRecord::VACANT)
         {
-            return Stage::Filling(header, next);
+            return BucketStage::Filling(header, next);
         }
         if let Some(&record) = self.records.get(next) {
+            debug_assert!(self.cells[start + self.places[next]].is_vacant());
             self.cells[start + self.places[next]] = record;
             header.tags |= hashing.hash(record.key).tag();
         }
         if next + 1 < self.records.len() {
-            return Stage::Filling(header, next + 1);
+            return BucketStage::Filling(header, next + 1);
         }
         self.headers[self.bucket] = header;
-        Stage::Between
+        BucketStage::Between
     }
 
     /// Reads a step's worth of a subtable from `cell` on, and stops after the first record.
     #[inline]
-    fn next_record(&self, header: Header, cell: &mut usize) -> Option<Record> {
+    fn next_record(&self, header: BucketHeader, cell: &mut usize) -> Option<KeyRecord> {
         let end = cells_for(header.keys.into()).min(*cell + CELLS_PER_STEP);
         while *cell < end {
             let record = self.cells[header.start as usize + *cell];
@@ -289,7 +296,7 @@ impl TypeA {
     }
 }
 
-impl Header {
+impl BucketHeader {
     const EMPTY: Self = Self {
         start: 0,
         list: NIL,

@@ -10,12 +10,13 @@ pub(super) const NIL: u32 = u32::MAX;
 /// Marks a `previous` that is a chain's number and not a node's.
 const HEAD: u32 = 1 << 31;
 
+/// A table's keys and values, each in the chain that it is now assigned to.
 pub(super) struct Chains<V> {
     heads: Chunked<u32>,
-    nodes: Chunked<Node<V>>,
+    nodes: Chunked<ChainNode<V>>,
 }
 
-struct Node<V> {
+struct ChainNode<V> {
     key: u64,
     /// `None` once the key is removed.
     value: Option<V>,
@@ -38,6 +39,7 @@ impl<V> Chains<V> {
 
     /// One step of freeing chains that have no nodes. Returns false if nothing is left.
     pub(super) fn free_step(&mut self) -> bool {
+        debug_assert_eq!(self.nodes(), 0);
         self.heads.free_step()
     }
 
@@ -78,8 +80,9 @@ impl<V> Chains<V> {
     }
 
     pub(super) fn push(&mut self, chain: u32, key: u64, value: V) -> u32 {
+        debug_assert!(self.nodes.len() < HEAD as usize);
         let node = self.nodes.len() as u32;
-        self.nodes.push(Node {
+        self.nodes.push(ChainNode {
             key,
             value: Some(value),
             next: NIL,
@@ -136,10 +139,11 @@ impl<V> Chains<V> {
     }
 
     fn unlink(&mut self, at: u32) {
-        let Node { next, previous, .. } = self.nodes[at as usize];
+        let ChainNode { next, previous, .. } = self.nodes[at as usize];
         if previous & HEAD == 0 {
             self.nodes[previous as usize].next = next;
         } else {
+            debug_assert_eq!(self.heads[(previous ^ HEAD) as usize], at);
             self.heads[(previous ^ HEAD) as usize] = next;
         }
         if next != NIL {

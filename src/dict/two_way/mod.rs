@@ -11,7 +11,7 @@ use rand::{SeedableRng, rngs::StdRng};
 
 use super::{Dictionary, Statistics, assert_fits, collection_traits};
 use crate::hash::mersenne89::WordHasher;
-use table::Table;
+use table::TwoWayTable;
 
 /// The most steps of one update. It stands for the paper's κ, of which 8 would keep the queue short.
 const STEPS_PER_UPDATE: usize = 24;
@@ -24,7 +24,7 @@ const MIN_CHAINS: usize = 16;
 /// resizing included. With high probability no chain holds more than six keys.
 pub struct TwoWay<V> {
     hasher: WordHasher,
-    table: Table<V>,
+    table: TwoWayTable<V>,
     resize: Resize<V>,
     len: usize,
     most_steps: usize,
@@ -33,11 +33,11 @@ pub struct TwoWay<V> {
 enum Resize<V> {
     Idle,
     /// The next table, not yet ready for keys.
-    Clearing(Table<V>),
+    Clearing(TwoWayTable<V>),
     /// The previous table, which still answers for the keys left in it.
-    Draining(Table<V>),
+    Draining(TwoWayTable<V>),
     /// The previous table, now empty.
-    Freeing(Table<V>),
+    Freeing(TwoWayTable<V>),
 }
 
 impl<V> TwoWay<V> {
@@ -50,7 +50,7 @@ impl<V> TwoWay<V> {
     pub fn with_seed(seed: u64) -> Self {
         Self {
             hasher: WordHasher::draw(&mut StdRng::seed_from_u64(seed)),
-            table: Table::cleared(MIN_CHAINS),
+            table: TwoWayTable::cleared(MIN_CHAINS),
             resize: Resize::Idle,
             len: 0,
             most_steps: 0,
@@ -58,7 +58,7 @@ impl<V> TwoWay<V> {
     }
 
     #[inline]
-    fn draining(&self) -> Option<&Table<V>> {
+    fn draining(&self) -> Option<&TwoWayTable<V>> {
         match &self.resize {
             Resize::Draining(previous) => Some(previous),
             _ => None,
@@ -68,12 +68,13 @@ impl<V> TwoWay<V> {
     #[inline]
     fn find(&self, key: u64, probes: &mut usize) -> Option<&V> {
         let hash = self.hasher.at(key);
-        let mut look_in = |table| Table::find(table, key, hash, probes).map(|node| (table, node));
+        let mut look_in =
+            |table| TwoWayTable::find(table, key, hash, probes).map(|node| (table, node));
         let (table, node) = look_in(&self.table).or_else(|| look_in(self.draining()?))?;
         table.chains.value(node)
     }
 
-    fn find_mut(&mut self, key: u64, hash: u64) -> Option<(&mut Table<V>, u32)> {
+    fn find_mut(&mut self, key: u64, hash: u64) -> Option<(&mut TwoWayTable<V>, u32)> {
         if let Some(node) = self.table.find(key, hash, &mut 0) {
             return Some((&mut self.table, node));
         }
@@ -132,7 +133,7 @@ impl<V> TwoWay<V> {
         self.resize = match std::mem::replace(&mut self.resize, Resize::Idle) {
             Resize::Idle => {
                 let chains = (2 * self.len).next_power_of_two().max(MIN_CHAINS);
-                Resize::Clearing(Table::uncleared(chains))
+                Resize::Clearing(TwoWayTable::uncleared(chains))
             }
             Resize::Clearing(next) => Resize::Draining(std::mem::replace(&mut self.table, next)),
             Resize::Draining(previous) => Resize::Freeing(previous),

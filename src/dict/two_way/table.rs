@@ -10,15 +10,16 @@ use super::chains::{Chains, NIL};
 use crate::dict::chunked::{CELLS_PER_STEP, Chunked};
 use crate::hash::mersenne89::WordHasher;
 
-pub(super) struct Table<V> {
+/// Chains, and the graph and queue that move keys between them.
+pub(super) struct TwoWayTable<V> {
     pub(super) chains: Chains<V>,
     /// The paper's `n`, a power of two.
     size: usize,
     /// The paper's `G`: each chain's outgoing arc.
-    graph: Chunked<Arc>,
+    graph: Chunked<GraphArc>,
     arcs: usize,
     /// The paper's `G'`, of which the first `spare_cleared` vertices are ready for the next stage.
-    spare: Chunked<Arc>,
+    spare: Chunked<GraphArc>,
     spare_cleared: usize,
     /// Whether an insertion has yet to clear its share of the spare graph.
     owes_clearing: bool,
@@ -26,12 +27,12 @@ pub(super) struct Table<V> {
 }
 
 #[derive(Clone, Copy)]
-struct Arc {
+struct GraphArc {
     parent: u32,
     node: u32,
 }
 
-const NO_ARC: Arc = Arc {
+const NO_ARC: GraphArc = GraphArc {
     parent: NIL,
     node: NIL,
 };
@@ -45,9 +46,10 @@ struct Request {
     roots: [u32; 2],
 }
 
-impl<V> Table<V> {
+impl<V> TwoWayTable<V> {
     /// A table that takes no key until [`clear_step`](Self::clear_step) has returned false.
     pub(super) fn uncleared(size: usize) -> Self {
+        debug_assert!(size.is_power_of_two());
         Self {
             chains: Chains::new(),
             size,
@@ -85,6 +87,7 @@ impl<V> Table<V> {
 
     /// Puts a new key in its first chain, and queues the rest of the work.
     pub(super) fn insert(&mut self, key: u64, hash: u64, value: V) {
+        debug_assert_eq!(self.graph.len(), self.size, "the table is not cleared");
         let roots @ [from, to] = self.choices(hash);
         let node = self.chains.push(from, key, value);
         self.queue.push_back(Request {
@@ -115,7 +118,7 @@ impl<V> Table<V> {
             self.queue.pop_front();
         } else {
             let Request { node, from, to, .. } = *request;
-            let arc = Arc { parent: to, node };
+            let arc = GraphArc { parent: to, node };
             let displaced = std::mem::replace(&mut self.graph[from as usize], arc);
             self.chains.move_to(node, from);
             if displaced.node == NIL {
@@ -171,7 +174,7 @@ mod tests {
         const SIZE: usize = 1 << 15;
         let hasher = WordHasher::draw(&mut StdRng::seed_from_u64(1));
         for keys in [SIZE * 2 / 5, SIZE, 4 * SIZE, 16 * SIZE] {
-            let mut table = Table::cleared(SIZE);
+            let mut table = TwoWayTable::cleared(SIZE);
             let mut longest_queue = 0;
             let mut greedy = vec![0; SIZE];
             for key in 0..keys as u64 {
@@ -198,7 +201,7 @@ mod tests {
     #[test]
     fn within_a_stage_only_keys_that_close_a_cycle_share_a_chain() {
         let hasher = WordHasher::draw(&mut StdRng::seed_from_u64(2));
-        let mut table = Table::cleared(1 << 15);
+        let mut table = TwoWayTable::cleared(1 << 15);
         let keys = table.arcs_per_stage() - 1;
         for key in 0..keys as u64 {
             table.insert(key, hasher.at(key), ());
