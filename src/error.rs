@@ -1,17 +1,26 @@
 //! The one error type. Every layer may return it, so it imports nothing from them.
 
-use std::io;
 use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
 /// The result of anything that dictdb does.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, and where.
+///
+/// A message leaves out the error's [`source`](std::error::Error::source), so that a report of the
+/// whole chain gives each cause once. `{:#}` prints both on one line.
+///
+/// ```
+/// let error = dictdb::Database::open("/no/such/folder/db").unwrap_err();
+/// let cause = std::error::Error::source(&error).unwrap();
+/// assert_eq!(format!("{error:#}"), format!("{error}: {cause}"));
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The operating system refused a call.
-    #[error("{}: cannot {action}: {source}", path.display())]
+    #[error(fmt = describe_io)]
     #[non_exhaustive]
     Io {
         /// The file that the call was about.
@@ -168,6 +177,19 @@ impl Error {
         let (bytes, limit) = (bytes as u64, limit as u64);
         Err(Self::TooLarge { what, bytes, limit })
     }
+}
+
+fn describe_io(
+    path: &Path,
+    action: &str,
+    source: &io::Error,
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
+    write!(f, "{}: cannot {action}", path.display())?;
+    if f.alternate() {
+        write!(f, ": {source}")?;
+    }
+    Ok(())
 }
 
 fn of_table(table: &Option<String>) -> String {

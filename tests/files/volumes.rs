@@ -53,7 +53,10 @@ fn a_full_disk_is_an_error_and_loses_nothing() {
             }
             assert!(acknowledged < 100_000, "the disk never filled");
         };
-        assert!(failure.to_string().contains("No space left"), "{failure}");
+        assert!(
+            format!("{failure:#}").contains("No space left"),
+            "{failure:#}"
+        );
         assert!(matches!(bank.db.write(), Err(Error::Poisoned { .. })));
         assert_eq!(bank.audit_now(), acknowledged);
         assert!(bank.db.close().is_err());

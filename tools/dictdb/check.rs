@@ -67,7 +67,7 @@ pub fn damaged(problems: &[Error]) -> Failure {
 
 /// Writes each problem as a line.
 pub fn write_problems(problems: &[Error], out: &mut impl Write) -> io::Result<()> {
-    let mut lines = problems.iter().map(Error::to_string);
+    let mut lines = problems.iter().map(|problem| format!("{problem:#}"));
     lines.try_for_each(|line| writeln!(out, "{}", terminal::escape(line.as_bytes())))
 }
 

@@ -85,7 +85,7 @@ impl Display for Failure {
             Self::Database(error @ Error::Locked { .. }) => {
                 write!(f, "{error}; --wait DURATION waits for the lock")
             }
-            Self::Database(error) => error.fmt(f),
+            Self::Database(error) => write!(f, "{error:#}"),
             Self::Io(what, error) => write!(f, "{what}: {error}"),
             Self::Output(error) => write!(f, "standard output: {error}"),
         }

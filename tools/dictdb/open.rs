@@ -79,7 +79,7 @@ fn close_after_change(db: Database) {
     if let Err(error) = db.close() {
         terminal::warn(format_args!(
             "the change is stored, but the database was not closed, so keep its logs with it: \
-             {error}"
+             {error:#}"
         ));
     }
 }

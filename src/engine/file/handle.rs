@@ -1,5 +1,6 @@
 //! A file whose errors name it, and whose first failed write stops all others (invariant 5).
 
+use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
@@ -29,8 +30,8 @@ impl Poison {
     }
 
     /// Only the first cause is kept.
-    pub(crate) fn set(&self, cause: &impl ToString) {
-        self.cause.get_or_init(|| cause.to_string());
+    pub(crate) fn set(&self, cause: &impl Display) {
+        self.cause.get_or_init(|| format!("{cause:#}"));
     }
 
     /// Makes a change to the disk, unless an earlier one has failed.

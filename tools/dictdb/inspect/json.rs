@@ -80,5 +80,5 @@ fn problem(problem: &Error) -> Value {
         Error::Damaged { page, table, .. } => (Some(page), table.as_ref()),
         _ => (None, None),
     };
-    json!({ "message": problem.to_string(), "page": page, "table": table })
+    json!({ "message": format!("{problem:#}"), "page": page, "table": table })
 }

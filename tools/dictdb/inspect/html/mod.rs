@@ -81,7 +81,7 @@ fn problems(overview: &Overview) -> String {
     }
     let items = problems.iter().take(SHOWN_PROBLEMS);
     let mut items: String = items
-        .map(|problem| format!("<li>{}</li>", escape(&problem.to_string())))
+        .map(|problem| format!("<li>{}</li>", escape(&format!("{problem:#}"))))
         .collect();
     if problems.len() > SHOWN_PROBLEMS {
         items += "<li><code>dictdb check</code> lists the rest</li>";
