@@ -226,6 +226,7 @@ impl Database {
     ///
     /// Snapshots may outlive the database, and stay valid.
     pub fn close(self) -> Result<()> {
+        self.engine.store.check_process()?;
         let shared = Arc::strong_count(&self.engine) > 1;
         let writer = self.engine.writer().ok().filter(|_| shared);
         let synced = writer.map_or(Ok(()), |writer| writer.sync());

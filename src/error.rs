@@ -65,7 +65,8 @@ pub enum Error {
         reason: &'static str,
     },
 
-    /// A log that recovery needs is missing, foreign, out of date or damaged.
+    /// A log that recovery needs is missing, foreign, out of date or damaged, or another data
+    /// file's log is in the way.
     #[error("{}: the log {reason}", path.display())]
     #[non_exhaustive]
     Log {
@@ -89,6 +90,18 @@ pub enum Error {
     #[error("{}: the database was opened read-only", path.display())]
     #[non_exhaustive]
     ReadOnly {
+        /// The data file.
+        path: PathBuf,
+    },
+
+    /// A forked child used a database, or something borrowed from one, that its parent had opened.
+    /// Nothing was changed, and the parent is not disturbed.
+    #[error(
+        "{}: the database was opened before this process was forked; open it again here",
+        path.display()
+    )]
+    #[non_exhaustive]
+    Inherited {
         /// The data file.
         path: PathBuf,
     },

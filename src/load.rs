@@ -57,7 +57,7 @@ impl ExactLoad<'_> {
     }
 
     /// As [`commit`](Self::commit), and calls `report` as it goes, with counts of records.
-    /// `report` may take snapshots. A call that needs the load to end first fails with
+    /// `report` may read and check. A call that needs the load to end first fails with
     /// [`Error::WouldDeadlock`](crate::Error::WouldDeadlock).
     pub fn commit_with_progress(self, report: impl FnMut(Progress)) -> Result<LoadReport> {
         self.0.commit(report)

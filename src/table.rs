@@ -85,6 +85,7 @@ impl TableHandle {
     /// The table as `snapshot` has it. `None` if it was created later, and so was empty.
     #[inline]
     pub(crate) fn resolve<'a>(&self, snapshot: &'a Snapshot) -> Result<Option<&'a Table>> {
+        snapshot.store().check_process()?;
         let catalog = &snapshot.state.catalog;
         let ours = self.database == snapshot.store().header.id;
         match catalog.table(self.id) {

@@ -1,8 +1,11 @@
 //! Everything that touches the operating system, behind two traits that a simulated disk can
 //! implement too.
 
+mod fork;
 mod locks;
+mod maps;
 mod os;
+mod permissions;
 mod prefetch;
 #[cfg(feature = "simulation")]
 pub(crate) mod simulated;
@@ -12,7 +15,9 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+pub(crate) use fork::Origin;
 pub(crate) use os::OsDisk;
+pub(crate) use permissions::Permissions;
 pub(crate) use prefetch::{prefetch, prefetch_fixed};
 pub(crate) use view::{Mapping, View};
 
@@ -29,15 +34,15 @@ pub(crate) enum Access {
 /// A file system. Changes of names are durable only after [`Disk::sync_directory`].
 pub(crate) trait Disk: Send + Sync {
     /// The absolute path with links followed, so that every opener finds the same logs.
-    /// The file need not exist, but its directory must.
+    /// The file need not exist, but its directory must, and so must the target of a link.
     fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
 
     /// Fails with `InvalidInput` if `path` is anything but a regular file.
     fn open(&self, path: &Path, access: Access) -> io::Result<Box<dyn File>>;
 
-    /// Makes an empty file, with the permissions of the file `like` if one is given.
+    /// Makes an empty file, for the users of `like` if that is given.
     /// Fails with `AlreadyExists` if the name is taken.
-    fn create(&self, path: &Path, like: Option<&Path>) -> io::Result<Box<dyn File>>;
+    fn create(&self, path: &Path, like: Option<&Permissions>) -> io::Result<Box<dyn File>>;
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
@@ -59,6 +64,11 @@ pub(crate) trait Disk: Send + Sync {
 /// An open file. Its locks belong to this handle, and end with it or with its process.
 pub(crate) trait File: Send + Sync {
     fn len(&self) -> io::Result<u64>;
+
+    /// A disk without users leaves them empty.
+    fn permissions(&self) -> io::Result<Permissions> {
+        Ok(Permissions::default())
+    }
 
     /// Fills `buffer`, or as much of it as the file has bytes for, and returns that count.
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
@@ -98,6 +108,7 @@ pub(crate) trait File: Send + Sync {
     /// Whether another handle has pinned any of `generations`.
     fn is_pinned(&self, generations: Range<u64>) -> io::Result<bool>;
 
-    /// Gives up the writer's lock now. Closing would not, if a forked child shares the handle.
+    /// Gives up the writer's lock now. Closing would not, while a child that is being spawned
+    /// shares the handle.
     fn unlock_writer(&self) -> io::Result<()>;
 }

@@ -2,24 +2,18 @@
 //! read-only maps to read.
 #![allow(unsafe_code)]
 
-use std::collections::HashMap;
 use std::fs::{self, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::ptr::NonNull;
-use std::sync::{Arc, Weak};
 
-use memmap2::{Advice, MmapOptions, MmapRaw};
-use parking_lot::Mutex;
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
 
-use super::{Access, Disk, File, Mapping, View, locks};
-
-/// A file is mapped in windows of this size, so growth never moves or repeats a mapping.
-const WINDOW: u64 = 128 << 20;
-/// Linux cuts one piece of advice short at the device's read-ahead limit.
-const ADVICE_BYTES: usize = 512 << 10;
+use super::fork::Descriptor;
+use super::maps::Maps;
+use super::{Access, Disk, File, Permissions, View, locks};
 
 pub(crate) struct OsDisk;
 
@@ -27,6 +21,9 @@ impl Disk for OsDisk {
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
         match (fs::canonicalize(path), path.file_name()) {
             (Err(error), Some(name)) if error.kind() == ErrorKind::NotFound => {
+                if let Ok(target) = fs::read_link(path) {
+                    return Err(dangling_link(&target));
+                }
                 Ok(fs::canonicalize(directory_of(path))?.join(name))
             }
             (resolved, _) => resolved,
@@ -42,24 +39,21 @@ impl Disk for OsDisk {
             ));
         }
         let writable = access == Access::Write;
-        let file = OpenOptions::new().read(true).write(writable).open(path)?;
-        Ok(OsFile::boxed(file))
+        Descriptor::open(|| OpenOptions::new().read(true).write(writable).open(path))
+            .map(OsFile::boxed)
     }
 
-    fn create(&self, path: &Path, like: Option<&Path>) -> io::Result<Box<dyn File>> {
-        let mode = like.map(fs::metadata).transpose()?.map(|like| like.mode());
-        let file = OpenOptions::new()
-            .read(true)
-            .write(true)
-            .create_new(true)
-            .mode(mode.unwrap_or(0o666) & 0o666)
-            .open(path)?;
-        if let Some(mode) = mode {
-            // Undoes the umask, so that whoever can read a database can read its logs. A file
-            // system without modes refuses.
-            let _ = file.set_permissions(fs::Permissions::from_mode(mode & 0o666));
+    fn create(&self, path: &Path, like: Option<&Permissions>) -> io::Result<Box<dyn File>> {
+        let mut options = OpenOptions::new();
+        options.read(true).write(true).create_new(true);
+        // Private at first, since whoever opens a file keeps it whatever its mode becomes.
+        options.mode(if like.is_some() { 0o600 } else { 0o666 });
+        let descriptor = Descriptor::open(|| options.open(path))?;
+        if let Some(like) = like {
+            let granted = like.grant(descriptor.get()?);
+            granted.inspect_err(|_| drop(fs::remove_file(path)))?;
         }
-        Ok(OsFile::boxed(file))
+        Ok(OsFile::boxed(descriptor))
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -67,11 +61,15 @@ impl Disk for OsDisk {
     }
 
     fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
-        #[cfg(all(target_os = "linux", target_env = "gnu"))]
-        match rename_without_replacing(from, to) {
-            // The file system or the kernel lacks the flag.
-            Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENOSYS)) => {}
-            renamed => return renamed,
+        #[cfg(any(target_os = "linux", target_vendor = "apple"))]
+        {
+            use rustix::fs::{CWD, RenameFlags, renameat_with};
+            use rustix::io::Errno;
+            match renameat_with(CWD, from, CWD, to, RenameFlags::NOREPLACE) {
+                // The file system or the kernel lacks the flag.
+                Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
+                renamed => return Ok(renamed?),
+            }
         }
         let moved = match fs::hard_link(from, to) {
             Ok(()) => fs::remove_file(from),
@@ -90,28 +88,19 @@ impl Disk for OsDisk {
     }
 
     fn nonce(&self) -> u128 {
-        rand::random()
+        // The thread's generator would repeat itself in each child of a fork.
+        StdRng::from_os_rng().random()
     }
 }
 
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-fn rename_without_replacing(from: &Path, to: &Path) -> io::Result<()> {
-    use libc::{AT_FDCWD, RENAME_NOREPLACE};
-    let terminated = |path: &Path| std::ffi::CString::new(path.as_os_str().as_encoded_bytes());
-    let (from, to) = (terminated(from)?, terminated(to)?);
-    // SAFETY: both pointers are to terminated strings that outlive the call.
-    match unsafe {
-        libc::renameat2(
-            AT_FDCWD,
-            from.as_ptr(),
-            AT_FDCWD,
-            to.as_ptr(),
-            RENAME_NOREPLACE,
-        )
-    } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
+/// Following it would make an empty database where a volume may only be unmounted.
+fn dangling_link(target: &Path) -> io::Error {
+    let reason = format!(
+        "it is a symbolic link to {}, which does not exist; put that back, name it directly to \
+         create it, or remove the link",
+        target.display()
+    );
+    io::Error::new(ErrorKind::NotFound, reason)
 }
 
 fn directory_of(path: &Path) -> &Path {
@@ -120,42 +109,30 @@ fn directory_of(path: &Path) -> &Path {
 }
 
 struct OsFile {
-    file: fs::File,
-    /// By offset. A window lives as long as some view into it.
-    windows: Mutex<HashMap<u64, Weak<MmapRaw>>>,
+    descriptor: Descriptor,
+    maps: Maps,
 }
 
 impl OsFile {
-    fn boxed(file: fs::File) -> Box<dyn File> {
-        let windows = Mutex::default();
-        Box::new(Self { file, windows })
-    }
-
-    /// The mapping may reach past the end of the file. Views never do.
-    fn map(&self, offset: u64, len: usize) -> io::Result<Arc<MmapRaw>> {
-        let mut options = MmapOptions::new();
-        let map = options
-            .offset(offset)
-            .len(len)
-            .map_raw_read_only(&self.file)?;
-        // Without this, one cold lookup can read megabytes ahead. It is only a hint.
-        let _ = map.advise(Advice::Random);
-        Ok(Arc::new(map))
+    fn boxed(descriptor: Descriptor) -> Box<dyn File> {
+        let maps = Maps::default();
+        Box::new(Self { descriptor, maps })
     }
 }
 
 impl File for OsFile {
     fn len(&self) -> io::Result<u64> {
-        Ok(self.file.metadata()?.len())
+        Ok(self.descriptor.get()?.metadata()?.len())
+    }
+
+    fn permissions(&self) -> io::Result<Permissions> {
+        Permissions::of(self.descriptor.get()?)
     }
 
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let mut filled = 0;
+        let (file, mut filled) = (self.descriptor.get()?, 0);
         while filled < buffer.len() {
-            match self
-                .file
-                .read_at(&mut buffer[filled..], offset + filled as u64)
-            {
+            match file.read_at(&mut buffer[filled..], offset + filled as u64) {
                 Ok(0) => break,
                 Ok(count) => filled += count,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -166,50 +143,37 @@ impl File for OsFile {
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        self.file.write_all_at(bytes, offset)
+        self.descriptor.get()?.write_all_at(bytes, offset)
     }
 
     fn set_len(&self, len: u64) -> io::Result<()> {
-        self.file.set_len(len)
+        self.descriptor.get()?.set_len(len)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        self.descriptor.get()?.sync_data()
     }
 
     #[cfg(target_os = "linux")]
     fn start_sync(&self, bytes: Range<u64>) {
         use std::os::fd::AsRawFd;
+        let Ok(file) = self.descriptor.get() else {
+            return;
+        };
         let (offset, len) = (bytes.start as _, (bytes.end - bytes.start) as _);
         // SAFETY: the descriptor is open and no memory is passed. This flag does not wait for
         // the writes to end, so one that fails stays for the real sync to report.
         unsafe {
-            libc::sync_file_range(
-                self.file.as_raw_fd(),
-                offset,
-                len,
-                libc::SYNC_FILE_RANGE_WRITE,
-            )
+            libc::sync_file_range(file.as_raw_fd(), offset, len, libc::SYNC_FILE_RANGE_WRITE)
         };
     }
 
     fn view(&self, offset: u64, len: usize) -> io::Result<View> {
-        let within = offset % WINDOW;
-        if within + len as u64 > WINDOW {
-            return Ok(View::new(self.map(offset, len)?, 0, len));
-        }
-        let mut windows = self.windows.lock();
-        let slot = windows.entry(offset - within).or_default();
-        let window = match slot.upgrade() {
-            Some(window) => window,
-            None => self.map(offset - within, WINDOW as usize)?,
-        };
-        *slot = Arc::downgrade(&window);
-        Ok(View::new(window, within as usize, len))
+        self.maps.view(self.descriptor.get()?, offset, len)
     }
 
     fn is_at(&self, path: &Path) -> io::Result<bool> {
-        let ours = self.file.metadata()?;
+        let ours = self.descriptor.get()?.metadata()?;
         match fs::metadata(path) {
             Ok(named) => Ok((named.dev(), named.ino()) == (ours.dev(), ours.ino())),
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
@@ -218,45 +182,30 @@ impl File for OsFile {
     }
 
     fn try_lock_writer(&self) -> io::Result<bool> {
-        locks::try_lock_writer(&self.file)
+        locks::try_lock_writer(self.descriptor.get()?)
     }
 
     fn has_writer(&self) -> io::Result<bool> {
-        locks::has_writer(&self.file)
+        locks::has_writer(self.descriptor.get()?)
     }
 
     fn admit_reader(&self) -> io::Result<bool> {
-        locks::admit_reader(&self.file)
+        locks::admit_reader(self.descriptor.get()?)
     }
 
     fn pin(&self, generation: u64) -> io::Result<()> {
-        locks::pin(&self.file, generation)
+        locks::pin(self.descriptor.get()?, generation)
     }
 
     fn unpin(&self, generation: u64) -> io::Result<()> {
-        locks::unpin(&self.file, generation)
+        locks::unpin(self.descriptor.get()?, generation)
     }
 
     fn is_pinned(&self, generations: Range<u64>) -> io::Result<bool> {
-        locks::is_pinned(&self.file, generations)
+        locks::is_pinned(self.descriptor.get()?, generations)
     }
 
     fn unlock_writer(&self) -> io::Result<()> {
-        locks::unlock_writer(&self.file)
-    }
-}
-
-// SAFETY: a map stays at one address until it is dropped, and starts at a page of the file.
-unsafe impl Mapping for MmapRaw {
-    fn memory(&self) -> NonNull<[u8]> {
-        let start = NonNull::new(self.as_mut_ptr()).expect("mmap does not return null");
-        NonNull::slice_from_raw_parts(start, self.len())
-    }
-
-    fn will_need(&self, range: Range<usize>) {
-        for start in range.clone().step_by(ADVICE_BYTES) {
-            // Only a hint: if it fails, the pages arrive one fault at a time.
-            let _ = self.advise_range(Advice::WillNeed, start, ADVICE_BYTES.min(range.end - start));
-        }
+        locks::unlock_writer(self.descriptor.get()?)
     }
 }

@@ -90,6 +90,7 @@ impl<'a> Bulk<'a> {
 
     #[inline]
     pub(crate) fn push(&mut self, position: u64, key: &[u8], value: &[u8]) -> Result<()> {
+        self.store().check_process()?;
         let near = self.kind != TableKind::Exact;
         // The table may not exist yet. Sorting needs only that all operations name the same one.
         let operation = Operation {
@@ -107,6 +108,7 @@ impl<'a> Bulk<'a> {
 
     pub(crate) fn commit(mut self, mut report: impl FnMut(Progress)) -> Result<LoadReport> {
         let writer: &Writer = self.turn.writer;
+        writer.store.check_process()?;
         let sorted = self.sorter.finish()?;
         self.turn.flush()?;
         let added = writer.rebuilding(|rebuilder| match &sorted {

@@ -81,9 +81,9 @@ impl Default for Config {
 impl Config {
     /// With a seed, the same draws for the same `generation` of the file, and others for another.
     pub(crate) fn rng(&self, generation: u64) -> StdRng {
-        let seed = self
-            .seed
-            .map_or_else(rand::random, |seed| [seed, generation, 0, 0]);
-        StdRng::from_seed(bytemuck::cast(seed))
+        // The thread's generator would repeat itself in each child of a fork.
+        self.seed.map_or_else(StdRng::from_os_rng, |seed| {
+            StdRng::from_seed(bytemuck::cast([seed, generation, 0, 0]))
+        })
     }
 }

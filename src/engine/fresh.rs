@@ -10,7 +10,7 @@ use super::Config;
 use super::catalog::{Entry, SharedExtent, Table};
 use super::file::{Folder, Store};
 use super::rebuild::{Feed, Rebuilder};
-use crate::disk::{Access, Disk, File};
+use crate::disk::{Access, Disk, File, Origin, Permissions};
 use crate::error::{Error, Result};
 use crate::format::header::Header;
 use crate::hash::fingerprint::HashParameters;
@@ -26,6 +26,7 @@ pub(crate) struct Fresh {
 struct Draft {
     disk: Arc<dyn Disk>,
     path: Option<PathBuf>,
+    origin: Origin,
 }
 
 impl Fresh {
@@ -51,11 +52,13 @@ impl Fresh {
             }
             Err((_, error)) => return Err(refuse(error)),
         }
-        Folder::new(config, resolved.clone()).refuse_orphaned_logs()?;
-        let (file, path) = create_beside(&resolved, source.path(), &**disk).map_err(refuse)?;
+        Folder::new(config, resolved.clone()).refuse_orphaned_logs(config)?;
+        let like = source.data.permissions()?;
+        let (file, path) = create_beside(&resolved, &like, &**disk).map_err(refuse)?;
         let draft = Draft {
             disk: disk.clone(),
             path: Some(path.clone()),
+            origin: Origin::here(),
         };
 
         let drawn = config.rng(u64::MAX - 1).random::<u128>() ^ disk.nonce();
@@ -109,7 +112,9 @@ impl Fresh {
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        if let Some(path) = &self.path {
+        if let Some(path) = &self.path
+            && !self.origin.is_inherited()
+        {
             // The failure that led here is the one to report.
             let _ = self.disk.remove(path);
         }
@@ -119,7 +124,7 @@ impl Drop for Draft {
 /// A name that is taken may be another copy's, still running, so it is left alone.
 fn create_beside(
     destination: &Path,
-    like: &Path,
+    like: &Permissions,
     disk: &dyn Disk,
 ) -> io::Result<(Box<dyn File>, PathBuf)> {
     let mut number = 0u64;

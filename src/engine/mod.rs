@@ -81,6 +81,7 @@ impl Engine {
 
     #[inline]
     pub(crate) fn read(&self) -> Result<Snapshot> {
+        self.store.check_process()?;
         match &self.role {
             Role::Writer(writer, _) => Ok(writer.read()),
             Role::Reader(follower) => follower.lock().read(),
@@ -90,6 +91,7 @@ impl Engine {
 
     #[inline]
     pub(crate) fn writer(&self) -> Result<&Writer> {
+        self.store.check_process()?;
         match &self.role {
             Role::Writer(writer, _) => Ok(writer),
             _ => Err(Error::ReadOnly {
@@ -99,7 +101,13 @@ impl Engine {
     }
 
     pub(crate) fn close(&mut self) -> Result<()> {
-        let Role::Writer(writer, thread) = std::mem::replace(&mut self.role, Role::Closed) else {
+        let role = std::mem::replace(&mut self.role, Role::Closed);
+        if let Err(inherited) = self.store.check_process() {
+            // The parent's threads may have been anywhere in it.
+            std::mem::forget(role);
+            return Err(inherited);
+        }
+        let Role::Writer(writer, thread) = role else {
             return Ok(());
         };
         writer.stop_rebuild();

@@ -17,6 +17,10 @@ pub(crate) const STAMP_OFFSET: u64 = 512;
 pub(crate) const FIRST_FRAME: u64 = 1024;
 pub(crate) const FRAME_HEADER: usize = size_of::<FrameHeader>();
 pub(crate) const FRAME_ALIGN: usize = 8;
+/// Log space is written ahead, so much at a time: syncing an overwrite is cheaper than syncing an
+/// append. More would make a slow commit now and then, and on Linux a large folio, whose size
+/// every later write to it pays for. Readers rely on it, to see that a log was cut short.
+pub(crate) const AHEAD: usize = 16 << 10;
 const MAGIC: [u8; 8] = *b"dictdlog";
 /// In place of a length: this log is finished, and the other one takes over.
 const END: u64 = u64::MAX;

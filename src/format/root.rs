@@ -27,6 +27,8 @@ pub(crate) struct Root {
     pub(crate) log_salt: u64,
     /// The log that holds the commits after `folded`.
     pub(crate) log_epoch: u64,
+    /// The salt of the last logs that the segments took in whole. Zero if that is not known.
+    pub(crate) retired_salt: u64,
 }
 
 impl Root {
@@ -41,6 +43,14 @@ impl Root {
 
     pub(crate) fn expects_log(&self) -> bool {
         self.log_salt != 0
+    }
+
+    /// Stops expecting the logs, all of whose commits must be in the segments.
+    pub(crate) fn retire_logs(&mut self) {
+        if self.expects_log() {
+            self.retired_salt = self.log_salt;
+        }
+        (self.log_salt, self.log_epoch) = (0, 0);
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {

@@ -36,8 +36,8 @@ impl CheckReport {
                 .read(0, PAGE)
                 .and_then(|page| Header::decode(&page, store.path())),
         )?;
-        match engine.writer() {
-            Ok(writer) => writer.inspect(|rebuilder| {
+        let by_writer = engine.writer().ok().and_then(|writer| {
+            writer.inspect(|rebuilder| {
                 let reason = "it is both free and in use";
                 report.problems.extend(
                     rebuilder
@@ -46,11 +46,11 @@ impl CheckReport {
                 );
                 report.check_directory(store, &rebuilder.root())?;
                 report.check_roots(store)
-            })?,
-            Err(_) => {
-                report.check_directory(store, &state.root)?;
-                report.check_roots(store)?;
-            }
+            })
+        });
+        if by_writer.transpose()?.is_none() {
+            report.check_directory(store, &state.root)?;
+            report.check_roots(store)?;
         }
 
         let total = report.pages + state.catalog.runs().map(|run| run.pages).sum::<u64>();

@@ -47,14 +47,13 @@ pub struct LevelStatistics {
 
 impl Statistics {
     pub(crate) fn of(engine: &Engine) -> Result<Self> {
-        let held_by_us = engine
-            .writer()
-            .ok()
-            .map(|writer| writer.inspect(|rebuilder| rebuilder.held_pages()));
+        let writer = engine.writer().ok();
+        let held_by_us =
+            writer.and_then(|writer| writer.inspect(|rebuilder| rebuilder.held_pages()));
         let snapshot = engine.read()?;
         let (store, state) = (snapshot.store(), &snapshot.state);
         let writer_running =
-            held_by_us.is_some() || store.data.ask("test its locks", |file| file.has_writer())?;
+            writer.is_some() || store.data.ask("test its locks", |file| file.has_writer())?;
         let held_pages = held_by_us.transpose()?.unwrap_or(if writer_running {
             state.root.held_pages
         } else {

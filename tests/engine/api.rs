@@ -163,21 +163,19 @@ fn waiting_for_ones_own_transaction_is_an_error() {
 }
 
 #[test]
-fn a_loads_progress_callback_cannot_wait_for_the_load() {
+fn a_loads_progress_callback_can_look_at_the_database_but_not_wait_for_the_load() {
     let f = Fixture::new();
     let mut load = f.db.load_exact("t", LoadMode::Append).unwrap();
     load.put("k", "v").unwrap();
-    let mut refusals = Vec::new();
+    let mut refusal = None;
     let report = |_| {
         assert!(f.db.read().is_ok());
-        let (step, check) = (f.db.rebuild_step().err(), f.db.check().err());
-        refusals = vec![step, check, f.db.statistics().err()];
+        assert!(f.db.check().unwrap().is_ok());
+        assert!(f.db.statistics().is_ok());
+        refusal = f.db.rebuild_step().err();
     };
     load.commit_with_progress(report).unwrap();
-    assert_eq!(refusals.len(), 3);
-    for refusal in refusals {
-        assert!(matches!(refusal, Some(Error::WouldDeadlock { .. })));
-    }
+    assert!(matches!(refusal, Some(Error::WouldDeadlock { .. })));
     f.check();
 }
 
@@ -225,7 +223,9 @@ fn a_second_writer_is_refused_or_waits() {
 #[test]
 fn closing_a_deleted_database_spares_its_successors_logs() {
     let Fixture { db, folder } = Fixture::new();
-    fs::remove_file(db.path()).unwrap();
+    for file in fs::read_dir(folder.path()).unwrap() {
+        fs::remove_file(file.unwrap().path()).unwrap();
+    }
     let _successor = Database::open(db.path()).unwrap();
     db.close().unwrap();
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);

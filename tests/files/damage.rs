@@ -206,8 +206,9 @@ fn junk_or_zeros_after_the_logs_last_frame_are_ignored() {
         let end = changed.map_or(now.len(), |at| (at + 1).next_multiple_of(8));
         for (read_only, junk) in [(true, false), (true, true), (false, false), (false, true)] {
             crashed.change(log, |bytes| {
+                let len = bytes.len() - end + 5001;
                 bytes.truncate(end);
-                bytes.extend((0..5001).map(|_| if junk { rng.random() } else { 0 }));
+                bytes.extend((0..len).map(|_| if junk { rng.random() } else { 0 }));
             });
             crashed.read(read_only).unwrap();
         }
@@ -231,6 +232,33 @@ fn any_changed_byte_of_a_synced_log_is_harmless_or_reported() {
         }
         assert!(reported > 0, "log {log} holds no commit");
     }
+}
+
+#[test]
+fn a_log_that_is_cut_short_after_a_sync_is_refused() {
+    let crashed = Crashed::new();
+    let salvaged = crashed.folder.path().join("salvaged");
+    let mut undetected = Vec::new();
+    for log in [1, 2] {
+        for len in (0..crashed.pristine[log].len()).step_by(256) {
+            crashed.change(log, |bytes| bytes.truncate(len));
+            let content = Options::new()
+                .read_only(true)
+                .open(crashed.path(DATA))
+                .and_then(|db| sample::read(&db));
+            match content {
+                Ok(content) => undetected.extend((content != crashed.expected).then_some(len)),
+                Err(error) if error.to_string().contains("cut short") && len % 4096 == 0 => {
+                    let report = dictdb::salvage(crashed.path(DATA), &salvaged).unwrap();
+                    assert!(report.commits_lost());
+                    fs::remove_file(&salvaged).unwrap();
+                }
+                Err(error) => assert!(matches!(error, Error::Log { .. }), "{error}"),
+            }
+        }
+    }
+    // Before the first frame that tells of a sync, a cut leaves what a crash could have.
+    assert!(undetected.iter().all(|len| *len < 2048), "{undetected:?}");
 }
 
 #[test]

@@ -3,8 +3,12 @@
 mod bank;
 mod child;
 mod damage;
+mod fork;
 mod kills;
 mod live;
+mod permissions;
+mod roots;
 mod sample;
+mod separated;
 mod stored;
 mod volumes;

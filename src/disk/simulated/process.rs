@@ -13,7 +13,7 @@ use rand::rngs::SmallRng;
 use super::file::SimulatedFile;
 use super::names::{Names, absolute};
 use super::{Call, CallKind, Fault, SimulatedDisk};
-use crate::disk::{Access, Disk, File};
+use crate::disk::{Access, Disk, File, Permissions};
 
 type Hook = Arc<dyn Fn(&SimulatedDisk, &Call<'_>) -> Option<Fault> + Send + Sync>;
 
@@ -117,12 +117,9 @@ impl Disk for Arc<Process> {
         Ok(SimulatedFile::boxed(self.clone(), inode, access))
     }
 
-    fn create(&self, path: &Path, like: Option<&Path>) -> io::Result<Box<dyn File>> {
+    fn create(&self, path: &Path, _like: Option<&Permissions>) -> io::Result<Box<dyn File>> {
         let path = absolute(path);
         let inode = self.change(CallKind::Create, &path, |machine| {
-            if let Some(like) = like {
-                machine.names.get(&absolute(like))?;
-            }
             machine.names.create(&path)
         })?;
         Ok(SimulatedFile::boxed(self.clone(), inode, Access::Write))

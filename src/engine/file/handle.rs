@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use crate::disk::{File, View};
+use crate::disk::{File, Origin, Permissions, View};
 use crate::error::{Error, Result};
 use crate::format::PAGE;
 
@@ -13,16 +13,23 @@ use crate::format::PAGE;
 pub(crate) struct Poison {
     database: PathBuf,
     cause: OnceLock<String>,
+    origin: Origin,
 }
 
 impl Poison {
     pub(crate) fn new(database: PathBuf) -> Arc<Self> {
-        let cause = OnceLock::new();
-        Arc::new(Self { database, cause })
+        Arc::new(Self {
+            database,
+            cause: OnceLock::new(),
+            origin: Origin::here(),
+        })
     }
 
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
+        if self.origin.is_inherited() {
+            return Err(inherited(&self.database));
+        }
         self.cause.get().map_or(Ok(()), |cause| {
             let (path, cause) = (self.database.clone(), cause.clone());
             Err(Error::Poisoned { path, cause })
@@ -48,6 +55,12 @@ impl Poison {
     }
 }
 
+#[cold]
+pub(super) fn inherited(database: &Path) -> Error {
+    let path = database.to_owned();
+    Error::Inherited { path }
+}
+
 pub(crate) struct Handle {
     pub(crate) file: Box<dyn File>,
     pub(crate) path: PathBuf,
@@ -57,6 +70,10 @@ pub(crate) struct Handle {
 impl Handle {
     pub(crate) fn len(&self) -> Result<u64> {
         self.ask("get its length", |file| file.len())
+    }
+
+    pub(crate) fn permissions(&self) -> Result<Permissions> {
+        self.ask("get its permissions", |file| file.permissions())
     }
 
     /// Up to `len` bytes: fewer where the file ends.

@@ -12,6 +12,8 @@ use crate::format::{COUNTER_LIMIT, Damage, PAGE};
 
 const SETTLE_TRIES: usize = 200;
 const SETTLE_PAUSE: Duration = Duration::from_millis(5);
+/// Each writer can lose one root, as it stops at that failure. A lock further on is no reader's.
+const MOST_LOST_ROOTS: u64 = 1 << 16;
 
 pub(crate) struct Roots {
     pub(crate) newest: Root,
@@ -62,24 +64,22 @@ impl Roots {
     /// Before a new writer reuses any page, makes sure that both copies on disk are the root it
     /// starts from. What it read may be in the OS's cache only, if the last writer's sync failed.
     pub(crate) fn settle(self, store: &Store) -> Result<Root> {
-        let mut root = match self.copies {
-            // The second copy is touched only once the first is durable.
-            [Some(first), second] if second.is_none_or(|second| second == first) => {
-                write_copy(store, &first, ROOT_PAGES[1]).map(|()| first)?
-            }
-            // The first is the one in doubt. A new generation keeps it so if this fails too.
-            _ => flip(store, self.newest)?,
-        };
         // A reader may have pinned a later root, which then fell out of the cache unsynced. Its
-        // pages look free, and are kept for it only if its generation lies in the past.
-        let mut later = self.newest.generation + 1;
-        while store.data.ask("test its locks", |file| {
-            file.is_pinned(later..COUNTER_LIMIT)
-        })? {
-            root = flip(store, root)?;
-            later = root.generation;
+        // pages look free, and are kept for it only if its generation lies in the past. That is
+        // asked before any root is written, or readers would be pinning the new ones.
+        let mut root = self.newest;
+        root.generation = last_pinned_from(store, root.generation)?;
+        // The second copy is touched only once the first is durable.
+        if let [Some(first), second] = self.copies
+            && second.is_none_or(|second| second == first)
+        {
+            write_copy(store, &first, ROOT_PAGES[1])?;
+            if root == first {
+                return Ok(root);
+            }
         }
-        Ok(root)
+        // A new generation keeps the first copy the one in doubt, if this fails too.
+        flip(store, root)
     }
 
     fn decode(store: &Store, mut pages: Vec<u8>, read_pages: ReadPages) -> Result<Self> {
@@ -116,6 +116,21 @@ pub(crate) fn flip(store: &Store, mut root: Root) -> Result<Root> {
         .iter()
         .try_for_each(|&page| write_copy(store, &root, page))?;
     Ok(root)
+}
+
+/// The last generation after `known` that a reader has pinned, or else `known`.
+fn last_pinned_from(store: &Store, known: u64) -> Result<u64> {
+    let end = COUNTER_LIMIT.min(known + MOST_LOST_ROOTS);
+    let is_pinned_from = |first| {
+        store
+            .data
+            .ask("test its locks", |file| file.is_pinned(first..end))
+    };
+    let mut last = known;
+    while is_pinned_from(last + 1)? {
+        last += 1;
+    }
+    Ok(last)
 }
 
 fn write_copy(store: &Store, root: &Root, page: u64) -> Result<()> {

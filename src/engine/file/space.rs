@@ -11,6 +11,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::handle::Handle;
+use crate::disk::Origin;
 use crate::error::Result;
 use crate::format::segment::FULL_PAGES;
 use crate::format::{FIRST_FREE_PAGE, Run};
@@ -38,11 +39,15 @@ pub(crate) struct Lease {
     pub(crate) run: Run,
     generation: u64,
     returned: Returned,
+    origin: Origin,
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.returned.lock().push((self.run, self.generation));
+        // In a forked child, the lock may be held by a thread that stayed behind.
+        if !self.origin.is_inherited() {
+            self.returned.lock().push((self.run, self.generation));
+        }
     }
 }
 
@@ -89,6 +94,7 @@ impl Space {
             run,
             generation,
             returned,
+            origin: Origin::here(),
         }
     }
 

@@ -1,36 +1,27 @@
-//! An open data file, and the files that sit beside it.
+//! An open data file.
 
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::path::Path;
+use std::time::Instant;
 
 use rand::Rng;
 
-use super::handle::{Handle, Poison};
-use crate::disk::{Access, Disk};
+use super::folder::{Folder, LOCK_RETRY};
+use super::handle::{Handle, inherited};
+use crate::disk::{Access, Origin};
 use crate::engine::Config;
 use crate::error::{Error, Result};
 use crate::format::header::Header;
-use crate::format::log::FIRST_FRAME;
 use crate::format::root::Root;
 use crate::format::{Damage, PAGE};
 use crate::hash::fingerprint::{HashParameters, KeyHasher};
-
-const LOCK_RETRY: Duration = Duration::from_millis(10);
 
 pub(crate) struct Store {
     pub(crate) hasher: KeyHasher,
     pub(crate) header: Header,
     pub(crate) data: Handle,
     pub(crate) folder: Folder,
-}
-
-/// The directory around a data file. Its companions are named by adding a suffix.
-pub(crate) struct Folder {
-    disk: Arc<dyn Disk>,
-    database: PathBuf,
-    poison: Arc<Poison>,
+    pub(crate) origin: Origin,
 }
 
 impl Store {
@@ -73,11 +64,21 @@ impl Store {
             header,
             data,
             folder,
+            origin: Origin::here(),
         }
     }
 
     pub(crate) fn path(&self) -> &Path {
         &self.data.path
+    }
+
+    /// Fails in a forked child, which must take none of the engine's locks and trust no page.
+    #[inline(always)]
+    pub(crate) fn check_process(&self) -> Result<()> {
+        match self.origin.is_inherited() {
+            true => Err(inherited(self.path())),
+            false => Ok(()),
+        }
     }
 
     pub(crate) fn unlock(&self) -> Result<()> {
@@ -95,98 +96,13 @@ impl Store {
     }
 }
 
+/// Coming by the data file, locked.
 impl Folder {
-    pub(crate) fn new(config: &Config, database: PathBuf) -> Self {
-        Self {
-            disk: config.disk.clone(),
-            poison: Poison::new(database.clone()),
-            database,
-        }
-    }
-
-    pub(crate) fn companion(&self, suffix: &str) -> PathBuf {
-        let mut name = self.database.clone().into_os_string();
-        name.push(suffix);
-        name.into()
-    }
-
-    pub(crate) fn log_paths(&self) -> [PathBuf; 2] {
-        ["-log0", "-log1"].map(|suffix| self.companion(suffix))
-    }
-
-    /// `None` if there is no such file.
-    pub(crate) fn open(&self, path: &Path, access: Access) -> Result<Option<Handle>> {
-        match self.disk.open(path, access) {
-            Ok(file) => Ok(Some(self.handle(file, path))),
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            Err(error) if error.kind() == ErrorKind::InvalidInput && path == self.database => {
-                let (path, reason) = (path.to_owned(), "it is not a regular file");
-                Err(Error::NotADatabase { path, reason })
-            }
-            Err(error) => Err(Error::io(path, "open")(error)),
-        }
-    }
-
-    /// A data file that was moved without its logs still needs them, and a new database under its
-    /// old name would overwrite them.
-    pub(crate) fn refuse_orphaned_logs(&self) -> Result<()> {
-        for path in self.log_paths() {
-            let log = self.open(&path, Access::Read)?;
-            if log.map_or(Ok(0), |log| log.len())? > FIRST_FRAME {
-                let reason = "holds commits of a database that is no longer here; put that back, \
-                              or delete both logs to start a new one";
-                return Err(Error::Log {
-                    path,
-                    reason: reason.to_owned(),
-                });
-            }
-        }
-        Ok(())
-    }
-
-    /// A new file under the one temporary name, in place of any that a crash left there.
-    pub(crate) fn create_temporary(&self) -> Result<Handle> {
-        let path = self.companion("-dictdb.tmp");
-        self.remove(&path)?;
-        let create = || self.disk.create(&path, Some(&self.database));
-        Ok(self.handle(self.poison.guard(&path, "create", create)?, &path))
-    }
-
-    /// Fills a temporary file and names it `path`, so that `path` is never seen half made.
-    /// The new name is durable after [`Self::sync`].
-    pub(crate) fn install(&self, temporary: Handle, content: &[u8], path: &Path) -> Result<Handle> {
-        let rename = || self.disk.rename(&temporary.path, path);
-        let filled = temporary.write(content, 0).and_then(|()| temporary.sync());
-        let installed = filled.and_then(|()| self.poison.guard(path, "create", rename));
-        installed.inspect_err(|_| drop(self.disk.remove(&temporary.path)))?;
-        Ok(self.handle(temporary.file, path))
-    }
-
-    /// Succeeds if there is no such file.
-    pub(crate) fn remove(&self, path: &Path) -> Result<()> {
-        self.poison
-            .guard(path, "remove", || match self.disk.remove(path) {
-                Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-                removed => removed,
-            })
-    }
-
-    pub(crate) fn sync(&self) -> Result<()> {
-        let sync = || self.disk.sync_directory(&self.database);
-        self.poison
-            .guard(&self.database, "sync its directory", sync)
-    }
-
-    fn handle(&self, file: Box<dyn crate::disk::File>, path: &Path) -> Handle {
-        let (path, poison) = (path.to_owned(), self.poison.clone());
-        Handle { file, path, poison }
-    }
-
     fn open_locked(&self, config: &Config) -> Result<Handle> {
         let started = Instant::now();
         let may_create = config.create && !config.read_only;
         loop {
-            let data = self.open_data(config, may_create)?;
+            let (data, is_new) = self.open_data(config, may_create)?;
             let locked = data.ask("lock", |file| match config.read_only {
                 true => file.admit_reader(),
                 false => file.try_lock_writer(),
@@ -197,22 +113,24 @@ impl Folder {
                 };
                 std::thread::sleep(left.min(LOCK_RETRY));
             } else if data.ask("open", |file| file.is_at(&self.database))? {
-                let fresh = may_create && data.len()? == 0;
-                return if fresh {
-                    self.initialize(config)
-                } else {
-                    Ok(data)
-                };
+                if !may_create || data.len()? > 0 {
+                    return Ok(data);
+                }
+                // An empty file left here would stand in the way of the one that is to come back.
+                let undo = |_: &_| _ = is_new.then(|| self.disk.remove(&self.database));
+                self.refuse_orphaned_logs(config).inspect_err(undo)?;
+                return self.initialize(&data, config);
             }
             // Or else another process has just replaced the empty file with a database.
         }
     }
 
-    fn open_data(&self, config: &Config, may_create: bool) -> Result<Handle> {
+    /// Also returns whether it made the file.
+    fn open_data(&self, config: &Config, may_create: bool) -> Result<(Handle, bool)> {
         let path = &self.database;
         if may_create {
             match self.disk.create(path, None) {
-                Ok(file) => return Ok(self.handle(file, path)),
+                Ok(file) => return Ok((self.handle(file, path), true)),
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
                 Err(error) => return Err(Error::io(path, "create")(error)),
             }
@@ -224,22 +142,17 @@ impl Folder {
         };
         let missing =
             || Error::io(path, "open")(io::Error::new(ErrorKind::NotFound, "no such file"));
-        self.open(path, access)?.ok_or_else(missing)
+        Ok((self.open(path, access)?.ok_or_else(missing)?, false))
     }
 
     /// Replaces the empty file, whose lock the caller holds, with an empty database.
-    fn initialize(&self, config: &Config) -> Result<Handle> {
-        self.refuse_orphaned_logs()?;
+    fn initialize(&self, empty: &Handle, config: &Config) -> Result<Handle> {
         let mut rng = config.rng(u64::MAX);
         let hash = HashParameters::draw(config.geometry.fingerprint_bits, &mut rng);
         let id = (rng.random::<u128>() ^ self.disk.nonce()).to_le_bytes();
         let content = empty_database(&Header::new(id, hash));
 
-        let temporary = self.create_temporary()?;
-        if !temporary.ask("lock", |file| file.try_lock_writer())? {
-            return Err(self.locked(config));
-        }
-        let data = self.install(temporary, &content, &self.database)?;
+        let data = self.install(&self.database, &content, empty)?;
         self.sync().map(|()| data)
     }
 

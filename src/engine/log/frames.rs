@@ -1,5 +1,8 @@
 //! Reads the frames of one use of one log file, which a writer may still be adding to.
 
+use std::path::Path;
+
+use super::length::SyncedLength;
 use crate::disk::{Access, SECTOR};
 use crate::engine::file::{Handle, Store};
 use crate::error::{Error, Result};
@@ -18,6 +21,7 @@ pub(super) struct Frames {
     /// Where the last frame ended, and its checksum.
     pub(super) offset: u64,
     previous: u32,
+    synced_length: SyncedLength,
     window: Vec<u8>,
     window_start: u64,
 }
@@ -33,19 +37,18 @@ impl Frames {
     /// Opens the file that `stamp` belongs in, which must be the one that the root expects.
     pub(super) fn open(store: &Store, stamp: Stamp) -> Result<Self> {
         let path = &store.folder.log_paths()[stamp.file()];
-        let refuse = |reason: &str| Error::Log {
-            path: path.clone(),
-            reason: reason.to_owned(),
-        };
-        let missing = || refuse("is missing, though the database was not closed and needs it");
+        let missing = || misplaced(path, "is missing");
         let file = store.folder.open(path, Access::Read)?.ok_or_else(missing)?;
         match unseal::<Identity>(&file.read(0, SECTOR as usize)?) {
-            None => Err(refuse("has a damaged header")),
+            None => Err(Error::Log {
+                path: path.clone(),
+                reason: "has a damaged header".to_owned(),
+            }),
             Some(found) if found.id != store.header.id => {
-                Err(refuse("belongs to another database"))
+                Err(misplaced(path, "belongs to another database"))
             }
             Some(found) if found.salt != stamp.salt => {
-                Err(refuse("is older or newer than the data file"))
+                Err(misplaced(path, "is older or newer than the data file"))
             }
             Some(_) => Ok(Self {
                 file,
@@ -53,6 +56,7 @@ impl Frames {
                 seed: stamp.seed(),
                 offset: FIRST_FRAME,
                 previous: 0,
+                synced_length: SyncedLength::default(),
                 window: Vec::new(),
                 window_start: 0,
             }),
@@ -68,9 +72,9 @@ impl Frames {
         match self.stored_stamp()? {
             Some(found) if found == self.stamp => Ok(()),
             Some(found) if found.epoch < self.stamp.epoch => {
-                Err(self.error("is older than the data file"))
+                Err(misplaced(&self.file.path, "is older than the data file"))
             }
-            Some(_) => Err(self.error("is newer than the data file")),
+            Some(_) => Err(misplaced(&self.file.path, "is newer than the data file")),
             None => Err(self.error("has a damaged header")),
         }
     }
@@ -121,6 +125,13 @@ impl Frames {
     pub(super) fn pass(&mut self, offset: u64, header: &FrameHeader) {
         let end = offset + FRAME_HEADER as u64 + operations_len(header);
         (self.offset, self.previous) = (end.next_multiple_of(FRAME_ALIGN as u64), header.checksum);
+        self.synced_length.note(header, self.offset);
+    }
+
+    /// Fails if the file is shorter than the frames so far prove that it was.
+    pub(super) fn check_length(&self) -> Result<()> {
+        let fault = self.synced_length.fault(self.file.len()?);
+        fault.map_or(Ok(()), |reason| Err(self.error(reason)))
     }
 
     /// Whether some frame further on says that commit `sequence` had been synced.
@@ -163,6 +174,16 @@ impl Frames {
         let from = &self.window[(offset - self.window_start) as usize..];
         Ok(from.get(..len as usize).unwrap_or_default())
     }
+}
+
+fn misplaced(log: &Path, fault: &str) -> Error {
+    let reason = format!(
+        "{fault}, and the data file was not closed, so it needs its own two logs; if it was moved, \
+         copied or linked here, bring them too, or use it under its old name; if they are lost, \
+         salvage it"
+    );
+    let path = log.to_owned();
+    Error::Log { path, reason }
 }
 
 fn operations_len(header: &FrameHeader) -> u64 {

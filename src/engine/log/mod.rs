@@ -1,6 +1,7 @@
 //! The write-ahead log: two files beside the data file, used in turn, one for each buffer.
 
 mod frames;
+mod length;
 mod replay;
 mod scavenge;
 mod writer;

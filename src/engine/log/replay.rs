@@ -65,6 +65,7 @@ impl Replay {
         if self.searched && !newly_torn && !self.frames.has_witness_nearby(missing) {
             return Ok(());
         }
+        self.frames.check_length()?;
         let other = Frames::open(store, self.frames.stamp.next())?;
         let other_in_use = other
             .stored_stamp()?

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use super::frames::Frames;
+use super::length::SyncedLength;
 use crate::disk::{Access, SECTOR};
 use crate::engine::file::Store;
 use crate::error::{Error, Result};
@@ -49,7 +50,13 @@ impl Scavenged {
             let header = opened.and_then(|log| if is_needed { log.check_stamp() } else { Ok(()) });
             let mut bytes = Vec::new();
             let content = read_log(store, stamp.file(), u64::MAX, &mut bytes);
-            let last = logs.take_frames(&bytes, stamp, root);
+            let (last, length) = logs.take_frames(&bytes, stamp, root);
+            if let Some(reason) = length.fault(bytes.len() as u64)
+                && last != Some(Content::End)
+            {
+                logs.has_lost = true;
+                logs.faults.push((path_of(stamp), reason));
+            }
             logs.files[stamp.file()] = bytes;
             // Frames of the right stamp show that it is the right file, whatever its header says.
             logs.has_lost |= is_needed && (content.is_err() || last.is_none() && header.is_err());
@@ -78,6 +85,12 @@ impl Scavenged {
         faults.map(|(path, reason)| Error::Log { path, reason })
     }
 
+    /// Whether the database that wrote these logs had a commit after `last`.
+    pub(super) fn goes_beyond(&self, last: Sequence) -> bool {
+        let next = last.next().0;
+        self.synced >= next || self.first > Some(next) || self.commits.contains_key(&next)
+    }
+
     /// Oldest first.
     pub(crate) fn operations(&self) -> impl Iterator<Item = Operation<'_>> {
         let commits = self.commits.values();
@@ -86,11 +99,16 @@ impl Scavenged {
             .map(|(operation, _)| operation)
     }
 
-    /// Returns what the last frame was.
-    fn take_frames(&mut self, log: &[u8], stamp: Stamp, root: Option<&Root>) -> Option<Content> {
+    /// Returns what the last frame was, and how long the file must be.
+    fn take_frames(
+        &mut self,
+        log: &[u8],
+        stamp: Stamp,
+        root: Option<&Root>,
+    ) -> (Option<Content>, SyncedLength) {
         let (seed, mut at, mut previous, mut last) = (stamp.seed(), FIRST_FRAME as usize, 0, None);
         let is_sane = |header: &FrameHeader| header.sequence.0 < COUNTER_LIMIT;
-        let mut end = at;
+        let (mut end, mut length) = (at, SyncedLength::default());
         while let Some(rest) = log.get(at..) {
             let Some(header) = FrameHeader::decode(rest, seed, is_sane) else {
                 at += FRAME_ALIGN;
@@ -115,6 +133,7 @@ impl Scavenged {
                     at += operations.len().next_multiple_of(FRAME_ALIGN);
                 }
             }
+            length.note(&header, at as u64);
             self.first.get_or_insert(sequence);
             self.synced = self.synced.max(header.synced.0);
             self.written = self.written.max(sequence - 1);
@@ -130,7 +149,7 @@ impl Scavenged {
         if is_at(end) || is_at(end.next_multiple_of(SECTOR as usize)) {
             self.begun = next.next().0;
         }
-        last
+        (last, length)
     }
 
     /// Forgets the commits before `first`, and describes those up to `last` that are missing.

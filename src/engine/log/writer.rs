@@ -4,18 +4,17 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
-use crate::disk::{Access, SECTOR};
+use super::Scavenged;
+use crate::disk::SECTOR;
+use crate::engine::Config;
 use crate::engine::file::{Handle, Store};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::log::{
-    Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET, Stamp,
+    AHEAD, Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET,
+    Stamp,
 };
-use crate::format::{PAGE, Sequence, seal};
-
-/// Log space is written ahead, so much at a time: syncing an overwrite is cheaper than syncing an
-/// append. More would make a slow commit now and then, and on Linux a large folio, whose size
-/// every later write to it pays for.
-const AHEAD: usize = 4 * PAGE;
+use crate::format::root::Root;
+use crate::format::{Sequence, seal};
 
 pub(crate) struct Log {
     files: [Handle; 2],
@@ -37,19 +36,30 @@ struct Tail {
 }
 
 impl Log {
+    /// Fails unless the logs beside `store` can be replaced once `root` is recovered. They may be
+    /// another file's, or those of a later copy of this one.
+    pub(crate) fn check_replaceable(store: &Store, root: &Root, config: &Config) -> Result<()> {
+        store.folder.refuse_live_logs(config)?;
+        if root.expects_log() {
+            // Recovery takes in both logs, or refuses them.
+            return Ok(());
+        }
+        let is_spent = |log: Identity| {
+            log.id == store.header.id
+                && match root.retired_salt {
+                    0 => !Scavenged::read(store, None).goes_beyond(root.folded),
+                    retired => log.salt == retired,
+                }
+        };
+        let reason = "may hold commits of a data file that this one has replaced; move both logs \
+                      to that file, or delete them to give those commits up";
+        store.folder.refuse_needed_logs(is_spent, reason)
+    }
+
     /// Makes both files anew, for the commits after `last`. No durable root may expect a log.
     pub(crate) fn create(store: &Store, stamp: Stamp, last: Sequence) -> Result<Self> {
         let create = |file: usize| {
             let path = &store.folder.log_paths()[file];
-            if let Some(existing) = store.folder.open(path, Access::Read)?
-                && !Identity::starts(&existing.read(0, SECTOR as usize)?)
-            {
-                let reason = "cannot be made, as another file has its name".to_owned();
-                return Err(Error::Log {
-                    path: path.clone(),
-                    reason,
-                });
-            }
             let own = if stamp.file() == file {
                 stamp
             } else {
@@ -57,9 +67,7 @@ impl Log {
             };
             let identity = seal(&Identity::new(store.header.id, stamp.salt), SECTOR as usize);
             let content = [identity, seal(&own, SECTOR as usize)].concat();
-            store
-                .folder
-                .install(store.folder.create_temporary()?, &content, path)
+            store.folder.install(path, &content, &store.data)
         };
         let files = [create(0)?, create(1)?];
         store.folder.sync()?;
@@ -115,15 +123,21 @@ impl Log {
         file.sync()
     }
 
-    /// No durable root may expect the logs. If the data file was deleted while it was open, their
-    /// names may be a new database's by now.
+    /// No durable root may expect the logs. If they or their directory were moved while they were
+    /// open, they stay, and the next writer knows them as spent.
     pub(crate) fn remove(&self, store: &Store) -> Result<()> {
+        let mut any_removed = false;
         for log in &self.files {
             if log.ask("remove", |file| file.is_at(&log.path))? {
                 store.folder.remove(&log.path)?;
+                any_removed = true;
             }
         }
-        store.folder.sync()
+        if any_removed {
+            store.folder.sync()
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn last(&self) -> Sequence {

@@ -41,6 +41,9 @@ impl Pins {
 
 impl Drop for Pin {
     fn drop(&mut self) {
+        if self.pins.store.origin.is_inherited() {
+            return;
+        }
         let mut counts = self.pins.counts.lock();
         if let Some(others @ 1..) = counts.remove(&self.generation).map(|count| count - 1) {
             counts.insert(self.generation, others);

@@ -90,7 +90,10 @@ impl Rebuilder {
             let mut fold = Fold::new(buffers, &rebuilder.catalog, &mut rebuilder.pager)?;
             while fold.step(&rebuilder.catalog, &mut rebuilder.pager)? {}
             let folded = fold.finish(&mut rebuilder.catalog);
-            rebuilder.publish_with(|root| (root.folded, root.log_salt) = (folded, 0))?;
+            rebuilder.publish_with(|root| {
+                root.folded = folded;
+                root.retire_logs();
+            })?;
         }
         Ok(rebuilder)
     }
@@ -179,14 +182,13 @@ impl Rebuilder {
     }
 
     /// Tells recovery which log to look for.
-    pub(super) fn expect_log(&mut self, stamp: Option<Stamp>) -> Result<()> {
-        let Stamp { salt, epoch } = stamp.unwrap_or(Stamp { salt: 0, epoch: 0 });
+    pub(super) fn expect_log(&mut self, Stamp { salt, epoch }: Stamp) -> Result<()> {
         self.publish_with(|root| (root.log_salt, root.log_epoch) = (salt, epoch))
     }
 
     /// Every commit must have been folded.
     pub(super) fn close(&mut self) -> Result<()> {
-        self.expect_log(None)?;
+        self.publish_with(Root::retire_logs)?;
         self.pager.reclaim()?;
         self.pager.trim()
     }

@@ -131,7 +131,7 @@ impl Run {
 
 impl RunFile {
     fn create(store: &Store) -> Result<Self> {
-        let file = store.folder.create_temporary()?;
+        let file = store.folder.create_temporary(&store.data)?;
         store.folder.remove(&file.path)?;
         Ok(Self {
             file,

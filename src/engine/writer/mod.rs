@@ -53,6 +53,7 @@ impl Writer {
     /// to, so recovery can be interrupted and repeated (invariant 6).
     pub(crate) fn open(store: &Arc<Store>, config: &Config) -> Result<Self> {
         let mut rebuilder = Rebuilder::open(store, config, |root| {
+            Log::check_replaceable(store, root, config)?;
             let Some(mut replay) = Replay::start(store, root)? else {
                 return Ok(Vec::new());
             };
@@ -66,7 +67,7 @@ impl Writer {
             epoch: 0,
         };
         let log = Log::create(store, stamp, root.folded)?;
-        rebuilder.expect_log(Some(stamp))?;
+        rebuilder.expect_log(stamp)?;
 
         let open = OpenBuffer::new(config, Charge::default());
         let (root, catalog) = (rebuilder.root(), rebuilder.published());

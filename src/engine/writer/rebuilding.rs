@@ -50,9 +50,10 @@ impl Writer {
         Ok(())
     }
 
-    /// Looks at the rebuild between two of its steps.
-    pub(crate) fn inspect<R>(&self, look: impl FnOnce(&mut Rebuilder) -> Result<R>) -> Result<R> {
-        look(&mut self.lock_rebuilder()?.borrow_mut())
+    /// Looks at the rebuild between two of its steps. `None` if the caller is inside one, as a
+    /// load's progress callback is.
+    pub(crate) fn inspect<R>(&self, look: impl FnOnce(&mut Rebuilder) -> R) -> Option<R> {
+        Some(look(&mut self.lock_rebuilder().ok()?.borrow_mut()))
     }
 
     /// A load reports its progress while it has the lock, to code that may ask for it again.
