@@ -10,7 +10,7 @@ use crate::engine::catalog::Table;
 use crate::engine::rebuild::Step;
 use crate::engine::{Engine, Progress};
 use crate::error::{Error, Result};
-use crate::format::TableKind;
+use crate::format::{TableId, TableKind};
 use crate::inspect::{self, CheckReport, Statistics};
 use crate::key::NearKey;
 use crate::load::{ExactLoad, NearLoad};
@@ -59,6 +59,26 @@ impl Database {
         Ok(NearTable(handle, PhantomData))
     }
 
+    /// Opens the exact table `name`, and never creates it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchTable`] if there is none, and [`Error::WrongTableKind`] if it is a near table.
+    pub fn existing_exact_table(&self, name: &str) -> Result<ExactTable> {
+        self.existing_table(name, TableKind::Exact).map(ExactTable)
+    }
+
+    /// Opens the near table `name`, and never creates it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchTable`] if there is none, and [`Error::WrongTableKind`] if its keys are not
+    /// of type `K`.
+    pub fn existing_near_table<K: NearKey>(&self, name: &str) -> Result<NearTable<K>> {
+        let handle = self.existing_table(name, TableKind::Near(K::TYPE))?;
+        Ok(NearTable(handle, PhantomData))
+    }
+
     /// Takes a snapshot of every commit so far. It never waits for a transaction or a rebuild.
     #[inline]
     pub fn read(&self) -> Result<Snapshot> {
@@ -69,6 +89,21 @@ impl Database {
     #[inline]
     pub fn write(&self) -> Result<Transaction<'_>> {
         Ok(Transaction::begin(self.engine.writer()?.turn()?))
+    }
+
+    /// Starts a transaction, or returns `None` if any thread has one or a bulk load.
+    pub fn try_write(&self) -> Result<Option<Transaction<'_>>> {
+        Ok(self.engine.writer()?.try_turn()?.map(Transaction::begin))
+    }
+
+    /// Says whether the database can still be written, without writing or waiting.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Poisoned`], with the first cause, once a write, a sync or the background rebuild
+    /// has failed.
+    pub fn health(&self) -> Result<()> {
+        self.engine.store.data.poison.check()
     }
 
     /// Makes every commit so far durable, the buffered ones too.
@@ -147,6 +182,19 @@ impl Database {
         self.engine.writer()?.change_table(name, |_| None)
     }
 
+    /// Gives the table `from` the name `to`, durably. Its handles stay valid.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchTable`] if there is no table `from`, and [`Error::TableExists`] if another
+    /// table has the name `to`.
+    pub fn rename_table(&self, from: &str, to: &str) -> Result<()> {
+        table::check_name(to)?;
+        let name = to.into();
+        let writer = self.engine.writer()?;
+        writer.change_table(from, |table| Some(Table { name, ..table }))
+    }
+
     /// Stores a few bytes of the caller's own with the table `name`, durably.
     /// [`TableInfo::metadata`] gives them back.
     pub fn set_metadata(&self, name: &str, metadata: impl AsRef<[u8]>) -> Result<()> {
@@ -172,6 +220,16 @@ impl Database {
     /// This is how [`Rebuild::Manual`](crate::Rebuild::Manual) is driven.
     pub fn rebuild_step(&self) -> Result<Option<Step>> {
         self.engine.writer()?.step()
+    }
+
+    /// As [`rebuild_step`](Self::rebuild_step), and if that has nothing to do, one step of what the
+    /// background thread does when writes pause: it flushes the write buffer and merges near
+    /// tables' levels, so that reads are faster.
+    ///
+    /// Only work that writes at most 32 bytes for each byte that it moves is done. Once there is
+    /// none left, this returns `None` until more is committed.
+    pub fn idle_step(&self) -> Result<Option<Step>> {
+        self.engine.writer()?.idle_step()
     }
 
     /// Verifies every checksum and every structure in the data file, and lists all the damage that
@@ -234,29 +292,31 @@ impl Database {
     }
 
     fn open_table(&self, name: &str, kind: TableKind) -> Result<TableHandle> {
-        table::check_name(name)?;
-        let existing = self
-            .engine
-            .read()?
-            .state
-            .catalog
-            .named_as(name, kind)?
-            .map(|table| table.id);
-        let id = match (existing, self.engine.writer()) {
-            (Some(id), _) => id,
-            (None, Ok(writer)) => writer.create_table(name, kind)?,
-            (None, Err(_)) => {
-                return Err(Error::NoSuchTable {
-                    table: name.to_owned(),
-                });
+        match (self.existing_table(name, kind), self.engine.writer()) {
+            (Err(Error::NoSuchTable { .. }), Ok(writer)) => {
+                Ok(self.handle(writer.create_table(name, kind)?, kind, name.into()))
             }
-        };
-        Ok(TableHandle {
+            (found, _) => found,
+        }
+    }
+
+    fn existing_table(&self, name: &str, kind: TableKind) -> Result<TableHandle> {
+        table::check_name(name)?;
+        match self.engine.read()?.state.catalog.named_as(name, kind)? {
+            Some(table) => Ok(self.handle(table.id, kind, table.name.clone())),
+            None => Err(Error::NoSuchTable {
+                table: name.to_owned(),
+            }),
+        }
+    }
+
+    fn handle(&self, id: TableId, kind: TableKind, name: Arc<str>) -> TableHandle {
+        TableHandle {
             database: self.engine.store.header.id,
             id,
             kind,
-            name: name.into(),
-        })
+            name,
+        }
     }
 
     fn load(&self, name: &str, kind: TableKind, mode: LoadMode) -> Result<Bulk<'_>> {
@@ -266,8 +326,9 @@ impl Database {
 
     fn load_into(&self, table: &TableHandle) -> Result<Bulk<'_>> {
         let turn = self.engine.writer()?.turn()?;
-        table.require(&turn.read())?;
-        Bulk::begin(turn, &table.name, table.kind, LoadMode::Append)
+        // It may have been renamed since the handle was made.
+        let name = table.require(&turn.read())?.name.clone();
+        Bulk::begin(turn, &name, table.kind, LoadMode::Append)
     }
 }
 

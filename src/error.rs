@@ -168,9 +168,24 @@ pub enum Error {
     #[error("this thread already has a write transaction or a bulk load open")]
     #[non_exhaustive]
     WouldDeadlock,
+
+    /// A table cannot take a name that another has. Nothing was changed.
+    #[error("there is a table {table:?} already")]
+    #[non_exhaustive]
+    TableExists {
+        /// The name.
+        table: String,
+    },
 }
 
 impl Error {
+    /// Whether the database's files are not as they were written: a page fails its checksum, or a
+    /// log is damaged or missing. Trying again will not help. A backup or
+    /// [`salvage`](crate::salvage) will.
+    pub fn is_damage(&self) -> bool {
+        matches!(self, Self::Damaged { .. } | Self::Log { .. })
+    }
+
     /// For `map_err`: names the file and the action of a failed system call.
     pub(crate) fn io<'a>(
         path: &'a Path,

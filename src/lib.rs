@@ -42,10 +42,10 @@ mod error;
 mod format;
 mod hash;
 pub mod inspect;
-mod iterators;
 mod key;
 mod load;
 mod options;
+mod query;
 #[cfg(feature = "rows")]
 pub mod rows;
 mod segment;
@@ -63,12 +63,12 @@ pub use engine::{BufferIndex, Durability, Progress, Rebuild};
 pub use error::{Error, Result};
 pub use format::{KeyType, MAX_KEY_BYTES, MAX_METADATA_BYTES, MAX_VALUE_BYTES, TableKind};
 pub use inspect::salvage::salvage;
-pub use iterators::{Iter, Nearest, Range};
 pub use key::NearKey;
 pub use load::{ExactLoad, NearLoad};
 pub use options::Options;
+pub use query::{Direction, Iter, Nearest, Range};
 pub use snapshot::Snapshot;
-pub use table::{ExactTable, NearTable, TableInfo};
+pub use table::{AnyTable, ExactTable, KeyOf, NearTable, TableInfo};
 pub use time::{Timestamp, TimestampNanos};
 pub use transaction::Transaction;
 

@@ -3,18 +3,20 @@
 use std::fmt;
 use std::ops::RangeBounds;
 
-use crate::engine::read;
+use crate::engine::read::EngineSnapshot;
 use crate::error::Result;
+use crate::format::TableKind;
 use crate::inspect::Trace;
-use crate::iterators::{Hits, Iter, Nearest, Range};
 use crate::key::{self, NearKey};
-use crate::table::{ExactTable, NearTable, TableInfo};
+use crate::query::{Direction, Iter, NearSource, Nearest, Range};
+use crate::table::{Address, AnyTable, ExactTable, KeyOf, NearTable, TableHandle, TableInfo};
 
 /// The whole database as of one commit, from [`Database::read`](crate::Database::read).
 ///
 /// It never changes, and is cheap enough to take for a single lookup. While it lives, the pages
 /// that it can reach are not reused, so a snapshot held for long makes the file larger.
-pub struct Snapshot(pub(crate) read::Snapshot);
+#[derive(Clone)]
+pub struct Snapshot(pub(crate) EngineSnapshot);
 
 impl Snapshot {
     /// The value under `key`, borrowed from the file.
@@ -45,7 +47,7 @@ impl Snapshot {
 
     /// Every key and value of an exact table, in no stated order.
     pub fn iter(&self, table: &ExactTable) -> Result<Iter<'_>> {
-        Hits::new(&self.0, &table.0, 0..=u64::MAX, Vec::new()).map(Iter)
+        Iter::new(&self.0, &table.0, Vec::new())
     }
 
     /// The records whose keys are within `distance` of `key`, both ends included.
@@ -80,7 +82,8 @@ impl Snapshot {
         table: &NearTable<K>,
         bounds: impl RangeBounds<K>,
     ) -> Result<Range<'_, K>> {
-        Hits::new(&self.0, &table.0, key::positions(bounds)?, Vec::new()).map(Range::new)
+        let keys = key::positions(bounds)?;
+        Ok(Range::new(self.source(&table.0)?, keys))
     }
 
     /// All records, the closest to `key` first. Of two keys equally far, the lower comes first.
@@ -96,8 +99,97 @@ impl Snapshot {
     /// assert_eq!(closest.collect::<dictdb::Result<Vec<_>>>()?, [14, 10, 20]);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    #[inline]
     pub fn nearest<K: NearKey>(&self, table: &NearTable<K>, key: K) -> Result<Nearest<'_, K>> {
-        Nearest::new(&self.0, &table.0, key)
+        Nearest::new(self.source(&table.0)?, key)
+    }
+
+    /// Does a [`near`](Self::near) for each of `points`, and calls `each` with the point's index
+    /// and with each record. In a large table this is several times faster, as the queries wait
+    /// for memory together.
+    ///
+    /// A query's records come together, in the order of `near`. Queries may be served in any order.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = dictdb::Database::open(folder.path().join("db"))?;
+    /// let masses = db.near_table::<f64>("masses")?;
+    /// db.bulk_insert(&masses, [(180.063, "glucose"), (194.080, "caffeine")])?;
+    ///
+    /// let (snapshot, peaks) = (db.read()?, [194.081, 77.0]);
+    /// let mut names = [None; 2];
+    /// snapshot.near_many(&masses, &peaks, 0.005, |peak, _, name| names[peak] = Some(name))?;
+    /// assert_eq!(names, [Some(&b"caffeine"[..]), None]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As `near`. The batch ends at its first error, and other queries may have been served.
+    pub fn near_many<'a, K: NearKey>(
+        &'a self,
+        table: &NearTable<K>,
+        points: &[K],
+        distance: K::Distance,
+        each: impl FnMut(usize, K, &'a [u8]),
+    ) -> Result<()> {
+        let keys = |query: usize| key::positions(points[query].within(distance)?);
+        self.source(&table.0)?.range_many(points.len(), keys, each)
+    }
+
+    /// As [`near_many`](Self::near_many), with a [`range`](Self::range) for each query.
+    pub fn range_many<'a, K: NearKey>(
+        &'a self,
+        table: &NearTable<K>,
+        ranges: &[impl RangeBounds<K>],
+        each: impl FnMut(usize, K, &'a [u8]),
+    ) -> Result<()> {
+        let bounds = |query: usize| (ranges[query].start_bound(), ranges[query].end_bound());
+        let keys = |query| key::positions::<K>(bounds(query));
+        self.source(&table.0)?.range_many(ranges.len(), keys, each)
+    }
+
+    /// As [`near_many`](Self::near_many), with at most one record for each point: the one in
+    /// `direction` from it, however far away that is.
+    pub fn asof_many<'a, K: NearKey>(
+        &'a self,
+        table: &NearTable<K>,
+        points: &[K],
+        direction: Direction,
+        each: impl FnMut(usize, K, &'a [u8]),
+    ) -> Result<()> {
+        self.source(&table.0)?.asof_many(points, direction, each)
+    }
+
+    /// Whether a table of either kind has a record under `key`. It costs one lookup, and a large
+    /// value is not read.
+    pub fn contains_key<T: AnyTable>(&self, table: &T, key: impl KeyOf<T>) -> Result<bool> {
+        match key.address()? {
+            Address::Exact(key) => self.has_exact(table.handle(), key),
+            Address::Near(key) => self.source(table.handle())?.has_any(key..=key),
+        }
+    }
+
+    /// How many records a table of either kind has.
+    ///
+    /// That is known at once if the table is compacted, or is a near table from which nothing has
+    /// been removed since. Otherwise the table is read through.
+    pub fn len(&self, table: &impl AnyTable) -> Result<u64> {
+        let Some(table) = table.handle().resolve(&self.0)? else {
+            return Ok(0);
+        };
+        self.0.len(table).map_err(self.0.store().blame(table))
+    }
+
+    /// Whether a table of either kind has no record. It costs what the first record does: a
+    /// lookup in a near table, and in an exact one a sort of the table's buffered writes.
+    pub fn is_empty(&self, table: &impl AnyTable) -> Result<bool> {
+        match table.handle() {
+            table if table.kind == TableKind::Exact => {
+                Iter::new(&self.0, table, Vec::new())?.has_none()
+            }
+            table => Ok(!self.source(table)?.has_any(0..=u64::MAX)?),
+        }
     }
 
     /// The tables, in order of name.
@@ -133,6 +225,20 @@ impl Snapshot {
         table.map_or(Ok(Trace::default()), |table| {
             Trace::of_range(&self.0, table, positions)
         })
+    }
+
+    pub(crate) fn has_exact(&self, table: &TableHandle, key: &[u8]) -> Result<bool> {
+        let Some(table) = table.resolve(&self.0)? else {
+            return Ok(false);
+        };
+        self.0
+            .contains(table, key)
+            .map_err(self.0.store().blame(table))
+    }
+
+    #[inline(always)]
+    fn source(&self, table: &TableHandle) -> Result<NearSource<'_>> {
+        NearSource::new(&self.0, table, None)
     }
 }
 

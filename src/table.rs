@@ -4,13 +4,14 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use crate::engine::catalog::Table;
-use crate::engine::read::Snapshot;
+use crate::engine::read::EngineSnapshot;
 use crate::error::{Error, Result};
 use crate::format::operation::Operation;
 use crate::format::{
     DatabaseId, MAX_KEY_BYTES, MAX_METADATA_BYTES, MAX_NAME_BYTES, MAX_VALUE_BYTES, TableId,
     TableKind,
 };
+use crate::key::NearKey;
 
 /// A table with byte keys and one value for each, from
 /// [`Database::exact_table`](crate::Database::exact_table).
@@ -27,14 +28,14 @@ pub struct ExactTable(pub(crate) TableHandle);
 pub struct NearTable<K>(pub(crate) TableHandle, pub(crate) PhantomData<K>);
 
 impl ExactTable {
-    /// The table's name.
+    /// The name that the table had when this handle was made.
     pub fn name(&self) -> &str {
         &self.0.name
     }
 }
 
 impl<K> NearTable<K> {
-    /// The table's name.
+    /// The name that the table had when this handle was made.
     pub fn name(&self) -> &str {
         &self.0.name
     }
@@ -73,8 +74,66 @@ impl TableInfo {
     }
 }
 
+/// A handle to a table of either kind: an [`ExactTable`] or a [`NearTable`].
+pub trait AnyTable: Handled {}
+
+/// Seals [`AnyTable`]: no path outside the crate names this trait.
+pub trait Handled {
+    #[doc(hidden)]
+    fn handle(&self) -> &TableHandle;
+}
+
+impl AnyTable for ExactTable {}
+
+impl Handled for ExactTable {
+    fn handle(&self) -> &TableHandle {
+        &self.0
+    }
+}
+
+impl<K> AnyTable for NearTable<K> {}
+
+impl<K> Handled for NearTable<K> {
+    fn handle(&self) -> &TableHandle {
+        &self.0
+    }
+}
+
+/// The keys by which a table can be asked about: bytes for an [`ExactTable`], and a
+/// [`NearTable`]'s own key type.
+pub trait KeyOf<Table>: Addressable<Table> {}
+
+/// Seals [`KeyOf`].
+pub trait Addressable<Table> {
+    #[doc(hidden)]
+    fn address(&self) -> Result<Address<'_>>;
+}
+
+/// A key of either kind of table.
+pub enum Address<'a> {
+    Exact(&'a [u8]),
+    Near(u64),
+}
+
+impl<B: AsRef<[u8]>> KeyOf<ExactTable> for B {}
+
+impl<B: AsRef<[u8]>> Addressable<ExactTable> for B {
+    fn address(&self) -> Result<Address<'_>> {
+        Ok(Address::Exact(self.as_ref()))
+    }
+}
+
+impl<K: NearKey> KeyOf<NearTable<K>> for K {}
+
+impl<K: NearKey> Addressable<NearTable<K>> for K {
+    fn address(&self) -> Result<Address<'_>> {
+        self.position().map(Address::Near)
+    }
+}
+
+/// Which table of which database a handle names.
 #[derive(Clone, Debug)]
-pub(crate) struct TableHandle {
+pub struct TableHandle {
     pub(crate) database: DatabaseId,
     pub(crate) id: TableId,
     pub(crate) kind: TableKind,
@@ -84,7 +143,7 @@ pub(crate) struct TableHandle {
 impl TableHandle {
     /// The table as `snapshot` has it. `None` if it was created later, and so was empty.
     #[inline]
-    pub(crate) fn resolve<'a>(&self, snapshot: &'a Snapshot) -> Result<Option<&'a Table>> {
+    pub(crate) fn resolve<'a>(&self, snapshot: &'a EngineSnapshot) -> Result<Option<&'a Table>> {
         snapshot.store().check_process()?;
         let catalog = &snapshot.state.catalog;
         let ours = self.database == snapshot.store().header.id;
@@ -101,11 +160,11 @@ impl TableHandle {
     }
 
     /// Fails unless `snapshot` has the table. A handle from a copy of the database may not be in it.
-    pub(crate) fn require(&self, snapshot: &Snapshot) -> Result<()> {
+    pub(crate) fn require<'a>(&self, snapshot: &'a EngineSnapshot) -> Result<&'a Table> {
         let missing = || Error::NoSuchTable {
             table: self.name.to_string(),
         };
-        self.resolve(snapshot)?.map(drop).ok_or_else(missing)
+        self.resolve(snapshot)?.ok_or_else(missing)
     }
 
     /// `None` for a value removes what is under the key.
@@ -121,7 +180,7 @@ impl TableHandle {
             near: self.kind != TableKind::Exact,
             position,
             key,
-            value,
+            change: value.into(),
         }
     }
 }

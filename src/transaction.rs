@@ -5,12 +5,15 @@ use std::ops::{RangeBounds, RangeInclusive};
 
 use crate::engine::Durability;
 use crate::engine::batch::Batch;
+use crate::engine::removal::{self, RecordRemoval};
 use crate::engine::writer::Turn;
 use crate::error::Result;
-use crate::iterators::{Hits, Iter, Range};
+use crate::format::operation::Operation;
+use crate::format::{TableId, TableKind};
 use crate::key::{self, NearKey};
+use crate::query::{Iter, NearSource, Nearest, Range};
 use crate::snapshot::Snapshot;
-use crate::table::{self, ExactTable, NearTable, TableHandle};
+use crate::table::{self, Address, AnyTable, ExactTable, KeyOf, NearTable, TableHandle};
 
 /// Changes to any number of tables that take effect together, from
 /// [`Database::write`](crate::Database::write). Dropping it rolls them back.
@@ -34,6 +37,8 @@ pub struct Transaction<'db> {
     turn: Turn<'db>,
     before: Snapshot,
     batch: Batch,
+    /// The last near key removed, if its neighbours have not been looked at.
+    last_removal: Option<(TableId, u64)>,
 }
 
 impl<'db> Transaction<'db> {
@@ -42,6 +47,7 @@ impl<'db> Transaction<'db> {
         Self {
             before: Snapshot(turn.read()),
             batch: turn.batch(),
+            last_removal: None,
             turn,
         }
     }
@@ -78,52 +84,86 @@ impl<'db> Transaction<'db> {
 
     /// Removes every record at `key`.
     pub fn remove<K: NearKey>(&mut self, table: &NearTable<K>, key: K) -> Result<()> {
-        self.push(&table.0, key.position()?, &[], None)
+        let position = key.position()?;
+        self.remove_positions(&table.0, position..=position)
+    }
+
+    /// Removes every record whose key is within `bounds`. Bounds that cross remove none.
+    ///
+    /// This logs one short operation, however many records it covers. Later, the segments that lie
+    /// wholly within the range are freed without being read.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = dictdb::Database::open(folder.path().join("db"))?;
+    /// let events = db.near_table::<u64>("events")?;
+    /// db.bulk_insert(&events, (0..1000).map(|time| (time, "event")))?;
+    ///
+    /// let mut tx = db.write()?;
+    /// tx.remove_range(&events, ..900)?;
+    /// tx.commit()?;
+    /// assert_eq!(db.read()?.len(&events)?, 100);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn remove_range<K: NearKey>(
+        &mut self,
+        table: &NearTable<K>,
+        bounds: impl RangeBounds<K>,
+    ) -> Result<()> {
+        self.remove_positions(&table.0, key::positions(bounds)?)
     }
 
     /// Removes the oldest record that has both `key` and `value`, and says whether there was one.
     ///
-    /// The key's other records are written again, so this costs in proportion to them.
+    /// The first two removals at a key search its records. After that, each takes constant time
+    /// on average.
     pub fn remove_record<K: NearKey>(
         &mut self,
         table: &NearTable<K>,
         key: K,
         value: impl AsRef<[u8]>,
     ) -> Result<bool> {
-        let at_key = self
-            .range(table, key..=key)?
-            .map(|record| Ok(record?.1.to_vec()));
-        let mut values: Vec<Vec<u8>> = at_key.collect::<Result<_>>()?;
-        let Some(index) = values.iter().position(|stored| stored == value.as_ref()) else {
-            return Ok(false);
-        };
-        values.remove(index);
-        let position = key.position()?;
-        let changes = [None]
-            .into_iter()
-            .chain(values.iter().map(|value| Some(&value[..])));
-        let operations: Vec<_> = changes
-            .map(|value| table.0.operation(position, &[], value))
-            .collect();
-        self.batch.extend(&operations).map(|()| true)
+        let (key, value) = ((table.0.id, key.position()?), value.as_ref());
+        let NearSource { view, blame } = self.source(&table.0)?;
+        let removal = RecordRemoval::plan(view, key, value, &mut self.turn.value_counts());
+        let removal = removal.map_err(|damage| blame.on(damage))?;
+        let operations = removal.operations(key, value);
+        self.turn.push(&mut self.batch, &operations)?;
+        // With the key's last record, this is a removal like any other.
+        if let [only] = &operations[..]
+            && only.removed().is_some()
+        {
+            self.note_removal(key);
+        }
+        Ok(!operations.is_empty())
     }
 
     /// As [`Snapshot::get`], with this transaction's changes.
     pub fn get(&self, table: &ExactTable, key: impl AsRef<[u8]>) -> Result<Option<&[u8]>> {
-        let (key, position) = (key.as_ref(), self.position(key.as_ref()));
-        table.0.resolve(&self.before.0)?;
-        let own = self.batch.entries(table.0.id, position..=position);
-        match own.iter().find(|entry| entry.key == key) {
-            Some(entry) => entry
-                .bytes()
-                .map_err(|damage| self.before.0.store().damaged(damage, None)),
+        match self.own_write(&table.0, key.as_ref())? {
+            Some(operation) => Ok(operation.value()),
             None => self.before.get(table, key),
         }
     }
 
+    /// As [`Snapshot::get_many`], with this transaction's changes.
+    pub fn get_many(
+        &self,
+        table: &ExactTable,
+        keys: &[impl AsRef<[u8]>],
+    ) -> Result<Vec<Option<&[u8]>>> {
+        let mut values = self.before.get_many(table, keys)?;
+        for (key, value) in keys.iter().zip(&mut values) {
+            if let Some(operation) = self.own_write(&table.0, key.as_ref())? {
+                *value = operation.value();
+            }
+        }
+        Ok(values)
+    }
+
     /// As [`Snapshot::iter`], with this transaction's changes.
     pub fn iter(&self, table: &ExactTable) -> Result<Iter<'_>> {
-        self.hits(&table.0, 0..=u64::MAX).map(Iter)
+        self.iter_of(&table.0)
     }
 
     /// As [`Snapshot::near`], with this transaction's changes.
@@ -142,8 +182,46 @@ impl<'db> Transaction<'db> {
         table: &NearTable<K>,
         bounds: impl RangeBounds<K>,
     ) -> Result<Range<'_, K>> {
-        self.hits(&table.0, key::positions(bounds)?).map(Range::new)
+        let keys = key::positions(bounds)?;
+        Ok(Range::new(self.source(&table.0)?, keys))
     }
+
+    /// As [`Snapshot::nearest`], with this transaction's changes.
+    pub fn nearest<K: NearKey>(&self, table: &NearTable<K>, key: K) -> Result<Nearest<'_, K>> {
+        Nearest::new(self.source(&table.0)?, key)
+    }
+
+    /// As [`Snapshot::contains_key`], with this transaction's changes.
+    pub fn contains_key<T: AnyTable>(&self, table: &T, key: impl KeyOf<T>) -> Result<bool> {
+        let table = table.handle();
+        match key.address()? {
+            Address::Exact(key) => match self.own_write(table, key)? {
+                Some(operation) => Ok(operation.value().is_some()),
+                None => self.before.has_exact(table, key),
+            },
+            Address::Near(key) => self.source(table)?.has_any(key..=key),
+        }
+    }
+
+    /// As [`Snapshot::len`], with this transaction's changes.
+    pub fn len(&self, table: &impl AnyTable) -> Result<u64> {
+        match table.handle() {
+            near if near.kind != TableKind::Exact => self.source(near)?.len(),
+            exact if self.batch.entries(exact.id).is_empty() => self.before.len(table),
+            exact => self.iter_of(exact)?.records_left(),
+        }
+    }
+
+    /// As [`Snapshot::is_empty`], with this transaction's changes.
+    pub fn is_empty(&self, table: &impl AnyTable) -> Result<bool> {
+        match table.handle() {
+            exact if exact.kind == TableKind::Exact => self.iter_of(exact)?.has_none(),
+            near => Ok(!self.source(near)?.has_any(0..=u64::MAX)?),
+        }
+    }
+
+    /// Discards the transaction's changes, as dropping it does.
+    pub fn rollback(self) {}
 
     /// Commits, and returns once that is on disk.
     ///
@@ -154,7 +232,10 @@ impl<'db> Transaction<'db> {
     }
 
     /// Commits, and returns as `durability` says.
-    pub fn commit_with(self, durability: Durability) -> Result<()> {
+    pub fn commit_with(mut self, durability: Durability) -> Result<()> {
+        if let Some(key) = self.last_removal {
+            self.join_tombstones(key);
+        }
         // The commit may run rebuild steps, which should be able to reuse these pages.
         drop(self.before);
         self.turn.commit(self.batch, durability)
@@ -172,18 +253,64 @@ impl<'db> Transaction<'db> {
         key: &[u8],
         value: Option<&[u8]>,
     ) -> Result<()> {
+        self.require(table)?;
+        table::check_record(key, value.unwrap_or_default())?;
+        let operation = table.operation(position, key, value);
+        self.turn.push(&mut self.batch, &[operation])
+    }
+
+    #[inline]
+    fn require(&mut self, table: &TableHandle) -> Result<()> {
         if table.resolve(&self.before.0)?.is_none() {
             // It must have been created since this transaction began.
             self.before = Snapshot(self.turn.read());
             table.require(&self.before.0)?;
         }
-        table::check_record(key, value.unwrap_or_default())?;
-        self.batch.extend(&[table.operation(position, key, value)])
+        Ok(())
     }
 
-    fn hits(&self, table: &TableHandle, positions: RangeInclusive<u64>) -> Result<Hits<'_>> {
-        let own = self.batch.entries(table.id, positions.clone());
-        Hits::new(&self.before.0, table, positions, own)
+    fn remove_positions(&mut self, table: &TableHandle, keys: RangeInclusive<u64>) -> Result<()> {
+        self.require(table)?;
+        if !keys.is_empty() {
+            let operation = Operation::removal(table.id, &keys);
+            self.turn.push(&mut self.batch, &[operation])?;
+            self.note_removal((table.id, *keys.start()));
+        }
+        Ok(())
+    }
+
+    fn note_removal(&mut self, key: (TableId, u64)) {
+        self.last_removal = Some(key);
+        if removal::is_sampled(key.1) {
+            self.join_tombstones(key);
+        }
+    }
+
+    /// Covers a long run of tombstones around `key` with one. That changes no answer, so if it
+    /// cannot be done, because of damage or the transaction's size, it is left.
+    fn join_tombstones(&mut self, (table, key): (TableId, u64)) {
+        self.last_removal = None;
+        let stored = self.before.0.state.catalog.table(table);
+        let view = self.before.0.near_view(stored);
+        let view = view.with_transaction(self.batch.overlay(table));
+        if let Ok(Some(keys)) = removal::emptied_around(view, key) {
+            let _ = self
+                .turn
+                .push(&mut self.batch, &[Operation::removal(table, &keys)]);
+        }
+    }
+
+    fn own_write(&self, table: &TableHandle, key: &[u8]) -> Result<Option<Operation<'_>>> {
+        table.resolve(&self.before.0)?;
+        Ok(self.batch.get(table.id, self.position(key), key))
+    }
+
+    fn iter_of(&self, table: &TableHandle) -> Result<Iter<'_>> {
+        Iter::new(&self.before.0, table, self.batch.entries(table.id))
+    }
+
+    fn source(&self, table: &TableHandle) -> Result<NearSource<'_>> {
+        NearSource::new(&self.before.0, table, self.batch.overlay(table.id))
     }
 }
 

@@ -1,27 +1,31 @@
 //! An open transaction's operations, already in the shape of a log frame.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell, RefMut};
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
-use super::buffer::{Charge, MAX_BUFFER_BYTES};
+use super::buffer::{Charge, MAX_BUFFER_BYTES, NearIndex, Overlay};
 use super::catalog::Entry;
 use super::order::{self, Addressed, Slot};
 use crate::error::{Error, Result};
 use crate::format::TableId;
+use crate::format::features::Features;
 use crate::format::log::FRAME_HEADER;
 use crate::format::operation::Operation;
 
+/// What a transaction has written. Its indexes are built only if it reads that back.
 pub(crate) struct Batch {
     /// Room for a frame's header, then the operations.
     pub(super) frame: Vec<u8>,
     pub(super) charge: Charge,
-    /// Built only if the transaction reads its own writes.
-    index: RefCell<Index>,
+    /// What the file needs before its log can have them.
+    pub(super) features: Features,
+    exact: RefCell<ExactSlots>,
+    near: OnceCell<NearIndex>,
 }
 
 #[derive(Default)]
-struct Index {
+struct ExactSlots {
     slots: BTreeSet<Slot>,
     covered: usize,
 }
@@ -35,19 +39,26 @@ impl Batch {
         Self {
             frame: spare,
             charge: Charge::default(),
-            index: RefCell::default(),
+            features: Features::NONE,
+            exact: RefCell::default(),
+            near: OnceCell::new(),
         }
     }
 
     /// Adds all of `operations` or, if the transaction would grow too large, none.
     #[inline]
-    pub(crate) fn extend(&mut self, operations: &[Operation<'_>]) -> Result<()> {
+    pub(super) fn extend(&mut self, operations: &[Operation<'_>]) -> Result<()> {
         let charge = operations.iter().fold(self.charge, Charge::plus);
         Error::check_size("a transaction", charge.bytes, MAX_BUFFER_BYTES)?;
         self.charge = charge;
-        operations
-            .iter()
-            .for_each(|operation| operation.encode(&mut self.frame));
+        let start = self.operations().len();
+        for operation in operations {
+            operation.encode(&mut self.frame);
+            self.features |= operation.features();
+        }
+        if let Some(index) = self.near.get_mut() {
+            index_near(index, &self.frame[FRAME_HEADER..], start);
+        }
         Ok(())
     }
 
@@ -56,30 +67,66 @@ impl Batch {
         &self.frame[FRAME_HEADER..]
     }
 
-    /// What the transaction has written at `positions`, shaped as a level would be.
-    pub(crate) fn entries(&self, table: TableId, positions: RangeInclusive<u64>) -> Vec<Entry<'_>> {
-        if positions.is_empty() {
-            return Vec::new();
-        }
-        let operations = self.operations();
-        let index = &mut *self.index.borrow_mut();
-        for (operation, encoded) in Operation::all(&operations[index.covered..]) {
+    /// What the transaction has changed in a near table, if anything.
+    pub(crate) fn overlay(&self, table: TableId) -> Option<Overlay<'_>> {
+        let memory = Some(self.operations()).filter(|memory| !memory.is_empty())?;
+        let index = self.near.get_or_init(|| {
+            let mut index = NearIndex::default();
+            index_near(&mut index, memory, 0);
             index
-                .slots
-                .insert(Slot::new(&operation, index.covered as u64));
+        });
+        let changes = index.table(table)?;
+        Some(Overlay { changes, memory })
+    }
+
+    /// What it has written to an exact table, shaped as a level would be.
+    pub(crate) fn entries(&self, table: TableId) -> Vec<Entry<'_>> {
+        let (operations, index) = (self.operations(), self.exact_slots());
+        let mut slots = index
+            .slots
+            .range(bounds(table, 0..=u64::MAX))
+            .copied()
+            .collect();
+        order::sort(&mut slots, operations);
+        let own = slots
+            .iter()
+            .map(|slot| operations.operation_at(slot.address));
+        own.map(Entry::from).collect()
+    }
+
+    /// The last thing that it has written under an exact key.
+    pub(crate) fn get(&self, table: TableId, position: u64, key: &[u8]) -> Option<Operation<'_>> {
+        let index = self.exact_slots();
+        let at_position = index.slots.range(bounds(table, position..=position)).rev();
+        let mut own = at_position.map(|slot| self.operations().operation_at(slot.address));
+        own.find(|operation| operation.key == key)
+    }
+
+    fn exact_slots(&self) -> RefMut<'_, ExactSlots> {
+        let mut index = self.exact.borrow_mut();
+        for (operation, encoded) in Operation::all(&self.operations()[index.covered..]) {
+            let slot = Slot::new(&operation, index.covered as u64);
+            index.slots.extend((!operation.near).then_some(slot));
             index.covered += encoded.len();
         }
-        let bound = |position, address| Slot {
-            table,
-            position,
-            address,
-        };
-        let wanted = bound(*positions.start(), 0)..=bound(*positions.end(), u64::MAX);
-        let mut slots: Vec<Slot> = index.slots.range(wanted).copied().collect();
-        order::sort(&mut slots, operations);
-        slots
-            .iter()
-            .map(|slot| operations.operation(slot.address).into())
-            .collect()
+        index
     }
+}
+
+fn bounds(table: TableId, positions: RangeInclusive<u64>) -> RangeInclusive<Slot> {
+    let bound = |position, address| Slot {
+        table,
+        position,
+        address,
+    };
+    bound(*positions.start(), 0)..=bound(*positions.end(), u64::MAX)
+}
+
+fn index_near(index: &mut NearIndex, operations: &[u8], mut end: usize) {
+    index.extend(
+        Operation::all(&operations[end..]).filter_map(|(operation, encoded)| {
+            end += encoded.len();
+            operation.near.then_some((operation, end))
+        }),
+    );
 }

@@ -10,7 +10,7 @@ use super::rebuild::{Feed, Rebuilder, SlotFeed};
 use super::sorter::{RunFeed, Sorted, Sorter};
 use super::writer::{Turn, Writer};
 use crate::error::Result;
-use crate::format::operation::Operation;
+use crate::format::operation::{Change, Operation};
 use crate::format::{TableId, TableKind};
 
 /// A load sorts in runs of this many times the buffer's size.
@@ -98,7 +98,7 @@ impl<'a> Bulk<'a> {
             near,
             position,
             key,
-            value: Some(value),
+            change: Change::Write(value),
         };
         self.sorter.push(&self.turn.writer.store, &operation)?;
         self.records += 1;

@@ -13,7 +13,7 @@ use super::file::Store;
 use super::file::roots::Roots;
 use super::log::Replay;
 use super::read::pin::Pins;
-use super::read::{Snapshot, State};
+use super::read::{EngineSnapshot, State};
 use crate::error::Result;
 use crate::format::Sequence;
 
@@ -41,7 +41,7 @@ impl Follower {
         Ok(follower)
     }
 
-    pub(super) fn read(&mut self) -> Result<Snapshot> {
+    pub(super) fn read(&mut self) -> Result<EngineSnapshot> {
         loop {
             let root = self.roots.newest;
             let pin = self.pins.pin(root.generation)?;
@@ -50,7 +50,8 @@ impl Follower {
                 self.roots = roots;
             }
             if self.roots.newest == root {
-                return attempt.map(|(state, visible)| Snapshot::new(state, visible, Some(pin)));
+                return attempt
+                    .map(|(state, visible)| EngineSnapshot::new(state, visible, Some(pin)));
             }
             // A root whose sync failed can be lost again, and the commits it had folded are needed.
             let newest = &self.roots.newest;
@@ -75,12 +76,7 @@ impl Follower {
 
         let catalog = match &self.state {
             Some(state) if state.root == root => {
-                if state
-                    .buffers
-                    .iter()
-                    .map(Arc::as_ptr)
-                    .eq(buffers().map(Arc::as_ptr))
-                {
+                if state.indexed == visible {
                     return Ok((state.clone(), visible));
                 }
                 state.catalog.clone()
@@ -95,6 +91,7 @@ impl Follower {
             store: store.clone(),
             catalog,
             buffers: buffers().cloned().collect(),
+            indexed: visible,
             root,
         };
         Ok((self.state.insert(Arc::new(state)).clone(), visible))

@@ -20,8 +20,10 @@ mod pacing;
 mod progress;
 pub(crate) mod read;
 pub(crate) mod rebuild;
+pub(crate) mod removal;
 pub(crate) mod sorter;
 mod tables;
+mod value_counts;
 pub(crate) mod writer;
 
 use std::path::Path;
@@ -37,7 +39,7 @@ pub use progress::Progress;
 use crate::error::{Error, Result};
 use file::Store;
 use follower::Follower;
-use read::Snapshot;
+use read::EngineSnapshot;
 use writer::Writer;
 
 /// An open database. Dropping it closes it.
@@ -80,7 +82,7 @@ impl Engine {
     }
 
     #[inline]
-    pub(crate) fn read(&self) -> Result<Snapshot> {
+    pub(crate) fn read(&self) -> Result<EngineSnapshot> {
         self.store.check_process()?;
         match &self.role {
             Role::Writer(writer, _) => Ok(writer.read()),

@@ -1,15 +1,13 @@
 //! Puts operations in the order of a level, and drops those that later ones hide.
 
-use std::sync::Arc;
-
 use super::buffer::{Buffer, Place};
 use crate::disk::prefetch;
+use crate::format::TableId;
 use crate::format::operation::Operation;
-use crate::format::{Sequence, TableId};
 
 /// Operations that can be found again by an address. Later ones have greater addresses.
 pub(crate) trait Addressed {
-    fn operation(&self, address: u64) -> Operation<'_>;
+    fn operation_at(&self, address: u64) -> Operation<'_>;
 
     /// The memory from the operation on.
     fn memory(&self, address: u64) -> &[u8];
@@ -40,19 +38,24 @@ impl Slot {
             address,
         }
     }
+
+    #[inline]
+    pub(crate) fn buffered(operation: &Operation<'_>, place: Place) -> Self {
+        Self::new(operation, place.get().into())
+    }
 }
 
 /// Sorts `slots`, and keeps for each key the last operation that hides others and all after it.
 pub(crate) fn sort(slots: &mut Vec<Slot>, source: &(impl Addressed + ?Sized)) {
     const HIDDEN: u64 = u64::MAX;
-    let key_of = |slot: &Slot| source.operation(slot.address).key;
+    let key_of = |slot: &Slot| source.operation_at(slot.address).key;
     slots.sort_unstable_by_key(|slot| u128::from(slot.table.0) << 64 | u128::from(slot.position));
     let ties = slots.chunk_by_mut(|a, b| (a.table, a.position) == (b.table, b.position));
     for tied in ties.filter(|tied| tied.len() > 1) {
         tied.sort_unstable_by_key(|slot| slot.address);
         tied.sort_by_key(key_of);
         for same_key in tied.chunk_by_mut(|a, b| key_of(a) == key_of(b)) {
-            let hides = |slot: &Slot| source.operation(slot.address).hides_earlier();
+            let hides = |slot: &Slot| source.operation_at(slot.address).hides_earlier();
             let hidden = same_key.iter().rposition(hides).unwrap_or(0);
             same_key[..hidden]
                 .iter_mut()
@@ -62,39 +65,27 @@ pub(crate) fn sort(slots: &mut Vec<Slot>, source: &(impl Addressed + ?Sized)) {
     slots.retain(|slot| slot.address != HIDDEN);
 }
 
-/// The entries of `buffers`, which come oldest first, each with its commit.
-pub(crate) fn buffered(
-    buffers: &[Arc<Buffer>],
-) -> impl Iterator<Item = (Slot, Sequence, Operation<'_>)> {
-    buffers.iter().zip(0u64..).flat_map(|(buffer, number)| {
-        buffer.entries().map(move |(place, sequence, operation)| {
-            let address = number << 32 | u64::from(place.get());
-            (Slot::new(&operation, address), sequence, operation)
-        })
-    })
-}
-
-impl Addressed for [Arc<Buffer>] {
+impl Addressed for Buffer {
     #[inline]
-    fn operation(&self, address: u64) -> Operation<'_> {
-        self[(address >> 32) as usize].entry(place_in(address)).1
+    fn operation_at(&self, address: u64) -> Operation<'_> {
+        self.operation(place_of(address))
     }
 
     #[inline]
     fn memory(&self, address: u64) -> &[u8] {
-        self[(address >> 32) as usize].bytes_at(place_in(address))
+        self.operation_bytes(place_of(address))
     }
 }
 
 #[inline]
-fn place_in(address: u64) -> Place {
-    Place::new(address as u32).expect("the address of a buffered entry ends in its place")
+fn place_of(address: u64) -> Place {
+    Place::new(address as u32).expect("the address of a buffered entry is its place")
 }
 
 /// Operations packed end to end, addressed by offset.
 impl Addressed for [u8] {
     #[inline]
-    fn operation(&self, address: u64) -> Operation<'_> {
+    fn operation_at(&self, address: u64) -> Operation<'_> {
         Operation::decode(self.memory(address)).expect("an operation was encoded there")
     }
 

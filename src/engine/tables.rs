@@ -38,6 +38,10 @@ impl Writer {
         self.rebuilding(|rebuilder| {
             let catalog = &mut rebuilder.catalog;
             match change(catalog.named(name).ok_or_else(missing)?.clone()) {
+                Some(table) if *table.name != *name && catalog.named(&table.name).is_some() => {
+                    let table = table.name.to_string();
+                    return Err(Error::TableExists { table });
+                }
                 Some(table) => catalog.put(table),
                 None => catalog.remove(name),
             }

@@ -3,7 +3,7 @@
 //! ```text
 //! stream  = next table id: u32, table count: u32, table*
 //! table   = TableItem, name, metadata, part*         (parts of level 0, then 1, then 2)
-//! part    = PartItem, ExtentItem*
+//! part    = PartItem, ExtentItem*, and if it has range tombstones: entries hidden: u64, KeyRange*
 //! ```
 //!
 //! The stream is stored in chunks, cut where its content says, so that a change to a few
@@ -85,7 +85,16 @@ pub(crate) struct Live {
 pub(crate) struct PartItem {
     pub(crate) place: SegmentPlace,
     pub(crate) live: Live,
-    pub(crate) extents: u64,
+    pub(crate) extents: u32,
+    pub(crate) range_tombstones: u32,
+}
+
+/// The near keys from `first` through `last`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct KeyRange {
+    pub(crate) first: u64,
+    pub(crate) last: u64,
 }
 
 /// Where a value with pages of its own is.

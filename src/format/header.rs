@@ -1,9 +1,10 @@
-//! Page 0: what the file is. Written once, when the database is created.
+//! Page 0: what the file is. Only its features ever change.
 
 use std::path::Path;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::features::Features;
 use super::{Damage, DatabaseId, PAGE, read_at, seal, unseal};
 use crate::error::{Error, Result};
 use crate::hash::fingerprint::HashParameters;
@@ -17,8 +18,8 @@ pub(crate) struct Header {
     magic: [u8; 8],
     pub(crate) version: u32,
     page_size: u32,
-    /// Features that a reader must understand. None is defined.
-    required_features: u64,
+    /// Features that a reader must understand.
+    pub(crate) required_features: Features,
     /// Features that a reader may ignore. None is defined.
     optional_features: u64,
     pub(crate) id: DatabaseId,
@@ -31,7 +32,7 @@ impl Header {
             magic: MAGIC,
             version: VERSION,
             page_size: PAGE as u32,
-            required_features: 0,
+            required_features: Features::NONE,
             optional_features: 0,
             id,
             hash,
@@ -70,10 +71,13 @@ impl Header {
                 reason,
             });
         };
-        let what = match (header.required_features, header.page_size as usize) {
-            (0, PAGE) => return Ok(header),
-            (0, size) => format!("a page size of {size}"),
-            (features, _) => format!("required feature {}", features.trailing_zeros()),
+        let what = match (
+            header.required_features.unknown(),
+            header.page_size as usize,
+        ) {
+            (None, PAGE) => return Ok(header),
+            (None, size) => format!("a page size of {size}"),
+            (Some(feature), _) => feature,
         };
         Err(Error::Unsupported { path, what })
     }
@@ -93,8 +97,9 @@ mod tests {
     fn an_unknown_version_or_required_feature_is_refused_by_name() {
         let newer = decode_with(|header| header.version = 2).unwrap_err();
         assert!(newer.to_string().contains("format version 2"));
-        let needy = decode_with(|header| header.required_features = 8).unwrap_err();
-        assert!(needy.to_string().contains("required feature 3"));
+        let needy =
+            decode_with(|header| header.required_features = Features(1 << 40 | 1)).unwrap_err();
+        assert!(needy.to_string().contains("required feature 40"));
     }
 
     #[test]

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::features::Features;
+
 /// Which question a table answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -37,6 +39,14 @@ impl TableKind {
             Self::Near(KeyType::Float) => 4,
             Self::Near(KeyType::Time) => 5,
             Self::Near(KeyType::TimeNanos) => 6,
+        }
+    }
+
+    /// What a file needs before it can have such a table.
+    pub(crate) fn features(self) -> Features {
+        match self {
+            Self::Near(KeyType::TimeNanos) => Features::NANOSECOND_KEYS,
+            _ => Features::NONE,
         }
     }
 

@@ -1,10 +1,12 @@
 //! The bytes of the data file and the logs, as docs/format.md specifies them. No I/O happens here.
 
 pub(crate) mod directory;
+pub(crate) mod features;
 pub(crate) mod header;
 mod kind;
 pub(crate) mod log;
 pub(crate) mod operation;
+pub(crate) mod packed;
 pub(crate) mod record;
 pub(crate) mod root;
 pub(crate) mod segment;
@@ -35,7 +37,7 @@ pub(crate) const MAX_NAME_BYTES: usize = u8::MAX as usize;
 pub(crate) type DatabaseId = [u8; 16];
 
 /// Names a table within its database. Never reused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct TableId(pub(crate) u32);
 

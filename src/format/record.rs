@@ -82,6 +82,11 @@ impl Head {
     }
 
     #[inline]
+    pub(crate) fn is_tombstone(self) -> bool {
+        self.0 & Self::FORM == Form::Marker as u32
+    }
+
+    #[inline]
     pub(crate) fn has(self, flag: u32) -> bool {
         self.0 & flag != 0
     }

@@ -3,7 +3,9 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::directory::Chunk;
-use super::{COUNTER_LIMIT, DatabaseId, FIRST_FREE_PAGE, PAGE, Sequence, seal, unseal};
+use super::features::Features;
+use super::header::Header;
+use super::{COUNTER_LIMIT, DatabaseId, FIRST_FREE_PAGE, PAGE, Sequence, read_at, seal, unseal};
 
 pub(crate) const ROOT_PAGES: [u64; 2] = [1, 2];
 const MAGIC: [u8; 8] = *b"dictroot";
@@ -29,7 +31,15 @@ pub(crate) struct Root {
     pub(crate) log_epoch: u64,
     /// The salt of the last logs that the segments took in whole. Zero if that is not known.
     pub(crate) retired_salt: u64,
+    /// What page 0 requires, or is about to.
+    pub(crate) features: Features,
+    /// 1 while page 0 is being rewritten, and may be torn. Its new content then follows here.
+    pub(crate) carries_header: u64,
 }
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct RootAndHeader(Root, Header);
 
 impl Root {
     pub(crate) fn first(id: DatabaseId) -> Self {
@@ -53,8 +63,23 @@ impl Root {
         (self.log_salt, self.log_epoch) = (0, 0);
     }
 
-    pub(crate) fn encode(&self) -> Vec<u8> {
-        seal(self, PAGE)
+    /// What page 0 must be under this root.
+    pub(crate) fn header(&self, mut header: Header) -> Header {
+        header.required_features = self.features;
+        header
+    }
+
+    pub(crate) fn encode(&self, header: &Header) -> Vec<u8> {
+        match self.carries_header {
+            0 => seal(self, PAGE),
+            _ => seal(&RootAndHeader(*self, self.header(*header)), PAGE),
+        }
+    }
+
+    /// The header in `page`, if that is a root which carries one.
+    pub(crate) fn carried_header(page: &[u8]) -> Option<Header> {
+        let header: Header = read_at(page, size_of::<Self>())?;
+        (Self::decode(page, header.id)?.carries_header != 0).then_some(header)
     }
 
     pub(crate) fn decode(page: &[u8], id: DatabaseId) -> Option<Self> {

@@ -21,7 +21,7 @@ pub(crate) fn backup(
     let (mut done, total) = (0, catalog.runs().map(|run| run.pages).sum());
     for table in &catalog.tables {
         let mut verifier = Verifier::new(table);
-        let mut scan = snapshot.scan(table, 0..=u64::MAX, Vec::new(), ());
+        let mut scan = snapshot.scan(table).map_err(store.blame(table))?;
         let mut previous: Option<Entry<'_>> = None;
         let mut next = || {
             let reached = previous.map_or(0, |previous| previous.position);

@@ -9,9 +9,8 @@ use crate::engine::file::roots::Roots;
 use crate::engine::read::{Walk, lookup};
 use crate::engine::{Engine, Progress};
 use crate::error::{Error, Result};
-use crate::format::header::Header;
 use crate::format::root::ROOT_PAGES;
-use crate::format::{Damage, FIRST_FREE_PAGE, LEVELS, PAGE};
+use crate::format::{Damage, FIRST_FREE_PAGE, LEVELS};
 
 /// What [`Database::check`](crate::Database::check) found.
 #[derive(Debug, Default)]
@@ -30,12 +29,7 @@ impl CheckReport {
             pages: FIRST_FREE_PAGE,
             ..Self::default()
         };
-        report.note(
-            store
-                .data
-                .read(0, PAGE)
-                .and_then(|page| Header::decode(&page, store.path())),
-        )?;
+        report.note(Store::read_header(&store.data))?;
         let by_writer = engine.writer().ok().and_then(|writer| {
             writer.inspect(|rebuilder| {
                 let reason = "it is both free and in use";
@@ -157,7 +151,7 @@ fn check_entries<'a>(
     let hasher = store.hasher_for(table);
     let walk = |positions| Walk::new(std::slice::from_ref(part), hasher, positions, ());
     let (mut all, mut at_key) = (walk(0..=u64::MAX), walk(0..=0));
-    let (mut entries, mut markers, mut extents) = (0, 0, 0);
+    let (mut entries, mut markers, mut extents, mut removed) = (0, 0, 0, 0);
     let mut ends = None;
     while let Some(entry) = all.next()? {
         let in_order = match previous.replace(entry).map(|previous| previous.cmp(&entry)) {
@@ -183,16 +177,18 @@ fn check_entries<'a>(
             entry.position,
         ));
         entries += 1;
+        removed += u32::from(part.removed.contains(entry.position));
         markers += u32::from(entry.is_marker());
         extents += usize::from(matches!(entry.value, Value::Extent(_)));
     }
     let live = &part.live;
-    let counted = (ends, entries, markers, extents);
+    let counted = (ends, entries, markers, extents, removed);
     let listed = (
         Some((live.first, live.last)),
         live.entries,
         live.markers,
         part.extents.len(),
+        part.removed.entries,
     );
     ensure(
         counted == listed,

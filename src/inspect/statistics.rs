@@ -8,15 +8,17 @@ use crate::disk::Access;
 use crate::engine::Engine;
 use crate::engine::catalog::{Level, Part, Table, directory};
 use crate::engine::file::Store;
-use crate::engine::read::Snapshot;
+use crate::engine::read::EngineSnapshot;
 use crate::engine::rebuild::policy::Policy;
 use crate::error::Result;
+use crate::format::features::Features;
 use crate::format::{FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind};
 
 /// Where a database's bytes are, from [`Database::statistics`](crate::Database::statistics).
 #[derive(Clone, Debug)]
 pub struct Statistics {
     format_version: u32,
+    features: Features,
     file_bytes: u64,
     free_bytes: u64,
     held_bytes: u64,
@@ -42,6 +44,7 @@ pub struct LevelStatistics {
     segments: u64,
     entries: u64,
     markers: u64,
+    range_tombstones: u64,
     bytes: u64,
 }
 
@@ -80,9 +83,14 @@ impl Statistics {
             .map(|table| TableStatistics::of(&snapshot, table));
         let mut tables: Vec<_> = tables.collect::<Result<_>>()?;
         tables.sort_by(|a, b| a.name.cmp(&b.name));
-        let buffered: usize = state.buffers.iter().map(|buffer| buffer.len()).sum();
+        let buffered: usize = state
+            .buffers
+            .iter()
+            .map(|version| version.buffer.len())
+            .sum();
         Ok(Self {
             format_version: store.header.version,
+            features: state.root.features,
             file_bytes,
             free_bytes: unused_bytes - held_bytes,
             held_bytes,
@@ -113,6 +121,7 @@ impl Statistics {
         let file_bytes = remains.store.data.len()?;
         Ok(Self {
             format_version: remains.store.header.version,
+            features: remains.store.header.required_features,
             file_bytes,
             free_bytes: file_bytes.saturating_sub(used_bytes),
             held_bytes: 0,
@@ -126,6 +135,12 @@ impl Statistics {
     /// The version of the file's format.
     pub fn format_version(&self) -> u32 {
         self.format_version
+    }
+
+    /// The names of the stored features that the file requires, beyond those of its format version.
+    /// A version of dictdb that lacks one refuses the file.
+    pub fn features(&self) -> Vec<&'static str> {
+        self.features.names().collect()
     }
 
     /// The size of the file's pages.
@@ -171,7 +186,7 @@ impl Statistics {
 }
 
 impl TableStatistics {
-    fn of(snapshot: &Snapshot, table: &Table) -> Result<Self> {
+    fn of(snapshot: &EngineSnapshot, table: &Table) -> Result<Self> {
         let filled = table
             .levels
             .iter()
@@ -180,13 +195,7 @@ impl TableStatistics {
         let levels: Vec<_> = filled
             .map(|(level, number)| LevelStatistics::of(level, number))
             .collect();
-        let records = match &levels[..] {
-            [only] if snapshot.buffers_of(table.id).next().is_none() => only.entries - only.markers,
-            _ => snapshot
-                .scan(table, 0..=u64::MAX, Vec::new(), ())
-                .count()
-                .map_err(snapshot.store().blame(table))?,
-        };
+        let records = snapshot.len(table).map_err(snapshot.store().blame(table))?;
         Ok(Self {
             name: table.name.clone(),
             kind: table.kind,
@@ -207,10 +216,13 @@ impl TableStatistics {
                 level: level as u8,
                 segments: sources().count() as u64,
                 entries: sources()
-                    .map(|source| u64::from(source.part.live.entries))
+                    .map(|source| u64::from(source.part.live.entries - source.removed.entries))
                     .sum(),
                 markers: sources()
                     .map(|source| u64::from(source.part.live.markers))
+                    .sum(),
+                range_tombstones: sources()
+                    .map(|source| source.removed.ranges().len() as u64)
                     .sum(),
                 bytes: sources().flat_map(Source::runs).map(Run::bytes).sum(),
             }
@@ -260,6 +272,11 @@ impl LevelStatistics {
             segments: level.parts().len() as u64,
             entries: level.entries,
             markers: level.markers,
+            range_tombstones: level
+                .parts()
+                .iter()
+                .map(|part| part.removed.ranges().len() as u64)
+                .sum(),
             bytes: level
                 .parts()
                 .iter()
@@ -287,6 +304,11 @@ impl LevelStatistics {
     /// How many of its entries mark a removal.
     pub fn markers(&self) -> u64 {
         self.markers
+    }
+
+    /// How many ranges of keys are removed from its segments, and still take room in them.
+    pub fn range_tombstones(&self) -> u64 {
+        self.range_tombstones
     }
 
     /// Its part of the data file, large values included.

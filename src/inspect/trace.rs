@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
 use crate::engine::catalog::Table;
-use crate::engine::read::Snapshot;
+use crate::engine::read::EngineSnapshot;
+use crate::engine::read::near::Forward;
 use crate::error::Result;
 use crate::segment::{Purpose, Segment, Tracer};
 
@@ -25,7 +26,7 @@ pub struct Trace {
 }
 
 impl Trace {
-    pub(crate) fn of_get(snapshot: &Snapshot, table: &Table, key: &[u8]) -> Result<Self> {
+    pub(crate) fn of_get(snapshot: &EngineSnapshot, table: &Table, key: &[u8]) -> Result<Self> {
         let trace = RefCell::<Self>::default();
         let value = snapshot
             .get(table, key, &trace)
@@ -37,19 +38,18 @@ impl Trace {
     }
 
     pub(crate) fn of_range(
-        snapshot: &Snapshot,
+        snapshot: &EngineSnapshot,
         table: &Table,
         positions: RangeInclusive<u64>,
     ) -> Result<Self> {
         let (trace, mut returned) = (RefCell::<Self>::default(), 0);
-        let mut scan = snapshot.scan(table, positions, Vec::new(), &trace);
-        while scan
-            .next()
-            .map_err(snapshot.store().blame(table))?
-            .is_some()
-        {
+        let blame = snapshot.store().blame(table);
+        let view = snapshot.near_view(Some(table));
+        let mut merge = Forward::over(view, positions, &trace).map_err(blame)?;
+        while merge.next().map_err(blame)?.is_some() {
             returned += 1;
         }
+        drop(merge);
         Ok(Self {
             returned,
             ..trace.take()
@@ -59,7 +59,7 @@ impl Trace {
     /// A scan of one near segment, as far as it is undamaged.
     pub(super) fn of_segment(segment: &Segment, keys: RangeInclusive<u64>) -> Self {
         let (trace, mut returned) = (RefCell::<Self>::default(), 0);
-        if let Ok(mut scan) = segment.scan(None, keys, &trace) {
+        if let Ok(mut scan) = segment.scan(None, keys, 0, &trace) {
             while let Ok(Some(_)) = scan.next() {
                 returned += 1;
             }

@@ -16,5 +16,5 @@ pub(crate) use builder::{Builder, Image, Label};
 pub(crate) use extent::Extent;
 pub use geometry::Geometry;
 pub(crate) use piece::{Piece, Stored};
-pub(crate) use reader::{Layout, Scan, Segment};
+pub(crate) use reader::{Layout, Segment, SegmentScan};
 pub(crate) use tracer::{Purpose, Tracer};

@@ -112,6 +112,26 @@ impl Pages {
         self.view.will_need(bytes);
     }
 
+    /// As [`Self::will_need`], if `bytes` are on several pages and may be on disk only.
+    #[inline(always)]
+    pub(super) fn announce(&self, bytes: Range<usize>) {
+        if bytes.len() > PAGE && (self.is_unread(bytes.start) || self.is_unread(bytes.end - 1)) {
+            self.will_need(bytes);
+        }
+    }
+
+    /// The offset that is stored `at`, for a hint only: it may be damaged. `None` if reading it
+    /// might wait for the disk.
+    #[inline(always)]
+    pub(super) fn peek(&self, at: usize) -> Option<usize> {
+        let offset = (!self.is_unread(at)).then(|| read_at::<u32>(&self.view[..self.len], at))?;
+        Some(offset? as usize)
+    }
+
+    pub(super) fn overflow_start(&self) -> usize {
+        self.overflow.start
+    }
+
     /// Makes a record of a head and the bytes that follow it. `at` is roughly where they are.
     #[inline(always)]
     pub(super) fn record<'a>(

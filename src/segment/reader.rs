@@ -60,19 +60,27 @@ impl Segment {
         }
     }
 
-    /// The entries with these positions, in order. An exact table's need `hasher`, as they are
-    /// stored without their positions.
+    /// The entries with these positions, in order, less the first `skip`, which must be at the
+    /// lowest. An exact table's need `hasher`, as they are stored without their positions.
     #[inline]
     pub(crate) fn scan<'a, T: Tracer>(
         &'a self,
         hasher: Option<&'a KeyHasher>,
         positions: RangeInclusive<u64>,
+        skip: u32,
         tracer: T,
-    ) -> Result<Scan<'a, T>, Damage> {
-        Ok(match hasher {
-            Some(hasher) => Scan::Exact(ExactScan::new(self.exact()?, hasher, positions, tracer)),
-            None => Scan::Near(NearScan::new(self.near()?, positions, tracer)),
-        })
+    ) -> Result<SegmentScan<'a, T>, Damage> {
+        let Some(hasher) = hasher else {
+            let scan = NearScan::new(self.near()?, positions, skip, tracer);
+            return Ok(SegmentScan::Near(scan));
+        };
+        let mut scan = ExactScan::new(self.exact()?, hasher, positions, tracer);
+        for _ in 0..skip {
+            if scan.next()?.is_none() {
+                break;
+            }
+        }
+        Ok(SegmentScan::Exact(scan))
     }
 
     /// Verifies the trailer, whether or not that was done before, and returns its header.
@@ -167,12 +175,13 @@ impl Layout {
     }
 }
 
-pub(crate) enum Scan<'a, T> {
+/// A forward scan of a segment in either layout.
+pub(crate) enum SegmentScan<'a, T> {
     Exact(ExactScan<'a, T>),
-    Near(NearScan<'a, T>),
+    Near(NearScan<'a, T, false>),
 }
 
-impl<'a, T: Tracer> Scan<'a, T> {
+impl<'a, T: Tracer> SegmentScan<'a, T> {
     /// The next record and its position.
     #[inline]
     pub(crate) fn next(&mut self) -> Result<Option<(u64, Record<'a>)>, Damage> {

@@ -19,6 +19,9 @@ pub(crate) trait Tracer: Copy {
     fn read(self, _purpose: Purpose, _pages: Range<u64>) {}
 
     fn examine_record(self) {}
+
+    /// A near query stepped over a tombstone in a segment.
+    fn pass_tombstone(self) {}
 }
 
 impl Tracer for () {}

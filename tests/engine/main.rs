@@ -3,6 +3,7 @@
 mod api;
 mod costs;
 mod extremes;
+mod near_model;
 mod space;
 mod threads;
 

@@ -1,46 +1,51 @@
 //! A write buffer: the commits of one log, in memory, readable while they arrive.
 //!
-//! ```text
-//! entry = | sequence: u64 | older place: u32 | operation | padding to 4 bytes |
-//! ```
-//!
-//! Entries never change. Each has its commit's number, so a snapshot simply ignores later ones.
+//! Operations go into an arena, and never change there. Exact keys are found through one hash
+//! index, and a snapshot ignores the entries of later commits. Near keys are found through trees,
+//! of which a snapshot has its own version.
 
 mod arena;
+mod entry;
 mod index;
 mod near;
-mod skiplist;
+pub(crate) mod tree;
 
-use std::num::NonZeroU32;
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
-pub(crate) use near::NearEntries;
+pub(crate) use entry::Place;
+pub(crate) use near::{NearChanges, NearIndex, Overlay, ValuePlace};
 
-use crate::engine::Config;
+use crate::engine::config::Config;
 use crate::format::operation::Operation;
-use crate::format::{Sequence, TableId, read_at};
+use crate::format::{Sequence, TableId};
 use arena::{Appender, Arena};
+use entry::{Prefix, entry_len, offset_of, place_at};
 use index::Index;
-use skiplist::{Inserter, SkipList};
 
-const ENTRY_PREFIX: usize = 12;
-const ALIGN: usize = 4;
 /// An entry is charged at least this, for its share of the indexes.
 const LEAST_CHARGE: usize = 64;
-/// Places are 32 bits, in units of `ALIGN`.
+/// Places are 32 bits, in units of four bytes.
 pub(crate) const MAX_BUFFER_BYTES: usize = 8 << 30;
 
-/// Where an entry is: one more than its offset in units of `ALIGN`.
-pub(crate) type Place = NonZeroU32;
-
+/// The reading end of a buffer.
 pub(crate) struct Buffer {
-    /// A bit for each table that has entries, shared by ids that are equal modulo 64.
-    tables: AtomicU64,
+    /// A bit for each exact table that has entries, shared by ids that are equal modulo 64.
+    exact_tables: AtomicU64,
+    /// Set before the first entry can be read.
+    first_commit: AtomicU64,
     arena: Arc<Arena>,
     exact: Index,
-    near: SkipList,
+    /// Once it is frozen: its last commit, and its near changes as of that.
+    frozen: OnceLock<(Sequence, NearIndex)>,
+}
+
+/// A buffer, and its near changes as of one commit.
+#[derive(Clone)]
+pub(crate) struct BufferVersion {
+    pub(crate) buffer: Arc<Buffer>,
+    pub(crate) near: NearIndex,
 }
 
 /// The room that operations take in a buffer.
@@ -52,11 +57,12 @@ pub(crate) struct Charge {
 
 /// The writing end of a buffer.
 pub(crate) struct OpenBuffer {
-    pub(crate) buffer: Arc<Buffer>,
+    /// As of the last commit.
+    pub(crate) latest: BufferVersion,
     /// How many more bytes can be charged to it.
     pub(crate) room: usize,
+    capacity: usize,
     appender: Appender,
-    inserter: Inserter,
 }
 
 impl Charge {
@@ -67,30 +73,53 @@ impl Charge {
             entries: self.entries + 1,
         }
     }
+
+    fn of_any(bytes: usize) -> Self {
+        let entries = bytes / LEAST_CHARGE;
+        Self { bytes, entries }
+    }
 }
 
 impl OpenBuffer {
     /// A buffer of the configured size, or one just for `first` if that would not fit.
     pub(crate) fn new(config: &Config, first: Charge) -> Self {
-        let (room, entries) = match first.bytes > config.buffer_bytes {
-            true => (first.bytes, first.entries),
-            false => (config.buffer_bytes, config.buffer_bytes / LEAST_CHARGE),
+        let capacity = match first.bytes > config.buffer_bytes {
+            true => first,
+            false => Charge::of_any(config.buffer_bytes),
         };
-        let (arena, appender) = Arena::with_capacity(room);
-        let (near, inserter) = SkipList::with_capacity(entries);
-        let (tables, exact) = (AtomicU64::new(0), Index::new(config, entries));
+        let (arena, appender) = Arena::with_capacity(capacity.bytes);
         let buffer = Arc::new(Buffer {
-            tables,
+            exact_tables: AtomicU64::new(0),
+            first_commit: AtomicU64::new(0),
             arena,
-            exact,
-            near,
+            exact: Index::new(config, capacity.entries),
+            frozen: OnceLock::new(),
         });
+        let near = NearIndex::default();
         Self {
-            buffer,
-            room,
+            latest: BufferVersion { buffer, near },
+            room: capacity.bytes,
+            capacity: capacity.bytes,
             appender,
-            inserter,
         }
+    }
+
+    /// A larger copy with room for `charge`, for a log that was written with larger buffers than
+    /// `config` has. `None` if no buffer is that large.
+    pub(crate) fn grown(&self, config: &Config, charge: Charge) -> Option<Self> {
+        let needed = self.capacity - self.room + charge.bytes;
+        let capacity = (needed <= MAX_BUFFER_BYTES).then(|| MAX_BUFFER_BYTES.min(2 * needed))?;
+        let (mut copy, buffer) = (Self::new(config, Charge::of_any(capacity)), self.buffer());
+        for (place, sequence, operation) in buffer.entries() {
+            let encoded = &buffer.operation_bytes(place)[..operation.encoded_len()];
+            copy.apply(sequence, encoded, Charge::default().plus(&operation));
+        }
+        Some(copy)
+    }
+
+    #[inline]
+    pub(crate) fn buffer(&self) -> &Buffer {
+        &self.latest.buffer
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -100,50 +129,80 @@ impl OpenBuffer {
     /// Starts fetching the index's slots for the first of `operations`, to overlap the log's write.
     #[inline]
     pub(crate) fn prefetch_for(&self, operations: &[u8]) {
-        for (operation, _) in Operation::all(operations).take(8) {
-            self.buffer.prefetch(operation.table, operation.position);
+        let first = Operation::all(operations).take(8);
+        for (operation, _) in first.filter(|(operation, _)| !operation.near) {
+            self.buffer().prefetch(operation.table, operation.position);
         }
     }
 
-    /// Adds a commit's operations, whose `charge` must fit.
+    /// Adds a commit's operations, whose `charge` must fit. Returns whether any of them is near.
     #[inline]
-    pub(crate) fn apply(&mut self, sequence: Sequence, operations: &[u8], charge: Charge) {
+    pub(crate) fn apply(&mut self, sequence: Sequence, operations: &[u8], charge: Charge) -> bool {
+        debug_assert!(self.buffer().frozen.get().is_none());
         self.room -= charge.bytes;
-        let buffer = &*self.buffer;
-        for (operation, encoded) in Operation::all(operations) {
-            let place = place_at(self.appender.len());
-            let hash = index_hash(operation.table, operation.position);
-            let older = if operation.near {
-                None
-            } else {
-                buffer.exact.get(hash)
-            };
-            self.appender.append(entry_len(&operation), |entry| {
-                entry[..8].copy_from_slice(&sequence.0.to_le_bytes());
-                entry[8..ENTRY_PREFIX].copy_from_slice(&older.map_or(0, Place::get).to_le_bytes());
-                entry[ENTRY_PREFIX..][..encoded.len()].copy_from_slice(encoded);
-            });
-            match operation.near {
-                true => buffer.near.insert(
-                    &mut self.inserter,
-                    (operation.table, operation.position),
-                    place,
-                ),
-                false => buffer.exact.set(hash, place),
-            }
-            if !buffer.may_have(operation.table) {
-                buffer
-                    .tables
-                    .fetch_or(1 << (operation.table.0 % 64), Relaxed);
-            }
+        let (buffer, appender) = (&*self.latest.buffer, &mut self.appender);
+        if appender.len() == 0 {
+            buffer.first_commit.store(sequence.0, Relaxed);
         }
+        let (commit, mut any_near) = ((sequence.0 - buffer.first_commit().0) as u32, false);
+        let near = Operation::all(operations).filter_map(|(operation, encoded)| {
+            let start = appender.len();
+            let hash = index_hash(operation.table, operation.position);
+            let older = (!operation.near).then(|| buffer.exact.get(hash)).flatten();
+            let prefix = Prefix::new(commit, older, buffer.arena.bytes());
+            appender.append(entry_len(&operation), |entry| {
+                let (front, back) = entry.split_at_mut(size_of::<Prefix>());
+                front.copy_from_slice(bytemuck::bytes_of(&prefix));
+                back[..encoded.len()].copy_from_slice(encoded);
+            });
+            if operation.near {
+                any_near = true;
+                return Some((operation, start + size_of::<Prefix>() + encoded.len()));
+            }
+            buffer.exact.set(hash, place_at(start));
+            if !buffer.may_have_exact(operation.table) {
+                let bit = 1 << (operation.table.0 % 64);
+                buffer.exact_tables.fetch_or(bit, Relaxed);
+            }
+            None
+        });
+        self.latest.near.extend(near);
+        any_near
+    }
+
+    /// Ends the buffer's changes at commit `last`.
+    pub(crate) fn freeze(self, last: Sequence) {
+        let BufferVersion { buffer, near } = self.latest;
+        buffer.frozen.get_or_init(|| (last, near));
+    }
+}
+
+impl BufferVersion {
+    #[inline]
+    pub(crate) fn overlay(&self, table: TableId) -> Option<Overlay<'_>> {
+        Some(Overlay {
+            changes: self.near.table(table)?,
+            memory: self.buffer.arena.bytes(),
+        })
+    }
+
+    /// Whether it may have changes to `table`, of either kind.
+    pub(crate) fn may_have(&self, table: TableId) -> bool {
+        self.buffer.may_have_exact(table) || self.near.table(table).is_some()
+    }
+
+    /// If the buffer is frozen: its last commit, and the version as of that.
+    pub(crate) fn last(&self) -> Option<(Sequence, Self)> {
+        let (last, near) = self.buffer.frozen.get()?.clone();
+        let buffer = self.buffer.clone();
+        Some((last, Self { buffer, near }))
     }
 }
 
 impl Buffer {
     #[inline]
-    pub(crate) fn may_have(&self, table: TableId) -> bool {
-        self.tables.load(Relaxed) >> (table.0 % 64) & 1 == 1
+    pub(crate) fn may_have_exact(&self, table: TableId) -> bool {
+        self.exact_tables.load(Relaxed) >> (table.0 % 64) & 1 == 1
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -151,8 +210,9 @@ impl Buffer {
     }
 
     /// The buffer must not be empty.
+    #[inline]
     pub(crate) fn first_commit(&self) -> Sequence {
-        self.entry(Place::MIN).0
+        Sequence(self.first_commit.load(Relaxed))
     }
 
     /// Starts fetching the index's slot for an exact key.
@@ -170,50 +230,45 @@ impl Buffer {
         key: &[u8],
         visible: Sequence,
     ) -> Option<Operation<'_>> {
-        let mut next = self.exact.get(index_hash(table, position));
+        let newest = self.exact.get(index_hash(table, position))?;
+        let (arena, visible) = (
+            self.arena.bytes(),
+            visible.0.checked_sub(self.first_commit().0)?,
+        );
+        let mut next = entry::path_to(arena, newest, visible).last();
         while let Some(place) = next {
-            let (sequence, operation) = self.entry(place);
-            if sequence <= visible && operation.table == table && operation.key == key {
+            let (prefix, operation) = (Prefix::at(arena, place), self.operation(place));
+            let is_visible = u64::from(prefix.commit()) <= visible;
+            if is_visible && operation.table == table && operation.key == key {
                 return Some(operation);
             }
-            next = read_at(self.bytes_at(place), 8).and_then(Place::new);
+            next = prefix.older();
         }
         None
     }
 
     /// Every entry so far, oldest first.
     pub(crate) fn entries(&self) -> impl Iterator<Item = (Place, Sequence, Operation<'_>)> {
-        let (mut offset, end) = (0, self.len());
+        let (mut offset, arena) = (0, self.arena.bytes());
         std::iter::from_fn(move || {
-            let place = (offset < end).then(|| place_at(offset))?;
-            let (sequence, operation) = self.entry(place);
+            let place = (offset < arena.len()).then(|| place_at(offset))?;
+            let commit = self.first_commit().0 + u64::from(Prefix::at(arena, place).commit());
+            let operation = self.operation(place);
             offset += entry_len(&operation);
-            Some((place, sequence, operation))
+            Some((place, Sequence(commit), operation))
         })
     }
 
     #[inline]
-    pub(crate) fn entry(&self, place: Place) -> (Sequence, Operation<'_>) {
-        let bytes = self.bytes_at(place);
-        let entry = read_at(bytes, 0).zip(Operation::decode(&bytes[ENTRY_PREFIX..]));
-        entry.expect("only well-formed operations are applied")
+    pub(crate) fn operation(&self, place: Place) -> Operation<'_> {
+        Operation::decode(self.operation_bytes(place)).expect("only sound operations are applied")
     }
 
-    /// The arena from an entry on.
+    /// The arena from an entry's operation on.
     #[inline]
-    pub(crate) fn bytes_at(&self, place: Place) -> &[u8] {
-        &self.arena.bytes()[(place.get() as usize - 1) * ALIGN..]
+    pub(crate) fn operation_bytes(&self, place: Place) -> &[u8] {
+        &self.arena.bytes()[offset_of(place) + size_of::<Prefix>()..]
     }
-}
-
-#[inline]
-fn entry_len(operation: &Operation<'_>) -> usize {
-    (ENTRY_PREFIX + operation.encoded_len()).next_multiple_of(ALIGN)
-}
-
-#[inline]
-fn place_at(offset: usize) -> Place {
-    Place::MIN.saturating_add((offset / ALIGN) as u32)
 }
 
 /// Mixes again, as keys copied from another table arrive in order of position.

@@ -1,83 +1,146 @@
-//! A buffer's entries for a range of near keys, shaped as a level's would be.
+//! What a buffer or a transaction has changed in near tables, in order of key.
 
-use super::Buffer;
-use super::skiplist::Node;
-use crate::format::operation::Operation;
-use crate::format::{Sequence, TableId};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
 
-/// For each key: its last removal, if any, and the records inserted after that.
-pub(crate) struct NearEntries<'a> {
-    buffer: &'a Buffer,
-    table: TableId,
-    high: u64,
-    visible: Sequence,
-    next: Option<Node>,
-    current_key: Option<u64>,
+use super::tree::Tree;
+use crate::disk::prefetch_fixed;
+use crate::format::TableId;
+use crate::format::operation::{Change, Operation};
+
+const LENGTH_BITS: u32 = 31;
+
+/// The changes to every near table, as of one commit. A clone keeps that version.
+#[derive(Clone, Default)]
+pub(crate) struct NearIndex(Tree<Option<Arc<NearChanges>>>);
+
+/// The changes to one near table. What a removal hides among them is gone from here, so the
+/// tombstones speak only of older buffers and of the levels.
+#[derive(Clone, Default)]
+pub(crate) struct NearChanges {
+    pub(crate) records: Tree<ValuePlace>,
+    /// Ranges of removed keys, which do not overlap: each one's first key, under its last.
+    pub(crate) tombstones: Tree<u64>,
+    /// Each hides the oldest record with its key and value, here or in anything older.
+    pub(crate) record_tombstones: Tree<ValuePlace>,
 }
 
-impl Buffer {
-    /// `None` if there is certainly no entry from `low` to `high`.
-    pub(crate) fn near_entries(
-        &self,
-        table: TableId,
-        low: u64,
-        high: u64,
-        visible: Sequence,
-    ) -> Option<NearEntries<'_>> {
-        let first = self.near.first_from((table, low))?;
-        (self.near.key(first) <= (table, high)).then_some(NearEntries {
-            buffer: self,
-            table,
-            high,
-            visible,
-            next: Some(first),
-            current_key: None,
+/// Where a value is in the memory that holds the operations: its offset, and then its length.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct ValuePlace(u64);
+
+/// One table's changes, with the memory that their values are in.
+#[derive(Clone, Copy)]
+pub(crate) struct Overlay<'a> {
+    pub(crate) changes: &'a NearChanges,
+    pub(crate) memory: &'a [u8],
+}
+
+impl NearIndex {
+    #[inline]
+    pub(crate) fn table(&self, table: TableId) -> Option<&Arc<NearChanges>> {
+        self.0.get(table.0.into())?.as_ref()
+    }
+
+    /// The tables that have changes, in order of id.
+    pub(crate) fn tables(&self) -> impl Iterator<Item = (TableId, &NearChanges)> {
+        let tables = self.0.iter();
+        tables.filter_map(|(id, changes)| Some((TableId(id as u32), changes.as_deref()?)))
+    }
+
+    #[inline]
+    fn table_mut(&mut self, table: TableId) -> &mut NearChanges {
+        if self.table(table).is_none() {
+            self.0.insert(table.0.into(), None);
+        }
+        let slot = self.0.get_mut(table.0.into()).expect("it was just added");
+        Arc::make_mut(slot.get_or_insert_default())
+    }
+
+    /// Adds near operations, each with the offset in memory at which it ends.
+    #[inline]
+    pub(crate) fn extend<'a>(&mut self, operations: impl Iterator<Item = (Operation<'a>, usize)>) {
+        let mut operations = operations.peekable();
+        while let Some(table) = operations.peek().map(|(operation, _)| operation.table) {
+            let changes = self.table_mut(table);
+            while let Some((operation, end)) = operations.next_if(|next| next.0.table == table) {
+                changes.apply(&operation, end);
+            }
+        }
+    }
+}
+
+impl NearChanges {
+    /// The first range of removed keys that does not end before `key`.
+    #[inline]
+    pub(crate) fn tombstone_from(&self, key: u64) -> Option<RangeInclusive<u64>> {
+        let (last, &first) = self.tombstones.ceiling(key)?;
+        Some(first..=last)
+    }
+
+    /// The last range of removed keys that does not start after `key`.
+    #[inline]
+    pub(crate) fn tombstone_up_to(&self, key: u64) -> Option<RangeInclusive<u64>> {
+        let covering = self.tombstone_from(key).filter(|keys| *keys.start() <= key);
+        covering.or_else(|| {
+            let before = self.tombstones.rank(key).checked_sub(1)?;
+            self.tombstones
+                .at(before)
+                .map(|(last, &first)| first..=last)
         })
     }
 
-    /// The greatest key up to `key` that has an entry, visible or not.
-    pub(crate) fn near_floor(&self, table: TableId, key: u64) -> Option<u64> {
-        let (found_table, found) = self.near.key(self.near.last_up_to((table, key))?);
-        (found_table == table).then_some(found)
-    }
-}
-
-impl<'a> NearEntries<'a> {
-    fn operation(&self, node: Node) -> Option<Operation<'a>> {
-        let (sequence, operation) = self.buffer.entry(self.buffer.near.place(node));
-        (sequence <= self.visible).then_some(operation)
-    }
-
-    /// The last visible removal among the nodes that follow `first` at its key.
-    fn later_removal(&self, first: Node) -> Option<Node> {
-        let list = &self.buffer.near;
-        let later = std::iter::successors(list.after(first), |&node| list.after(node));
-        let same_key = later.take_while(|&node| list.key(node) == list.key(first));
-        let visible = same_key.map_while(|node| Some((node, self.operation(node)?)));
-        visible
-            .filter(|(_, operation)| operation.value.is_none())
-            .last()
-            .map(|(node, _)| node)
-    }
-}
-
-impl<'a> Iterator for NearEntries<'a> {
-    type Item = Operation<'a>;
-
-    fn next(&mut self) -> Option<Operation<'a>> {
-        let list = &self.buffer.near;
-        loop {
-            let mut node = self
-                .next
-                .filter(|&node| list.key(node) <= (self.table, self.high))?;
-            let key = Some(list.key(node).1);
-            if std::mem::replace(&mut self.current_key, key) != key {
-                node = self.later_removal(node).unwrap_or(node);
-            }
-            self.next = list.after(node);
-            if let Some(operation) = self.operation(node) {
-                return Some(operation);
-            }
+    #[inline]
+    fn apply(&mut self, operation: &Operation<'_>, end: usize) {
+        debug_assert!(operation.near);
+        let key = operation.position;
+        let place = |value: &[u8]| ValuePlace::new(end - value.len(), value.len());
+        match operation.change {
+            Change::Write(value) => self.records.insert(key, place(value)),
+            Change::RemoveRecord(value) => self.record_tombstones.insert(key, place(value)),
+            Change::Remove => self.remove(key, key),
+            Change::RemoveThrough(last) => self.remove(key, last),
         }
+    }
+
+    fn remove(&mut self, mut first: u64, mut last: u64) {
+        self.records.remove(first..=last);
+        self.record_tombstones.remove(first..=last);
+        // A range joins those that it touches. Single keys never make a range, which is a stored
+        // feature that their file may not have.
+        let reach = u64::from(first < last);
+        let (low, high) = (first.saturating_sub(reach), last.saturating_add(reach));
+        if let Some(lowest) = self
+            .tombstone_from(low)
+            .filter(|keys| *keys.start() <= high)
+        {
+            first = first.min(*lowest.start());
+            last = last.max(self.tombstone_up_to(high).map_or(0, |keys| *keys.end()));
+            self.tombstones.remove(first..=last);
+        }
+        self.tombstones.insert(last, first);
+    }
+}
+
+impl ValuePlace {
+    #[inline]
+    fn new(offset: usize, len: usize) -> Self {
+        debug_assert!(len >> LENGTH_BITS == 0 && offset >> (64 - LENGTH_BITS) == 0);
+        Self((offset as u64) << LENGTH_BITS | len as u64)
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(self, memory: &[u8]) {
+        prefetch_fixed::<64>(memory, self.offset());
+    }
+
+    #[inline(always)]
+    fn offset(self) -> usize {
+        (self.0 >> LENGTH_BITS) as usize
+    }
+
+    #[inline(always)]
+    pub(crate) fn read(self, memory: &[u8]) -> &[u8] {
+        &memory[self.offset()..][..(self.0 & ((1 << LENGTH_BITS) - 1)) as usize]
     }
 }

@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use bytemuck::bytes_of;
 
-use super::{Catalog, Level, Part, SharedExtent, Table};
+use super::{Catalog, Level, Part, RemovedKeys, SharedExtent, Table};
 use crate::engine::file::{Leased, Space, Store};
 use crate::error::Result;
-use crate::format::directory::{Chunk, Chunker, ExtentItem, PartItem, SegmentPlace, TableItem};
+use crate::format::directory::{
+    Chunk, Chunker, ExtentItem, KeyRange, PartItem, SegmentPlace, TableItem,
+};
 use crate::format::root::Root;
 use crate::format::{Damage, Decoder, FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind, checksum};
 use crate::segment::{Extent, Segment};
@@ -38,11 +40,17 @@ pub(crate) fn encode(catalog: &Catalog) -> Vec<Vec<u8>> {
             chunker.push(bytes_of(&PartItem {
                 place: part.segment.place,
                 live: part.live,
-                extents: part.extents.len() as u64,
+                extents: part.extents.len() as u32,
+                range_tombstones: part.removed.ranges().len() as u32,
             }));
             part.extents
                 .iter()
                 .for_each(|extent| chunker.push(bytes_of(&extent.item)));
+            if !part.removed.is_empty() {
+                chunker.push(bytes_of(&u64::from(part.removed.entries)));
+                let ranges = part.removed.ranges().iter();
+                ranges.for_each(|range| chunker.push(bytes_of(range)));
+            }
         }
     }
     chunker.finish()
@@ -61,7 +69,14 @@ pub(crate) struct Directory {
 pub(crate) struct StoredTable {
     /// Still without its levels.
     pub(crate) table: Table,
-    pub(crate) levels: [Vec<(PartItem, Vec<ExtentItem>)>; LEVELS],
+    pub(crate) levels: [Vec<StoredPart>; LEVELS],
+}
+
+/// A part as the directory describes it.
+pub(crate) struct StoredPart {
+    pub(crate) item: PartItem,
+    pub(crate) extents: Vec<ExtentItem>,
+    pub(crate) removed: RemovedKeys,
 }
 
 impl Directory {
@@ -148,30 +163,32 @@ impl Directory {
             None => map(item.run(), item.generation)
                 .map(|(view, lease)| Leased::new(Extent::new(item, store.header.id, view), lease)),
         };
-        let part = |(PartItem { place, live, .. }, items): &(PartItem, Vec<ExtentItem>)| {
+        let part = |stored: &StoredPart| {
+            let PartItem { place, live, .. } = &stored.item;
             let segment = match segments.get(place) {
                 Some(&known) => known.clone(),
                 None => map(place.run(), place.generation)
                     .map(|(view, lease)| Leased::new(Segment::new(*place, view), lease))?,
             };
-            let extents = items.iter().map(extent).collect::<Result<_>>()?;
+            let extents = stored.extents.iter().map(extent).collect::<Result<_>>()?;
             Ok(Part {
                 live: *live,
                 segment,
                 extents,
+                removed: stored.removed.clone(),
             })
         };
 
         let mut catalog = Catalog {
-            tables: Vec::new(),
             next_id: self.next_id,
+            ..Catalog::default()
         };
         for stored in &self.tables {
             let mut table = stored.table.clone();
             for (level, parts) in table.levels.iter_mut().zip(&stored.levels) {
                 *level = Level::new(parts.iter().map(part).collect::<Result<_>>()?);
             }
-            catalog.tables.push(table);
+            catalog.put(table);
         }
         Ok(catalog)
     }
@@ -193,11 +210,9 @@ impl Directory {
             .tables
             .iter()
             .flat_map(|stored| stored.levels.iter().flatten());
-        let runs = parts.flat_map(|(part, extents)| {
-            extents
-                .iter()
-                .map(ExtentItem::run)
-                .chain([part.place.run()])
+        let runs = parts.flat_map(|part| {
+            let extents = part.extents.iter().map(ExtentItem::run);
+            extents.chain([part.item.place.run()])
         });
         self.add_runs(runs.collect::<Vec<_>>(), root)
     }
@@ -225,20 +240,40 @@ impl StoredTable {
                 .into(),
             metadata: Arc::from(stream.bytes(item.metadata_len as usize)?),
         };
-        let mut levels: [Vec<(PartItem, _)>; LEVELS] = Default::default();
+        let mut levels: [Vec<StoredPart>; LEVELS] = Default::default();
         for (level, parts) in levels.iter_mut().zip(item.parts) {
             for _ in 0..parts {
-                let part @ PartItem { place, live, .. } = stream.value()?;
-                let valid = live.first <= live.last
-                    && level
-                        .last()
-                        .is_none_or(|(before, _)| before.live.last <= live.first)
-                    && (live.markers.max(1)..=place.entries).contains(&live.entries)
-                    && u64::from(place.entries) <= place.run().bytes();
-                valid.then_some(())?;
-                level.push((part, stream.values(part.extents.try_into().ok()?)?));
+                let part = StoredPart::decode(stream)?;
+                let first = part.item.live.first;
+                let valid = level
+                    .last()
+                    .is_none_or(|before| before.item.live.last <= first)
+                    && (part.removed.is_empty() || !table.is_exact());
+                valid.then(|| level.push(part))?;
             }
         }
         Some(Self { table, levels })
+    }
+}
+
+impl StoredPart {
+    fn decode(stream: &mut Decoder<'_>) -> Option<Self> {
+        let item @ PartItem { place, live, .. } = stream.value()?;
+        let extents = stream.values(item.extents as usize)?;
+        let (hidden, ranges): (u64, Vec<KeyRange>) = match item.range_tombstones {
+            0 => (0, Vec::new()),
+            count => (stream.value()?, stream.values(count as usize)?),
+        };
+        let valid = live.first <= live.last
+            && (live.markers.max(1)..=place.entries).contains(&live.entries)
+            && u64::from(place.entries) <= place.run().bytes()
+            && (ranges.is_empty() || (1..=live.entries.into()).contains(&hidden))
+            && ranges.iter().all(|range| range.first <= range.last)
+            && ranges.is_sorted_by(|a, b| a.last < b.first);
+        valid.then(|| Self {
+            item,
+            extents,
+            removed: RemovedKeys::new(&ranges, hidden as u32),
+        })
     }
 }

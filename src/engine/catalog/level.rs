@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::removed::RemovedKeys;
 use crate::engine::file::Leased;
 use crate::format::directory::Live;
 use crate::format::operation::Operation;
@@ -22,6 +23,8 @@ pub(crate) struct Level {
     pub(crate) bytes: u64,
     pub(crate) entries: u64,
     pub(crate) markers: u64,
+    /// How many of its parts have range tombstones.
+    pub(crate) with_removals: u64,
 }
 
 /// The end of a segment that a merge has not used up: nearly always all of it.
@@ -31,6 +34,8 @@ pub(crate) struct Part {
     pub(crate) segment: Arc<Leased<Segment>>,
     /// Those of the live entries, in their order.
     pub(crate) extents: Vec<SharedExtent>,
+    /// `live` and `extents` still count the entries that these hide.
+    pub(crate) removed: RemovedKeys,
 }
 
 /// What a buffer or a level holds for a key.
@@ -55,8 +60,9 @@ impl Level {
         let sum = |count: fn(&Part) -> u64| parts.iter().map(count).sum();
         Self {
             bytes: sum(Part::live_bytes),
-            entries: sum(|part| part.live.entries.into()),
+            entries: sum(|part| part.kept_entries().into()),
             markers: sum(|part| part.live.markers.into()),
+            with_removals: sum(|part| u64::from(!part.removed.is_empty())),
             lasts: parts.iter().map(|part| part.live.last).collect(),
             parts: parts.into(),
         }
@@ -78,6 +84,20 @@ impl Level {
         self.lasts.partition_point(|&last| last < position)
     }
 
+    /// The parts that do not end before `key` or, going backward, start after it.
+    #[inline(always)]
+    pub(crate) fn parts_from<const BACKWARD: bool>(&self, key: u64) -> &[Part] {
+        if !BACKWARD {
+            return &self.parts[self.count_before(key)..];
+        }
+        let ended = self.lasts.partition_point(|&last| last <= key);
+        let straddles = self
+            .parts
+            .get(ended)
+            .is_some_and(|part| part.live.first <= key);
+        &self.parts[..ended + usize::from(straddles)]
+    }
+
     /// The parts whose range has a hashed `position`: one at most, unless keys share it.
     #[inline(always)]
     pub(crate) fn holding(&self, position: u64) -> impl Iterator<Item = &Part> {
@@ -96,6 +116,26 @@ impl Level {
 impl Part {
     pub(crate) fn is_trimmed(&self) -> bool {
         self.live.entries < self.segment.place.entries
+    }
+
+    /// How many used-up entries a scan from `position` would meet first.
+    #[inline(always)]
+    pub(crate) fn skip_at(&self, position: u64) -> u32 {
+        if position == self.live.first {
+            self.live.skip
+        } else {
+            0
+        }
+    }
+
+    /// Whether its segment has entries that no longer count.
+    pub(crate) fn has_waste(&self) -> bool {
+        self.kept_entries() < self.segment.place.entries
+    }
+
+    /// The live entries that no range tombstone hides.
+    pub(crate) fn kept_entries(&self) -> u32 {
+        self.live.entries.saturating_sub(self.removed.entries)
     }
 
     pub(crate) fn runs(&self) -> impl Iterator<Item = Run> {
@@ -135,9 +175,9 @@ impl Part {
         })
     }
 
-    fn live_bytes(&self) -> u64 {
+    pub(crate) fn live_bytes(&self) -> u64 {
         let place = &self.segment.place;
-        let share = f64::from(self.live.entries) / f64::from(place.entries);
+        let share = f64::from(self.kept_entries()) / f64::from(place.entries);
         let extents: u64 = self.runs().skip(1).map(Run::bytes).sum();
         (place.run().bytes() as f64 * share) as u64 + extents
     }
@@ -159,10 +199,18 @@ impl<'a> Entry<'a> {
     /// `None` for a marker.
     #[inline]
     pub(crate) fn bytes(&self) -> Result<Option<&'a [u8]>, Damage> {
-        match self.value {
-            Value::Bytes(bytes) => Ok(Some(bytes)),
-            Value::Extent(extent) => extent.value().map(Some),
-            Value::Marker => Ok(None),
+        self.value.bytes()
+    }
+}
+
+impl<'a> Value<'a> {
+    /// `None` for a marker.
+    #[inline]
+    pub(crate) fn bytes(self) -> Result<Option<&'a [u8]>, Damage> {
+        match self {
+            Self::Bytes(bytes) => Ok(Some(bytes)),
+            Self::Extent(extent) => extent.value().map(Some),
+            Self::Marker => Ok(None),
         }
     }
 }
@@ -173,7 +221,7 @@ impl<'a> From<Operation<'a>> for Entry<'a> {
         Self {
             position: operation.position,
             key: operation.key,
-            value: operation.value.map_or(Value::Marker, Value::Bytes),
+            value: operation.value().map_or(Value::Marker, Value::Bytes),
         }
     }
 }

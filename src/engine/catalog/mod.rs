@@ -2,18 +2,23 @@
 
 pub(crate) mod directory;
 mod level;
+mod removed;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 pub(crate) use level::{Entry, Level, Part, SharedExtent, Value};
+pub(crate) use removed::RemovedKeys;
 
 use crate::error::{Error, Result};
+use crate::format::features::Features;
 use crate::format::{LEVELS, Run, TableId, TableKind};
 
 #[derive(Clone, Default)]
 pub(crate) struct Catalog {
-    /// In order of id.
+    /// In order of id. Only [`Self::put`] and [`Self::remove`] may change which there are.
     pub(crate) tables: Vec<Table>,
+    ids: HashMap<Arc<str>, TableId>,
     pub(crate) next_id: u32,
 }
 
@@ -41,7 +46,7 @@ impl Catalog {
     }
 
     pub(crate) fn named(&self, name: &str) -> Option<&Table> {
-        self.tables.iter().find(|table| *table.name == *name)
+        self.table(*self.ids.get(name)?)
     }
 
     /// The table `name`, which must be of `kind` if it exists.
@@ -73,15 +78,41 @@ impl Catalog {
         })
     }
 
-    /// Adds `table`, in place of any that has its name.
+    /// Adds `table`, in place of any that has its name or its id.
     pub(crate) fn put(&mut self, table: Table) {
-        self.remove(&table.name);
-        let index = self.tables.partition_point(|other| other.id < table.id);
-        self.tables.insert(index, table);
+        if self
+            .named(&table.name)
+            .is_some_and(|old| old.id != table.id)
+        {
+            self.remove(&table.name);
+        }
+        let (id, name) = (table.id, table.name.clone());
+        match self.tables.binary_search_by_key(&id, |table| table.id) {
+            Ok(index) => {
+                let old = std::mem::replace(&mut self.tables[index], table);
+                self.ids.remove(&old.name);
+            }
+            Err(index) => self.tables.insert(index, table),
+        }
+        self.ids.insert(name, id);
     }
 
     pub(crate) fn remove(&mut self, name: &str) {
-        self.tables.retain(|table| *table.name != *name);
+        if let Some(index) = self.ids.remove(name).and_then(|id| self.index_of(id)) {
+            self.tables.remove(index);
+        }
+    }
+
+    /// What a file needs before its directory can be this.
+    pub(crate) fn features(&self) -> Features {
+        let mut features = Features::NONE;
+        for table in &self.tables {
+            features |= table.kind.features();
+            if table.levels.iter().any(|level| level.with_removals > 0) {
+                features |= Features::RANGE_TOMBSTONES;
+            }
+        }
+        features
     }
 
     pub(crate) fn parts(&self) -> impl Iterator<Item = &Part> {

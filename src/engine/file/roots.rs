@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::store::Store;
 use crate::error::Result;
+use crate::format::features::Features;
 use crate::format::root::{ROOT_PAGES, Root};
 use crate::format::{COUNTER_LIMIT, Damage, PAGE};
 
@@ -64,6 +65,13 @@ impl Roots {
     /// Before a new writer reuses any page, makes sure that both copies on disk are the root it
     /// starts from. What it read may be in the OS's cache only, if the last writer's sync failed.
     pub(crate) fn settle(self, store: &Store) -> Result<Root> {
+        match self.settle_copies(store)? {
+            root if root.carries_header == 0 => Ok(root),
+            root => write_header(store, root),
+        }
+    }
+
+    fn settle_copies(self, store: &Store) -> Result<Root> {
         // A reader may have pinned a later root, which then fell out of the cache unsynced. Its
         // pages look free, and are kept for it only if its generation lies in the past. That is
         // asked before any root is written, or readers would be pinning the new ones.
@@ -133,8 +141,24 @@ fn last_pinned_from(store: &Store, known: u64) -> Result<u64> {
     Ok(last)
 }
 
+/// Changes the features that page 0 requires. A write may leave anything in the sectors that it
+/// was writing, so meanwhile the root carries the header.
+pub(crate) fn change_features(store: &Store, mut root: Root, features: Features) -> Result<Root> {
+    (root.features, root.carries_header) = (features, 1);
+    write_header(store, flip(store, root)?)
+}
+
+fn write_header(store: &Store, mut root: Root) -> Result<Root> {
+    store.data.write(&root.header(store.header).encode(), 0)?;
+    store.data.sync()?;
+    root.carries_header = 0;
+    flip(store, root)
+}
+
 fn write_copy(store: &Store, root: &Root, page: u64) -> Result<()> {
-    store.data.write(&root.encode(), page * PAGE as u64)?;
+    store
+        .data
+        .write(&root.encode(&store.header), page * PAGE as u64)?;
     store.data.sync()
 }
 

@@ -12,7 +12,7 @@ use crate::disk::{Access, Origin};
 use crate::engine::Config;
 use crate::error::{Error, Result};
 use crate::format::header::Header;
-use crate::format::root::Root;
+use crate::format::root::{ROOT_PAGES, Root};
 use crate::format::{Damage, PAGE};
 use crate::hash::fingerprint::{HashParameters, KeyHasher};
 
@@ -27,9 +27,25 @@ pub(crate) struct Store {
 impl Store {
     /// Opens and locks the file, creating it if `config` allows, and reads its header.
     pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
-        Self::open_with(path, config, |data| {
-            Header::decode(&data.read(0, PAGE)?, &data.path)
-        })
+        Self::open_with(path, config, Self::read_header)
+    }
+
+    /// Page 0 or, if a writer is rewriting that or died doing so, the copy in a root.
+    pub(crate) fn read_header(data: &Handle) -> Result<Header> {
+        let failure = match Header::decode(&data.read(0, PAGE)?, &data.path) {
+            Ok(header) => return Ok(header),
+            Err(failure) => failure,
+        };
+        let roots = data.read(ROOT_PAGES[0] * PAGE as u64, 2 * PAGE);
+        match roots
+            .iter()
+            .flat_map(|pages| pages.chunks(PAGE))
+            .find_map(Root::carried_header)
+        {
+            Some(carried) => Header::decode(&carried.encode(), &data.path),
+            // The writer may have finished since.
+            None => Header::decode(&data.read(0, PAGE)?, &data.path).map_err(|_| failure),
+        }
     }
 
     /// As [`Self::open`], with another way to come by the header.
@@ -170,6 +186,6 @@ impl Folder {
 }
 
 fn empty_database(header: &Header) -> Vec<u8> {
-    let root = Root::first(header.id).encode();
+    let root = Root::first(header.id).encode(header);
     [header.encode(), root.clone(), root].concat()
 }

@@ -3,24 +3,22 @@
 //! The commits end at the first frame that is not whole. That is what a crash leaves, unless a
 //! later frame says that the missing commit had been synced: then it is damage (invariant 4).
 
-use std::sync::Arc;
-
 use super::frames::{Frame, Frames};
 use crate::engine::Config;
-use crate::engine::buffer::{Buffer, Charge, MAX_BUFFER_BYTES, OpenBuffer};
+use crate::engine::buffer::{BufferVersion, Charge, MAX_BUFFER_BYTES, OpenBuffer};
 use crate::engine::file::Store;
 use crate::error::Result;
-use crate::format::Sequence;
 use crate::format::log::{Content, Stamp};
 use crate::format::operation::Operation;
 use crate::format::root::Root;
+use crate::format::{Sequence, packed};
 
 pub(crate) struct Replay {
     frames: Frames,
     /// The last commit replayed.
     pub(crate) last: Sequence,
-    /// Oldest first, each with the epoch of its log.
-    buffers: Vec<(u64, Arc<Buffer>)>,
+    /// One for each log that has ended, oldest first, with its epoch.
+    frozen: Vec<(u64, BufferVersion)>,
     open: Option<OpenBuffer>,
     /// Whether the rest of both files has been searched for signs of damage.
     searched: bool,
@@ -39,7 +37,7 @@ impl Replay {
         Ok(Some(Self {
             frames,
             last: root.folded,
-            buffers: Vec::new(),
+            frozen: Vec::new(),
             open: None,
             searched: false,
             torn: None,
@@ -49,12 +47,14 @@ impl Replay {
     /// Keeps what a newer `root` still needs, or gives up if it has moved past this replay.
     pub(crate) fn rebase(mut self, root: &Root) -> Option<Self> {
         let (at, needed) = (self.frames.stamp, Stamp::after(root));
-        self.buffers.retain(|&(epoch, _)| epoch >= needed.epoch);
+        self.frozen.retain(|&(epoch, _)| epoch >= needed.epoch);
         (at.salt == needed.salt && at.epoch >= needed.epoch).then_some(self)
     }
 
-    pub(crate) fn buffers(&self) -> impl Iterator<Item = &Arc<Buffer>> {
-        self.buffers.iter().map(|(_, buffer)| buffer)
+    /// Oldest first.
+    pub(crate) fn buffers(&self) -> impl Iterator<Item = &BufferVersion> {
+        let frozen = self.frozen.iter().map(|(_, version)| version);
+        frozen.chain(self.open.as_ref().map(|open| &open.latest))
     }
 
     /// Replays every commit that was whole when this was called.
@@ -104,28 +104,41 @@ impl Replay {
                 Content::End => {
                     let next = Frames::open(store, self.frames.stamp.next())?;
                     next.check_stamp()?;
-                    (self.frames, self.open) = (next, None);
+                    self.frames = next;
+                    self.frozen
+                        .extend(self.open.take().map(|open| (epoch, open.latest)));
                     continue;
                 }
                 Content::Commit(_) => {
-                    let Some(charge) = charge_of(operations, store) else {
+                    let operations = packed::unpack(operations);
+                    let room = charge_of(&operations, store).and_then(|charge| {
+                        Some((with_room(&mut self.open, config, charge)?, charge))
+                    });
+                    let Some((open, charge)) = room else {
                         return Err(self
                             .frames
                             .error(format!("has a malformed commit at byte {offset}")));
                     };
-                    self.open.take_if(|open| open.room < charge.bytes);
-                    let open = self.open.get_or_insert_with(|| {
-                        let open = OpenBuffer::new(config, charge);
-                        self.buffers.push((epoch, open.buffer.clone()));
-                        open
-                    });
-                    open.apply(header.sequence, operations, charge);
+                    open.apply(header.sequence, &operations, charge);
                     self.last = header.sequence;
                 }
             }
             self.frames.pass(offset, &header);
         }
     }
+}
+
+/// A log is always one buffer, whatever size its writer's were. `None` if no buffer is that large.
+fn with_room<'a>(
+    open: &'a mut Option<OpenBuffer>,
+    config: &Config,
+    charge: Charge,
+) -> Option<&'a mut OpenBuffer> {
+    let open = open.get_or_insert_with(|| OpenBuffer::new(config, charge));
+    if open.room < charge.bytes {
+        *open = open.grown(config, charge)?;
+    }
+    Some(open)
 }
 
 /// `None` unless `operations` is what a transaction could have written.

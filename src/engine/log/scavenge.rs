@@ -1,5 +1,6 @@
 //! Reads what is left of the logs. Where recovery stops at damage, this looks for frames after it.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
@@ -13,13 +14,15 @@ use crate::format::log::{
     Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET, Stamp,
 };
 use crate::format::operation::Operation;
+use crate::format::packed;
 use crate::format::root::Root;
 use crate::format::{COUNTER_LIMIT, Sequence, read_at, unseal};
 
 /// The commits that the data file lacks, as far as they can be read.
 #[derive(Default)]
 pub(crate) struct Scavenged {
-    files: [Vec<u8>; 2],
+    /// The two logs, and then the commits that had to be unpacked.
+    files: [Vec<u8>; 3],
     /// By number: which of the files has its operations, and where.
     commits: BTreeMap<u64, (usize, Range<usize>)>,
     /// The first commit that any frame mentions, and the last that any says was synced.
@@ -127,7 +130,14 @@ impl Scavenged {
                     .into_iter()
                     .any(|link| header.follows(link, operations))
                 {
-                    let place = (stamp.file(), at..at + operations.len());
+                    let place = match packed::unpack(operations) {
+                        Cow::Borrowed(_) => (stamp.file(), at..at + operations.len()),
+                        Cow::Owned(unpacked) => {
+                            let start = self.files[2].len();
+                            self.files[2].extend(unpacked);
+                            (2, start..self.files[2].len())
+                        }
+                    };
                     self.commits.insert(sequence, place);
                     // A damaged commit is searched instead: a misplaced frame may lie in it.
                     at += operations.len().next_multiple_of(FRAME_ALIGN);

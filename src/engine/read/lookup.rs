@@ -1,6 +1,6 @@
 //! "What is stored under this key?", for one key or a batch.
 
-use super::snapshot::Snapshot;
+use super::snapshot::EngineSnapshot;
 use super::walk::Walk;
 use crate::engine::catalog::{Entry, Level, Part, Table};
 use crate::format::Damage;
@@ -21,7 +21,7 @@ enum Stage<'a> {
     Alone,
 }
 
-impl Snapshot {
+impl EngineSnapshot {
     #[inline]
     pub(crate) fn get<'a>(
         &'a self,
@@ -41,6 +41,16 @@ impl Snapshot {
             return Ok(value);
         }
         find(table, hasher, position, key, tracer)?.map_or(Ok(None), |entry| entry.bytes())
+    }
+
+    /// As [`Self::get`], without reading the value.
+    pub(crate) fn contains(&self, table: &Table, key: &[u8]) -> Result<bool, Damage> {
+        let hasher = &self.store().hasher;
+        let position = hasher.position(key);
+        Ok(match self.get_buffered(table, position, key) {
+            Some(value) => value.is_some(),
+            None => find(table, hasher, position, key, ())?.is_some_and(|entry| !entry.is_marker()),
+        })
     }
 
     /// Takes a batch of keys through each stage together, so that their cache misses overlap.
@@ -114,7 +124,7 @@ impl Snapshot {
         let mut newest_first = self.buffers_of(table.id).rev();
         let found =
             newest_first.find_map(|buffer| buffer.get(table.id, position, key, self.visible));
-        found.map(|operation| operation.value)
+        found.map(|operation| operation.value())
     }
 }
 

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::near::NearView;
 use super::pin::Pin;
-use crate::engine::buffer::Buffer;
+use crate::engine::buffer::{Buffer, BufferVersion};
 use crate::engine::catalog::{Catalog, Table};
 use crate::engine::file::Store;
 use crate::error::Error;
@@ -11,29 +12,50 @@ use crate::format::root::Root;
 use crate::format::{Damage, Sequence, TableId};
 use crate::hash::fingerprint::KeyHasher;
 
-/// Replaced as a whole when a buffer is frozen or a root is flipped.
+/// Replaced as a whole when a buffer is frozen, a root is flipped, or a near table changes.
 #[derive(Clone)]
 pub(crate) struct State {
     pub(crate) store: Arc<Store>,
     pub(crate) catalog: Arc<Catalog>,
     /// The commits after `root.folded`, oldest first.
-    pub(crate) buffers: Vec<Arc<Buffer>>,
+    pub(crate) buffers: Vec<BufferVersion>,
+    /// The commit as of which they have their near changes. No later one that has any is visible.
+    pub(crate) indexed: Sequence,
     pub(crate) root: Root,
 }
 
-pub(crate) struct Snapshot {
-    pub(crate) state: Arc<State>,
-    pub(crate) visible: Sequence,
-    _pin: Option<Pin>,
+impl State {
+    /// Shows the near changes up to commit `sequence`, as of which the open buffer was `open`.
+    pub(crate) fn index_through(&mut self, sequence: Sequence, open: &BufferVersion) {
+        if sequence <= self.indexed {
+            return;
+        }
+        self.indexed = sequence;
+        for version in &mut self.buffers {
+            if Arc::ptr_eq(&version.buffer, &open.buffer) {
+                version.near = open.near.clone();
+            } else if let Some((_, last)) = version.last().filter(|last| last.0 <= sequence) {
+                *version = last;
+            }
+        }
+    }
 }
 
-impl Snapshot {
+/// The database as of one commit.
+#[derive(Clone)]
+pub(crate) struct EngineSnapshot {
+    pub(crate) state: Arc<State>,
+    pub(crate) visible: Sequence,
+    _pin: Option<Arc<Pin>>,
+}
+
+impl EngineSnapshot {
     #[inline]
     pub(crate) fn new(state: Arc<State>, visible: Sequence, pin: Option<Pin>) -> Self {
         Self {
+            visible: visible.max(state.indexed),
             state,
-            visible,
-            _pin: pin,
+            _pin: pin.map(Arc::new),
         }
     }
 
@@ -42,15 +64,28 @@ impl Snapshot {
         &self.state.store
     }
 
-    /// The buffers that may have visible entries of `table`, oldest first.
+    /// The buffers that may have visible entries of the exact `table`, oldest first.
     #[inline]
     pub(crate) fn buffers_of(&self, table: TableId) -> impl DoubleEndedIterator<Item = &Buffer> {
+        let buffers = self.buffers().iter().map(|version| &*version.buffer);
+        buffers.filter(move |buffer| buffer.may_have_exact(table))
+    }
+
+    /// A near table, or with `None` one that is newer than the snapshot.
+    #[inline(always)]
+    pub(crate) fn near_view<'a>(&'a self, table: Option<&'a Table>) -> NearView<'a> {
+        debug_assert!(self.buffers().len() <= 2);
+        let overlay = |index: usize| self.buffers().get(index)?.overlay(table?.id);
+        NearView {
+            levels: table.map(|table| &table.levels),
+            overlays: [overlay(0), overlay(1), None],
+        }
+    }
+
+    #[inline(always)]
+    fn buffers(&self) -> &[BufferVersion] {
         let any = self.visible > self.state.root.folded;
-        let buffers = if any { &self.state.buffers[..] } else { &[] };
-        buffers
-            .iter()
-            .map(|buffer| &**buffer)
-            .filter(move |buffer| buffer.may_have(table))
+        if any { &self.state.buffers } else { &[] }
     }
 }
 

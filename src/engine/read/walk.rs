@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 use crate::engine::catalog::{Entry, Part};
 use crate::format::Damage;
 use crate::hash::fingerprint::KeyHasher;
-use crate::segment::near::NearScan;
-use crate::segment::{Scan, Tracer};
+use crate::segment::{SegmentScan, Tracer};
 
+/// Every entry that the directory counts, including those that a range tombstone hides.
 pub(crate) struct Walk<'a, T> {
-    current: Option<(&'a Part, Scan<'a, T>)>,
+    current: Option<(&'a Part, SegmentScan<'a, T>)>,
     later: &'a [Part],
     hasher: Option<&'a KeyHasher>,
     low: u64,
@@ -37,29 +37,6 @@ impl<'a, T: Tracer> Walk<'a, T> {
         }
     }
 
-    /// Starts fetching a near table's first entries. Damage is left for the walk to report.
-    pub(super) fn prefetch(&self) {
-        if let (None, Some(part)) = (self.hasher, self.later.first())
-            && let Ok(segment) = part.segment.near()
-        {
-            segment.prefetch(self.low.max(part.live.first));
-        }
-    }
-
-    /// The next entry, if it is a near record that is ready to hand. If not, ask [`Self::next`].
-    #[inline(always)]
-    pub(crate) fn next_plain(&mut self) -> Option<(u64, &'a [u8])> {
-        self.near_scan()?.next_plain()
-    }
-
-    #[inline(always)]
-    pub(super) fn near_scan(&mut self) -> Option<&mut NearScan<'a, T>> {
-        match &mut self.current {
-            Some((_, Scan::Near(scan))) => Some(scan),
-            _ => None,
-        }
-    }
-
     #[inline]
     pub(crate) fn next(&mut self) -> Result<Option<Entry<'a>>, Damage> {
         loop {
@@ -82,13 +59,11 @@ impl<'a, T: Tracer> Walk<'a, T> {
     fn enter(&mut self, part: &'a Part) -> Result<(), Damage> {
         let live = &part.live;
         let positions = self.low.max(live.first)..=self.high.min(live.last);
-        let scan = part.segment.scan(self.hasher, positions, self.tracer)?;
-        let (_, scan) = self.current.insert((part, scan));
-        for _ in 0..if self.low <= live.first { live.skip } else { 0 } {
-            if scan.next()?.is_none() {
-                break;
-            }
-        }
+        let skip = part.skip_at(*positions.start());
+        let scan = part
+            .segment
+            .scan(self.hasher, positions, skip, self.tracer)?;
+        self.current = Some((part, scan));
         Ok(())
     }
 }

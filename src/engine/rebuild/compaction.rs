@@ -180,7 +180,7 @@ impl Pass {
             .iter()
             .take_while(|part| part.live.first <= last);
         if self.level == LEVELS - 1 {
-            let Some(index) = ahead.position(Part::is_trimmed) else {
+            let Some(index) = ahead.position(Part::has_waste) else {
                 return Ok(false);
             };
             self.cursor = level.parts()[start + index].live.last;

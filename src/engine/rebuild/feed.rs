@@ -1,6 +1,6 @@
 //! The inputs of a merge: sorted operations, and a level's parts.
 
-use crate::engine::catalog::{Entry, Part, Table, Value};
+use crate::engine::catalog::{Entry, Part, RemovedKeys, Table, Value};
 use crate::engine::file::Store;
 use crate::engine::order::{Addressed, Slot};
 use crate::engine::read::Walk;
@@ -11,6 +11,12 @@ use crate::format::directory::Live;
 /// Entries in the order of a level, with the next one always in view.
 pub(crate) trait Feed<'a> {
     fn head(&self) -> Option<&Entry<'a>>;
+
+    /// Whether a range tombstone hides the head.
+    #[inline]
+    fn is_removed(&self) -> bool {
+        false
+    }
 
     fn advance(&mut self) -> Result<()>;
 }
@@ -30,7 +36,7 @@ impl<'a, S: Addressed + ?Sized> SlotFeed<'a, S> {
     pub(crate) fn new(source: &'a S, slots: &'a [Slot]) -> Self {
         let head = slots
             .first()
-            .map(|slot| source.operation(slot.address).into());
+            .map(|slot| source.operation_at(slot.address).into());
         Self {
             source,
             slots,
@@ -63,6 +69,9 @@ pub(super) struct PartFeed<'a> {
     /// How many parts are used up. The head is in the next.
     pub(super) finished: usize,
     live: Live,
+    /// How many of those entries a range tombstone hides, and whether the head is one.
+    removed: u32,
+    is_removed: bool,
     walk: Walk<'a, ()>,
     head: Option<Entry<'a>>,
 }
@@ -79,6 +88,8 @@ impl<'a> PartFeed<'a> {
             parts,
             finished: 0,
             live,
+            removed: 0,
+            is_removed: false,
             walk,
             head: None,
         };
@@ -105,12 +116,14 @@ impl<'a> PartFeed<'a> {
             Some(part) => {
                 let moved = self.live.first_extent.wrapping_sub(part.live.first_extent) as usize;
                 let extents = part.extents.iter().skip(moved).cloned().collect();
+                let ranges = part.removed.ranges_from(self.live.first);
                 (
                     self.finished + 1,
                     Some(Part {
                         live: self.live,
                         segment: part.segment.clone(),
                         extents,
+                        removed: RemovedKeys::new(ranges, self.removed.min(self.live.entries)),
                     }),
                 )
             }
@@ -124,7 +137,8 @@ impl<'a> PartFeed<'a> {
             return Ok(());
         };
         part.segment.will_need_all();
-        self.live = part.live;
+        (self.live, self.removed) = (part.live, part.removed.entries);
+        self.is_removed = part.removed.contains(part.live.first);
         let hasher = self.store.hasher_for(self.table);
         self.walk = Walk::new(std::slice::from_ref(part), hasher, 0..=u64::MAX, ());
         self.head = self.walk.next()?;
@@ -143,13 +157,15 @@ impl<'a> PartFeed<'a> {
             _ => {}
         }
         live.entries -= 1;
+        self.removed = self.removed.saturating_sub(self.is_removed.into());
         self.head = self.walk.next()?;
         match (&self.head, live.entries) {
             (Some(next), 1..) if next.position == live.first => {
                 live.skip = live.skip.saturating_add(1)
             }
             (Some(next), 1..) if next.position > live.first => {
-                (live.first, live.skip) = (next.position, 0)
+                (live.first, live.skip) = (next.position, 0);
+                self.is_removed = self.parts[self.finished].removed.contains(live.first);
             }
             (None, 0) if live.first == live.last => {
                 self.finished += 1;
@@ -172,6 +188,11 @@ impl<'a> Feed<'a> for PartFeed<'a> {
     #[inline]
     fn head(&self) -> Option<&Entry<'a>> {
         self.head.as_ref()
+    }
+
+    #[inline]
+    fn is_removed(&self) -> bool {
+        self.is_removed
     }
 
     #[inline]

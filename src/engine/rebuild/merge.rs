@@ -133,6 +133,12 @@ fn build<'a>(
                 Ordering::Greater => (*new, true, false),
             },
         };
+        let hidden = hidden
+            || if is_upper {
+                upper.is_removed()
+            } else {
+                lower.is_removed()
+            };
         let bytes = output.cost(&entry);
         if progressed && optional && (read >= most_read || !output.has_room(&entry)) {
             if read >= most_read || begun == segments {

@@ -3,30 +3,35 @@
 
 mod compaction;
 mod feed;
-mod fold;
+mod flush;
+mod idle;
 mod merge;
+mod near_input;
 mod output;
 mod packing;
 mod pager;
 pub(crate) mod policy;
+mod range_removal;
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
 pub(crate) use compaction::Compaction;
 pub(crate) use feed::{Feed, SlotFeed};
+pub(crate) use idle::affords_flush;
 
 use super::Config;
-use super::buffer::Buffer;
+use super::buffer::BufferVersion;
 use super::catalog::directory::Directory;
 use super::catalog::{Catalog, Part, SharedExtent, Table};
 use super::file::Store;
-use super::file::roots::Roots;
+use super::file::roots::{self, Roots};
 use crate::error::Result;
+use crate::format::features::Features;
 use crate::format::log::Stamp;
 use crate::format::root::Root;
 use crate::format::{FIRST_FREE_PAGE, PAGE, Run};
-use fold::Fold;
+use flush::Flush;
 use pager::Pager;
 use policy::Policy;
 
@@ -60,7 +65,7 @@ pub(crate) struct Rebuilder {
     /// What the durable root names. Holding it keeps those pages leased.
     published: Arc<Catalog>,
     unpublished_steps: usize,
-    fold: Option<Fold>,
+    fold: Option<Flush>,
     pager: Pager,
     buffer_bytes: u64,
 }
@@ -71,7 +76,7 @@ impl Rebuilder {
     pub(super) fn open(
         store: &Arc<Store>,
         config: &Config,
-        replay: impl FnOnce(&Root) -> Result<Vec<Arc<Buffer>>>,
+        replay: impl FnOnce(&Root) -> Result<Vec<BufferVersion>>,
     ) -> Result<Self> {
         let roots = Roots::read(store)?;
         let directory = Directory::read(store, &roots.newest)?;
@@ -87,9 +92,12 @@ impl Rebuilder {
         };
         if rebuilder.root().expects_log() {
             rebuilder.pager.reclaim()?;
-            let mut fold = Fold::new(buffers, &rebuilder.catalog, &mut rebuilder.pager)?;
-            while fold.step(&rebuilder.catalog, &mut rebuilder.pager)? {}
-            let folded = fold.finish(&mut rebuilder.catalog);
+            let mut folded = rebuilder.root().folded;
+            for buffer in buffers {
+                let mut flush = Flush::new(buffer, &rebuilder.catalog, &mut rebuilder.pager)?;
+                while flush.step(&rebuilder.catalog, &mut rebuilder.pager)? {}
+                folded = flush.finish(&mut rebuilder.catalog);
+            }
             rebuilder.publish_with(|root| {
                 root.folded = folded;
                 root.retire_logs();
@@ -107,29 +115,32 @@ impl Rebuilder {
     }
 
     /// Does the most urgent step: merges come before a fold, so that the levels it meets are
-    /// within their sizes. `None` if there is nothing to do.
-    pub(super) fn step(&mut self, frozen: Option<&Arc<Buffer>>) -> Result<Option<Step>> {
+    /// within their sizes. If writers are `idle`, merges that only help reads come next. `None`
+    /// if there is nothing to do.
+    pub(super) fn step(
+        &mut self,
+        frozen: Option<&BufferVersion>,
+        idle: bool,
+    ) -> Result<Option<Step>> {
         self.pager.work = Step::default();
         let worked = self.continue_fold()?
             || self.pay_debt()?
             || match frozen {
                 Some(frozen) => {
-                    self.fold = Some(Fold::new(
-                        vec![frozen.clone()],
-                        &self.catalog,
-                        &mut self.pager,
-                    )?);
+                    self.fold = Some(Flush::new(frozen.clone(), &self.catalog, &mut self.pager)?);
                     true
                 }
-                None => self.tidy()?,
+                None => idle && self.merge_idly()? || self.tidy()?,
             };
         Ok(worked.then_some(self.pager.work))
     }
 
-    /// Merges a little of an overfull level into the next, if there is one. No fold may be running.
+    /// Merges a little of an overfull level into the next, or rewrites a segment that range
+    /// tombstones have worn out, if there is either. No fold may be running.
     pub(super) fn pay_debt(&mut self) -> Result<bool> {
+        debug_assert!(self.fold.is_none());
         let Some((table, level)) = self.policy().overfull(&self.catalog) else {
-            return Ok(false);
+            return self.rewrite_removed(policy::is_worth_rewriting);
         };
         self.pager.reclaim()?;
         let table = &mut self.catalog.tables[table];
@@ -139,12 +150,17 @@ impl Rebuilder {
         Ok(true)
     }
 
+    /// Has the file name `features`, durably, before anything that uses them is written.
+    pub(super) fn require(&mut self, features: Features) -> Result<()> {
+        self.set_features(self.root().features | features)
+    }
+
     /// An estimate of the bytes to be written before `frozen` has been folded.
-    pub(super) fn work_left(&self, frozen: Option<&Arc<Buffer>>) -> u64 {
+    pub(super) fn work_left(&self, frozen: Option<&BufferVersion>) -> u64 {
         match (&self.fold, frozen) {
             (Some(fold), _) => fold.work_left(),
-            (None, Some(frozen)) if self.root().folded < frozen.first_commit() => {
-                self.policy().merge_work(&self.catalog) + Fold::work(frozen, &self.catalog)
+            (None, Some(frozen)) if self.root().folded < frozen.buffer.first_commit() => {
+                self.policy().merge_work(&self.catalog) + Flush::work(frozen, &self.catalog)
             }
             _ => 0,
         }
@@ -188,7 +204,12 @@ impl Rebuilder {
 
     /// Every commit must have been folded.
     pub(super) fn close(&mut self) -> Result<()> {
+        // A few segments are a small price for a file that every version can read.
+        if policy::with_removals(&self.catalog).count() <= PUBLISH_SEGMENTS {
+            while self.rewrite_removed(|_| true)? {}
+        }
         self.publish_with(Root::retire_logs)?;
+        self.set_features(self.catalog.features())?;
         self.pager.reclaim()?;
         self.pager.trim()
     }
@@ -220,12 +241,51 @@ impl Rebuilder {
     }
 
     fn needed_runs(&self) -> HashSet<Run> {
-        let folded = self.fold.iter().flat_map(Fold::parts).flat_map(Part::runs);
+        let folded = self.fold.iter().flat_map(Flush::parts).flat_map(Part::runs);
         let catalogs = self.published.runs().chain(self.catalog.runs());
         catalogs
             .chain(folded)
             .chain(self.pager.directory_runs())
             .collect()
+    }
+
+    /// Merges a little of a near table's levels, if the budget for idle work allows.
+    fn merge_idly(&mut self) -> Result<bool> {
+        let Some((table, level, from)) = idle::next_merge(&self.catalog, &self.pager.geometry)
+        else {
+            return Ok(false);
+        };
+        self.pager.reclaim()?;
+        merge::merge_down(
+            &mut self.catalog.tables[table],
+            level,
+            from,
+            &mut self.pager,
+        )?;
+        self.count_step().map(|()| true)
+    }
+
+    /// Rewrites one part that has range tombstones and `is_due`, if there is one.
+    fn rewrite_removed(&mut self, is_due: fn(&Part) -> bool) -> Result<bool> {
+        let due = policy::with_removals(&self.catalog).find(|(_, part)| is_due(part));
+        let Some(([table, level, index], _)) = due else {
+            return Ok(false);
+        };
+        self.pager.reclaim()?;
+        merge::rewrite(
+            &mut self.catalog.tables[table],
+            level,
+            index,
+            &mut self.pager,
+        )?;
+        self.count_step().map(|()| true)
+    }
+
+    fn set_features(&mut self, features: Features) -> Result<()> {
+        if features != self.root().features {
+            self.pager.root = roots::change_features(&self.pager.store, self.root(), features)?;
+        }
+        Ok(())
     }
 
     fn policy(&self) -> Policy {
@@ -277,6 +337,7 @@ impl Rebuilder {
     }
 
     fn publish_with(&mut self, change: impl FnOnce(&mut Root)) -> Result<()> {
+        self.require(self.catalog.features())?;
         let mut root = self.root();
         root.held_pages = self.held_pages()?;
         change(&mut root);

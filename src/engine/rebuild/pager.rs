@@ -8,7 +8,7 @@ use rand::rngs::StdRng;
 use super::Step;
 use crate::disk::View;
 use crate::engine::catalog::directory::{self, Directory};
-use crate::engine::catalog::{Catalog, Part, SharedExtent};
+use crate::engine::catalog::{Catalog, Part, RemovedKeys, SharedExtent};
 use crate::engine::errand::Errand;
 use crate::engine::file::{Handle, Lease, Leased, Space, Store, roots};
 use crate::engine::{Config, Rebuild};
@@ -242,6 +242,7 @@ impl Pager {
                 live,
                 segment,
                 extents,
+                removed: RemovedKeys::default(),
             };
             Ok(Written { part, spare: bytes })
         }

@@ -3,7 +3,7 @@
 //! The bottom level is the table. With N bytes there and a buffer of B, the levels above shrink
 //! by (N/B)^(1/3) each, so that there are never more than three (Miltersen's dynamization).
 
-use crate::engine::catalog::{Catalog, Level, Table};
+use crate::engine::catalog::{Catalog, Level, Part, Table};
 use crate::format::LEVELS;
 
 const BOTTOM: usize = LEVELS - 1;
@@ -11,6 +11,9 @@ const BOTTOM: usize = LEVELS - 1;
 const LEAST_RATIO: f64 = 4.0;
 /// A fold rewrites the top level. Capping that bounds a fold, and so recovery, by the log's size.
 const MOST_TOP_BUFFERS: f64 = 4.0;
+
+/// A segment with more range tombstones than this is rewritten, which bounds the directory.
+const MOST_RANGE_TOMBSTONES: usize = 256;
 
 pub(crate) struct Policy {
     /// Of each level's size to that of the one above.
@@ -52,9 +55,11 @@ impl Policy {
     /// The bytes that will be written to move them.
     pub(super) fn merge_work(&self, catalog: &Catalog) -> u64 {
         // Merges go round the keys, so at the cursor the upper level is twice as dense as its mean.
-        self.sum_over_moves(catalog, |moved, upper, lower| {
+        let merges = self.sum_over_moves(catalog, |moved, upper, lower| {
             moved * (1.0 + lower / (2.0 * upper.max(moved)))
-        })
+        });
+        let rewritten = with_removals(catalog).filter(|(_, part)| is_worth_rewriting(part));
+        merges + rewritten.map(|(_, part)| part.live_bytes()).sum::<u64>()
     }
 
     /// Sums `cost(bytes to move, upper level's size, lower level's size)` over the merges due.
@@ -76,6 +81,29 @@ impl Policy {
         let size = table.levels[BOTTOM].bytes as f64 / self.ratio.powi((BOTTOM - level) as i32);
         (weight(table, level) + arriving - size).max(0.0)
     }
+}
+
+/// The parts that have range tombstones, each with its table's index, its level and its own index.
+pub(super) fn with_removals(catalog: &Catalog) -> impl Iterator<Item = ([usize; 3], &Part)> {
+    catalog
+        .tables
+        .iter()
+        .enumerate()
+        .flat_map(|(table, owner)| {
+            let levels = owner.levels.iter().enumerate();
+            let levels = levels.filter(|(_, level)| level.with_removals > 0);
+            levels.flat_map(move |(level, owner)| {
+                let parts = owner.parts().iter().enumerate();
+                let parts = parts.filter(|(_, part)| !part.removed.is_empty());
+                parts.map(move |(index, part)| ([table, level, index], part))
+            })
+        })
+}
+
+/// Whether range tombstones hide half of the part, or are too many.
+pub(super) fn is_worth_rewriting(part: &Part) -> bool {
+    part.kept_entries() <= part.removed.entries
+        || part.removed.ranges().len() > MOST_RANGE_TOMBSTONES
 }
 
 /// The level that `bytes` of new entries go to: the deepest that has nothing above it and is

@@ -61,7 +61,7 @@ impl<'a> RunFeed<'a> {
         };
         let number = least.0.2;
         let run = &mut self.runs[number];
-        let operation = run.block.operation(0);
+        let operation = run.block.operation_at(0);
         run.block = &run.block[operation.encoded_len()..];
         // The processor cannot follow as many streams as there may be runs.
         prefetch_fixed::<192>(run.block, 256);

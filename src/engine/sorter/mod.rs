@@ -152,7 +152,7 @@ impl RunFile {
             if let Some(ahead) = slots.get(index + SlotFeed::<[u8]>::PREFETCH) {
                 operations.prefetch(ahead.address);
             }
-            let len = operations.operation(slot.address).encoded_len();
+            let len = operations.operation_at(slot.address).encoded_len();
             block.extend_from_slice(&operations.memory(slot.address)[..len]);
             if block.len() >= BLOCK_BYTES || index + 1 == slots.len() {
                 let (header, content) = block.split_at_mut(BLOCK_HEADER);

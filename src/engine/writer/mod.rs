@@ -1,8 +1,9 @@
 //! The writing side of an open database.
 //!
-//! Locks are taken in this order: the turn, the rebuilder, the log.
+//! Locks are taken in this order: idling, the turn, the rebuilder, the log.
 
 mod closing;
+mod idling;
 mod rebuilding;
 mod turn;
 
@@ -23,7 +24,7 @@ use super::catalog::Catalog;
 use super::file::Store;
 use super::log::{Log, Replay};
 use super::pacing::Forecast;
-use super::read::{Snapshot, State};
+use super::read::{EngineSnapshot, State};
 use super::rebuild::Rebuilder;
 use crate::error::{Error, Result};
 use crate::format::Sequence;
@@ -46,6 +47,12 @@ pub(crate) struct Writer {
     rebuild_nanos_left: AtomicU64,
     background: OnceLock<Thread>,
     stopping: AtomicBool,
+    /// What the commits so far were charged, by which the background thread tells a pause.
+    committed_bytes: AtomicU64,
+    /// Whether that thread is waiting for the next commit.
+    asleep: AtomicBool,
+    /// Held while idle work has the turn, so that `try_turn` does not take it for a transaction.
+    idling: Mutex<()>,
 }
 
 impl Writer {
@@ -71,8 +78,8 @@ impl Writer {
 
         let open = OpenBuffer::new(config, Charge::default());
         let (root, catalog) = (rebuilder.root(), rebuilder.published());
-        let buffers = vec![open.buffer.clone()];
-        let head = Head::new(root.folded, open);
+        let buffers = vec![open.latest.clone()];
+        let head = Head::new(root.folded, open, config);
         Ok(Self {
             store: store.clone(),
             config: config.clone(),
@@ -81,6 +88,7 @@ impl Writer {
                 store: store.clone(),
                 catalog,
                 buffers,
+                indexed: root.folded,
                 root,
             }),
             visible: AtomicU64::new(root.folded.0),
@@ -91,14 +99,17 @@ impl Writer {
             rebuild_nanos_left: AtomicU64::new(0),
             background: OnceLock::new(),
             stopping: AtomicBool::new(false),
+            committed_bytes: AtomicU64::new(0),
+            asleep: AtomicBool::new(false),
+            idling: Mutex::new(()),
         })
     }
 
     #[inline]
-    pub(crate) fn read(&self) -> Snapshot {
+    pub(crate) fn read(&self) -> EngineSnapshot {
         // In this order, the state has every commit up to `visible`, and whatever came between.
         let visible = Sequence(self.visible.load(Acquire));
-        Snapshot::new(self.state.load_full(), visible, None)
+        EngineSnapshot::new(self.state.load_full(), visible, None)
     }
 
     /// Waits for other threads' transactions to end.
@@ -110,6 +121,19 @@ impl Writer {
         let head = self.head.lock();
         self.store.data.poison.check()?;
         Ok(Turn { writer: self, head })
+    }
+
+    /// `None` if any thread has a transaction.
+    pub(crate) fn try_turn(&self) -> Result<Option<Turn<'_>>> {
+        let _idling = self.idling.lock();
+        self.turn_if_free()
+    }
+
+    fn turn_if_free(&self) -> Result<Option<Turn<'_>>> {
+        self.store.data.poison.check()?;
+        let is_own = self.head.is_owned_by_current_thread();
+        let head = self.head.try_lock().filter(|_| !is_own);
+        Ok(head.map(|head| Turn { writer: self, head }))
     }
 
     pub(crate) fn sync(&self) -> Result<()> {

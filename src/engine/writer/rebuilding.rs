@@ -2,34 +2,38 @@
 
 use std::cell::RefCell;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::thread::{self, JoinHandle};
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use parking_lot::ReentrantMutexGuard;
 
 use super::Writer;
 use crate::engine::Progress;
-use crate::engine::buffer::Buffer;
+use crate::engine::buffer::BufferVersion;
 use crate::engine::file::Store;
 use crate::engine::rebuild::{Compaction, Rebuilder, Step};
 use crate::error::{Error, Result};
+use crate::format::features::Features;
 use crate::format::log::Stamp;
 
-/// How often an idle rebuild looks whether the snapshots that hold pages back have ended.
-const HELD_POLL: Duration = Duration::from_millis(100);
 /// How often a paced commit looks whether the forecast was too gloomy.
 const PAUSE_POLL: Duration = Duration::from_millis(2);
 
 impl Writer {
     pub(crate) fn step(&self) -> Result<Option<Step>> {
+        self.step_if(false)
+    }
+
+    /// If writers are `idle`, the step may be one that only helps reads.
+    pub(super) fn step_if(&self, idle: bool) -> Result<Option<Step>> {
         self.rebuilding(|rebuilder| {
             let frozen = self.frozen();
             let (started, before) = (Instant::now(), rebuilder.work_left(frozen.as_ref()));
             let forecast = &mut *self.forecast.lock();
             self.rebuild_nanos_left
                 .store(forecast.time_for(before).as_nanos() as u64, Relaxed);
-            let step = rebuilder.step(frozen.as_ref())?;
+            let step = rebuilder.step(frozen.as_ref(), idle)?;
             if frozen.is_some() {
                 let retired = before.saturating_sub(rebuilder.work_left(frozen.as_ref()));
                 forecast.record(started.elapsed(), retired);
@@ -48,6 +52,14 @@ impl Writer {
         }
         self.wake_rebuild();
         Ok(())
+    }
+
+    /// Has the file name `features`, before the log uses them.
+    pub(super) fn require(&self, features: Features) -> Result<()> {
+        match self.state.load().root.features.contains(features) {
+            true => Ok(()),
+            false => self.rebuilding(|rebuilder| rebuilder.require(features)),
+        }
     }
 
     /// Looks at the rebuild between two of its steps. `None` if the caller is inside one, as a
@@ -93,39 +105,6 @@ impl Writer {
         result
     }
 
-    pub(crate) fn spawn_rebuild(self: &Arc<Self>) -> Result<JoinHandle<()>> {
-        let writer = self.clone();
-        let run = move || {
-            while !writer.stopping.load(Acquire) {
-                match writer.step() {
-                    Ok(Some(_)) => {}
-                    Ok(None) if writer.state.load().root.held_pages > 0 => {
-                        thread::park_timeout(HELD_POLL)
-                    }
-                    Ok(None) => thread::park(),
-                    Err(_) => return,
-                }
-            }
-        };
-        let spawned = thread::Builder::new()
-            .name("dictdb-rebuild".to_owned())
-            .spawn(run);
-        let handle = spawned.map_err(Error::io(self.store.path(), "start its rebuild thread"))?;
-        self.background.get_or_init(|| handle.thread().clone());
-        Ok(handle)
-    }
-
-    pub(crate) fn wake_rebuild(&self) {
-        if let Some(thread) = self.background.get() {
-            thread.unpark();
-        }
-    }
-
-    pub(crate) fn stop_rebuild(&self) {
-        self.stopping.store(true, Release);
-        self.wake_rebuild();
-    }
-
     /// Sleeps for `delay`, or until the fold that it was owed to has ended or failed.
     pub(super) fn pause(&self, delay: Duration) {
         let (started, epoch) = (Instant::now(), self.state.load().root.log_epoch);
@@ -138,20 +117,20 @@ impl Writer {
         }
     }
 
-    fn frozen(&self) -> Option<Arc<Buffer>> {
+    fn frozen(&self) -> Option<BufferVersion> {
         match &self.state.load().buffers[..] {
-            [frozen, _open] => Some(frozen.clone()),
+            [frozen, _open] => frozen.last().map(|(_, version)| version),
             _ => None,
         }
     }
 
     /// Returns once the buffer that is frozen now, if any, has been folded.
     pub(super) fn fold_frozen(&self) -> Result<()> {
-        let frozen = self.frozen().map(|frozen| Arc::downgrade(&frozen));
+        let frozen = self.frozen().map(|frozen| Arc::downgrade(&frozen.buffer));
         while self
             .frozen()
             .zip(frozen.as_ref())
-            .is_some_and(|(now, then)| Arc::as_ptr(&now) == then.as_ptr())
+            .is_some_and(|(now, then)| Arc::as_ptr(&now.buffer) == then.as_ptr())
         {
             self.step()?;
         }

@@ -1,27 +1,42 @@
 //! Commits: from a transaction's batch to the log and the open buffer.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::time::{Duration, Instant};
 
 use parking_lot::ReentrantMutexGuard;
+use rand::Rng;
 
 use super::Writer;
 use crate::engine::batch::Batch;
-use crate::engine::buffer::{Charge, OpenBuffer};
+use crate::engine::buffer::{BufferVersion, Charge, OpenBuffer};
 use crate::engine::pacing::Pace;
-use crate::engine::read::Snapshot;
-use crate::engine::{Durability, Rebuild};
+use crate::engine::read::EngineSnapshot;
+use crate::engine::value_counts::ValueCounts;
+use crate::engine::{Config, Durability, Rebuild};
 use crate::error::Result;
-use crate::format::Sequence;
+use crate::format::features::Features;
+use crate::format::log::FRAME_HEADER;
+use crate::format::operation::Operation;
+use crate::format::{Sequence, packed};
 
 /// A transaction's memory is kept for the next one, up to this size.
 const SPARE_BYTES: usize = 1 << 20;
+/// About the memory that it takes to count a value. The counts get as much as a buffer.
+const COUNTED_VALUE_BYTES: usize = 48;
 
 /// What only the thread whose turn it is may touch.
 pub(super) struct Head {
     last: Sequence,
+    /// The last commit that changed a near table.
+    last_near: Sequence,
     open: OpenBuffer,
+    /// Whether inserts are packed in the log. That is a stored feature, and naming it costs a few
+    /// syncs, so it is left until a buffer has filled.
+    packs: bool,
+    packed: Vec<u8>,
+    counts: ValueCounts,
     log_len: u64,
     pace: Pace,
     spare: Vec<u8>,
@@ -34,10 +49,15 @@ pub(crate) struct Turn<'a> {
 }
 
 impl Head {
-    pub(super) fn new(last: Sequence, open: OpenBuffer) -> Self {
+    pub(super) fn new(last: Sequence, open: OpenBuffer, config: &Config) -> Self {
+        let seeds = config.rng(last.0).random();
         Self {
             last,
+            last_near: last,
             open,
+            packs: false,
+            packed: Vec::new(),
+            counts: ValueCounts::new(config.buffer_bytes / COUNTED_VALUE_BYTES, seeds),
             log_len: 0,
             pace: Pace::new(Instant::now()),
             spare: Vec::new(),
@@ -48,13 +68,39 @@ impl Head {
 impl Turn<'_> {
     /// Every commit so far, including those whose sync has not yet returned.
     #[inline]
-    pub(crate) fn read(&self) -> Snapshot {
-        Snapshot::new(self.writer.state.load_full(), self.head.borrow().last, None)
+    pub(crate) fn read(&self) -> EngineSnapshot {
+        let (mut state, head) = (self.writer.state.load_full(), self.head.borrow());
+        if state.indexed < head.last_near {
+            Arc::make_mut(&mut state).index_through(head.last, &head.open.latest);
+        }
+        EngineSnapshot::new(state, head.last, None)
     }
 
     #[inline]
     pub(crate) fn batch(&self) -> Batch {
-        Batch::new(std::mem::take(&mut self.head.borrow_mut().spare))
+        let head = &mut *self.head.borrow_mut();
+        head.counts.roll_back();
+        Batch::new(std::mem::take(&mut head.spare))
+    }
+
+    /// Adds all of `operations` to `batch` or, if it would grow too large, none.
+    #[inline]
+    pub(crate) fn push(&self, batch: &mut Batch, operations: &[Operation<'_>]) -> Result<()> {
+        batch.extend(operations)?;
+        let counts = &mut self.value_counts();
+        operations
+            .iter()
+            .for_each(|operation| counts.follow(operation));
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn value_counts(&self) -> RefMut<'_, ValueCounts> {
+        RefMut::map(self.head.borrow_mut(), |head| &mut head.counts)
+    }
+
+    pub(super) fn open_version(&self) -> BufferVersion {
+        self.head.borrow().open.latest.clone()
     }
 
     pub(crate) fn commit(self, batch: Batch, durability: Durability) -> Result<()> {
@@ -65,11 +111,15 @@ impl Turn<'_> {
         } else {
             self.append(batch)?
         };
-        let sequence = self.head.borrow().last;
+        let (sequence, last_near) = (self.head.borrow().last, self.head.borrow().last_near);
+        let unseen = (writer.state.load().indexed < last_near).then(|| self.open_version());
         // The next writer goes ahead now, and may share this one's sync.
         drop(self);
         if durability == Durability::Durable {
             writer.log.sync_through(sequence)?;
+        }
+        if let Some(open) = unseen {
+            writer.update(|state| state.index_through(sequence, &open));
         }
         writer.visible.fetch_max(sequence.0, Release);
         if let Some(delay) = delay {
@@ -80,6 +130,8 @@ impl Turn<'_> {
 
     /// Returns once the segments hold every commit.
     pub(crate) fn flush(&self) -> Result<()> {
+        // Its callers change tables without the log.
+        self.value_counts().clear();
         self.freeze()?;
         self.writer.fold_frozen()
     }
@@ -90,13 +142,35 @@ impl Turn<'_> {
         let (writer, charge) = (self.writer, batch.charge);
         if self.room() < charge.bytes {
             self.make_room(charge)?;
+            self.head.borrow_mut().packs = true;
         }
         let mut head = self.head.borrow_mut();
+        let Head { packed, packs, .. } = &mut *head;
+        packed.clear();
+        packed.extend_from_slice(&[0; FRAME_HEADER]);
+        let is_packed = *packs
+            && (packed::LEAST_BYTES..=SPARE_BYTES).contains(&batch.operations().len())
+            && packed::pack(batch.operations(), packed);
+        if is_packed {
+            batch.features |= Features::PACKED_INSERTS;
+        }
+        if batch.features != Features::NONE {
+            writer.require(batch.features)?;
+        }
         head.open.prefetch_for(batch.operations());
-        head.log_len = writer.log.append(&mut batch.frame)?;
+        let frame = if is_packed {
+            &mut head.packed
+        } else {
+            &mut batch.frame
+        };
+        head.log_len = writer.log.append(frame)?;
         head.last = head.last.next();
         let sequence = head.last;
-        head.open.apply(sequence, batch.operations(), charge);
+        if head.open.apply(sequence, batch.operations(), charge) {
+            head.last_near = sequence;
+        }
+        head.counts.commit();
+        writer.note_commit(charge.bytes);
         if batch.frame.capacity() <= SPARE_BYTES {
             head.spare = batch.frame;
         }
@@ -150,12 +224,13 @@ impl Turn<'_> {
             writer.log.switch()?;
             head.log_len = 0;
         }
-        (head.open, head.pace) = (open, Pace::new(Instant::now()));
+        std::mem::replace(&mut head.open, open).freeze(head.last);
+        head.pace = Pace::new(Instant::now());
         writer.update(|state| {
             if !keep {
                 state.buffers.pop();
             }
-            state.buffers.push(head.open.buffer.clone());
+            state.buffers.push(head.open.latest.clone());
         });
         writer.wake_rebuild();
         Ok(())

@@ -88,13 +88,21 @@ impl Remains {
                     level: header.level.into(),
                     part,
                     extents: Vec::new(),
+                    removed: Default::default(),
                 }));
         }
-        // Ids only grow, so of two tables with one name the later has replaced the earlier.
-        let by_name = tables
-            .into_values()
-            .map(|owner| (owner.table.name.clone(), owner));
-        self.tables = by_name.collect::<BTreeMap<_, _>>().into_values().collect();
+        // Ids only grow, so of two tables with one name the later has it now. The earlier was
+        // dropped or renamed, and nothing here tells which.
+        let mut by_name = BTreeMap::new();
+        for mut owner in tables.into_values().rev() {
+            let mut spare = format!("table-{}", owner.table.id.0);
+            while by_name.contains_key(&owner.table.name) {
+                owner.table.name = spare.as_str().into();
+                spare.push('_');
+            }
+            by_name.insert(owner.table.name.clone(), owner);
+        }
+        self.tables = by_name.into_values().collect();
         self.tables
             .iter_mut()
             .for_each(|owner| order_by_age(&mut owner.sources));
@@ -147,7 +155,7 @@ fn generation_of(directory: &Directory) -> u64 {
         .iter()
         .flat_map(|stored| stored.levels.iter().flatten());
     parts
-        .map(|(part, _)| part.place.generation)
+        .map(|part| part.item.place.generation)
         .max()
         .unwrap_or(0)
 }

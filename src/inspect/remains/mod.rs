@@ -12,8 +12,8 @@ use std::sync::Arc;
 use bytemuck::Zeroable;
 
 use crate::engine::Config;
-use crate::engine::catalog::Table;
 use crate::engine::catalog::directory::Directory;
+use crate::engine::catalog::{RemovedKeys, Table};
 use crate::engine::file::roots::Roots;
 use crate::engine::file::{Handle, Store};
 use crate::engine::log::Scavenged;
@@ -72,6 +72,7 @@ pub(super) struct Source {
     pub(super) level: usize,
     pub(super) part: PartItem,
     pub(super) extents: Vec<ExtentItem>,
+    pub(super) removed: RemovedKeys,
 }
 
 impl Remains {
@@ -224,10 +225,11 @@ impl Remains {
         for stored in directory.tables {
             let levels = stored.levels.into_iter().enumerate().rev();
             let sources = levels.flat_map(|(level, parts)| {
-                parts.into_iter().map(move |(part, extents)| Source {
+                parts.into_iter().map(move |stored| Source {
                     level,
-                    part,
-                    extents,
+                    part: stored.item,
+                    extents: stored.extents,
+                    removed: stored.removed,
                 })
             });
             self.tables.push(TableRemains {
@@ -277,6 +279,10 @@ fn identify(data: &Handle, finds: &mut Option<Finds>, damage: &mut Vec<Damage>) 
         Err(failure) => failure,
         header => return header,
     };
+    let carried = |number| Root::carried_header(&pages.page(number));
+    if let Some(header) = ROOT_PAGES.into_iter().find_map(carried) {
+        return Header::decode(&header.encode(), &data.path);
+    }
     let of_root = ROOT_PAGES.into_iter().find_map(|number| {
         let page = pages.page(number);
         Root::decode(&page, unseal::<Root>(&page)?.id).map(|root| root.id)

@@ -94,6 +94,7 @@ fn segment_ending_at(pages: Pages<'_>, page: &[u8], number: u64) -> Option<Found
             place,
             live,
             extents: 0,
+            range_tombstones: 0,
         },
     })
 }

@@ -4,6 +4,7 @@
 //! lost are noted first, level by level, and older records there are counted as doubtful.
 
 mod gaps;
+mod logged;
 mod reading;
 mod report;
 mod sorting;
@@ -22,6 +23,7 @@ use crate::error::{Error, Result};
 use crate::format::{LEVELS, TableKind};
 use crate::hash::fingerprint::HashParameters;
 use gaps::Gaps;
+use logged::Logged;
 use reading::Reading;
 use sorting::{ONLY_COPY, Sorting};
 
@@ -112,6 +114,7 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
         let shadows = self.shadows(found)?;
         let mut is_all_doubtful = remains.basis != Basis::Root || remains.log.has_lost;
         let mut sorting = Sorting::new(file, table, self.memory);
+        let mut logged = Logged::of(remains.log.operations(), table);
         let (mut lost, mut doubtful, mut gaps, mut keys) = (0, 0, Gaps::default(), Vec::new());
 
         for (source, number) in found.sources.iter().zip(0..) {
@@ -125,14 +128,15 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
             }
             let losses = Reading::new(remains, source, table.is_exact()).run(|entry| {
                 self.meter.tick();
-                if replaced.covers(&entry.positions) {
+                let position = *entry.positions.start();
+                if replaced.covers(&entry.positions) || logged.removes_key(position) {
                     return Ok(());
                 }
                 let is_shadowed = shadows[..source.level]
                     .iter()
                     .any(|above| above.meets(&entry.positions));
                 doubtful += u64::from(is_shadowed && entry.value.is_some());
-                sorting.push(*entry.positions.start(), entry.key, entry.value, copy)
+                sorting.push(position, entry.key, entry.value, copy)
             })?;
             // A failing disk can refuse a page that it gave a moment ago.
             let shadow = shadows
@@ -147,19 +151,17 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
             self.problems
                 .extend(losses.damage.into_iter().map(remains.store.blame(table)));
         }
-        for operation in remains.log.operations() {
-            if operation.table == table.id && operation.near != table.is_exact() {
-                self.meter.tick();
-                sorting.push(
-                    operation.position,
-                    operation.key,
-                    operation.value,
-                    ONLY_COPY,
-                )?;
-            }
+        for operation in std::mem::take(&mut logged.operations) {
+            self.meter.tick();
+            sorting.push(
+                operation.position,
+                operation.key,
+                operation.value(),
+                ONLY_COPY,
+            )?;
         }
 
-        let records = sorting.finish(|| self.meter.tick())?;
+        let records = sorting.finish(&mut logged, || self.meter.tick())?;
         let lost_keys = match table.kind {
             TableKind::Exact => keys.into_iter().map(|key| key.clone()..=key).collect(),
             TableKind::Near(of) => gaps

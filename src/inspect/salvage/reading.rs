@@ -70,7 +70,7 @@ impl<'a> Reading<'a> {
         }
 
         let mut losses = self.losses;
-        let unread = u64::from(entries).abs_diff(self.read);
+        let unread = u64::from(entries - self.source.removed.entries).abs_diff(self.read);
         if unread == 0 {
             losses.gaps = Gaps::default();
         } else if losses.gaps.iter().next().is_none() {
@@ -139,6 +139,9 @@ impl<'a> Reading<'a> {
             }
         }
 
+        if self.source.removed.contains(*positions.start()) {
+            return Ok(());
+        }
         let Record { form, key, value } = match stored.record {
             Ok(record) if record.key.len() <= crate::MAX_KEY_BYTES => record,
             unreadable => {

@@ -15,6 +15,7 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 
+use super::logged::Logged;
 use crate::engine::Rebuild;
 use crate::engine::catalog::{Entry, SharedExtent, Table, Value};
 use crate::engine::fresh::Fresh;
@@ -81,7 +82,7 @@ impl<'a> Sorting<'a> {
             near: false,
             position,
             key,
-            value,
+            change: value.into(),
         };
         self.bytes += operation.encoded_len() as u64;
         self.sorter.push(&self.file.store, &operation)
@@ -104,16 +105,21 @@ impl<'a> Sorting<'a> {
     }
 
     /// Writes the table, calling `tick` for each entry, and returns how many records it has.
-    pub(super) fn finish(mut self, tick: impl FnMut()) -> Result<u64> {
+    pub(super) fn finish(mut self, logged: &mut Logged<'_>, tick: impl FnMut()) -> Result<u64> {
         match &self.sorter.finish()? {
             Sorted::InMemory(operations, slots) => {
-                self.write(SlotFeed::new(&operations[..], slots), tick)
+                self.write(SlotFeed::new(&operations[..], slots), logged, tick)
             }
-            Sorted::Runs(file, runs) => self.write(RunFeed::new(file, runs)?, tick),
+            Sorted::Runs(file, runs) => self.write(RunFeed::new(file, runs)?, logged, tick),
         }
     }
 
-    fn write<'f>(self, mut feed: impl Feed<'f>, mut tick: impl FnMut()) -> Result<u64> {
+    fn write<'f>(
+        self,
+        mut feed: impl Feed<'f>,
+        logged: &mut Logged<'_>,
+        mut tick: impl FnMut(),
+    ) -> Result<u64> {
         let (mut near, mut records) = (AtPosition::default(), 0);
         let (is_exact, store) = (self.table.is_exact(), self.file.store.clone());
         self.file.add(self.table, self.bytes, || {
@@ -132,7 +138,12 @@ impl<'a> Sorting<'a> {
                     && near
                         .is_copy(entry.key, value)
                         .map_err(store.blame(self.table))?;
-                if !is_copy {
+                let blame = store.blame(self.table);
+                if !is_copy
+                    && !logged
+                        .removes_record(entry.position, value)
+                        .map_err(blame)?
+                {
                     records += 1;
                     let position = entry.position;
                     return Ok(Some(Entry {

@@ -56,6 +56,14 @@ impl Framing {
     /// The first record of `bytes`, and the bytes after it.
     #[inline(always)]
     pub(super) fn split(self, bytes: &[u8]) -> Option<(Unread<'_>, &[u8])> {
+        let (key, head, rest) = self.parse_prefix(bytes)?;
+        let (value, rest) = rest.split_at_checked(head.value_len())?;
+        Some(((key, head, value), rest))
+    }
+
+    /// The key and head of the first record of `bytes`, and all that follows those.
+    #[inline(always)]
+    pub(super) fn parse_prefix(self, bytes: &[u8]) -> Option<Unread<'_>> {
         let (key, rest) = bytes.split_first_chunk::<KEY_BYTES>()?;
         let (head, rest) = match self {
             Self::OwnHeads => (
@@ -64,7 +72,6 @@ impl Framing {
             ),
             Self::SharedHead(head) => (head, rest),
         };
-        let (value, rest) = rest.split_at_checked(head.value_len())?;
-        Some(((u64::from_le_bytes(*key), head, value), rest))
+        Some((u64::from_le_bytes(*key), head, rest))
     }
 }

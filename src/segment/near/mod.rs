@@ -11,9 +11,11 @@
 //! range of keys is a run of bytes. The records of a crowded cell go on to the next table. No
 //! grain can split a crowd at one key, so that is set aside as a heap. Spans say what went where.
 
+mod boundaries;
 mod builder;
 mod cursor;
 mod framing;
+mod hints;
 mod pieces;
 mod plan;
 mod reader;
@@ -26,7 +28,8 @@ use crate::hash::scale;
 use crate::hash::zigzag::{Leg, ZigZag};
 
 pub(super) use builder::NearBody;
-pub(crate) use cursor::Cursor;
+pub(crate) use cursor::{mirror, unmirror};
+pub(crate) use hints::BucketHint;
 pub(crate) use reader::NearSegment;
 pub(crate) use scan::NearScan;
 
@@ -111,6 +114,16 @@ impl HashTable {
     #[inline]
     fn offset_of(&self, bucket: u64) -> usize {
         self.offsets as usize + 4 * bucket as usize
+    }
+
+    /// Where in the body its bucket offsets are.
+    pub(crate) fn offset_bytes(&self) -> std::ops::Range<usize> {
+        self.offset_of(0)..self.offset_of(u64::from(self.buckets) + 1)
+    }
+
+    #[inline]
+    fn first_key_of(&self, cell: u64) -> u64 {
+        self.origin + (cell << self.grain)
     }
 
     #[inline]

@@ -1,8 +1,8 @@
 //! A near segment cell by cell.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
-use super::{HashTable, NearScan, NearSegment};
+use super::{NearScan, NearSegment};
 use crate::format::Damage;
 use crate::segment::{Piece, Purpose, Stored};
 
@@ -28,7 +28,7 @@ impl NearSegment {
 
     fn records_at(&self, keys: RangeInclusive<u64>) -> Result<Vec<Stored<'_>>, Damage> {
         let body = self.pages.read(0..0, Purpose::Records, ())?.as_ptr().addr();
-        let (mut scan, mut records) = (NearScan::new(self, keys, ()), Vec::new());
+        let (mut scan, mut records) = (NearScan::<_, false>::new(self, keys, 0, ()), Vec::new());
         while let Some((key, head, stored)) = scan.next_stored()? {
             let offset = stored.as_ptr().addr() - body - self.framing.prefix_len();
             records.push(Stored {
@@ -38,12 +38,5 @@ impl NearSegment {
             });
         }
         Ok(records)
-    }
-}
-
-impl HashTable {
-    /// Where in the body its bucket offsets are.
-    pub(crate) fn offset_bytes(&self) -> Range<usize> {
-        self.offset_of(0)..self.offset_of(u64::from(self.buckets) + 1)
     }
 }

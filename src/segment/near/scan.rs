@@ -1,51 +1,96 @@
-//! A range of keys in a near segment, read window by window.
+//! A range of keys in a near segment, read window by window in either direction.
 
 use std::ops::RangeInclusive;
 
-use super::framing::Unread;
+use super::cursor::{Cursor, PREFETCH_BYTES, mirror, unmirror};
+use super::framing::{Framing, Unread};
 use super::reader::NearSegment;
-use super::window::{PREFETCH_BYTES, Window, offset};
-use super::{Cursor, Span};
-use crate::disk::prefetch;
-use crate::format::Damage;
+use super::window::Window;
+use crate::disk::{prefetch, prefetch_fixed};
 use crate::format::record::Record;
-use crate::segment::Tracer;
+use crate::format::{Damage, PAGE};
+use crate::segment::{Purpose, Tracer};
 
-pub(crate) struct NearScan<'a, T> {
-    pub(crate) cursor: Cursor<'a>,
-    /// Its descending buckets are taken off as they become the current run.
+/// With `CHUNK_BYTES`, bounds what a scan reads ahead of a caller who may stop early.
+const WINDOW_CELLS: u64 = 256;
+const CHUNK_BYTES: usize = 96 << 10;
+
+/// The keys here are [mirrored](mirror), so they ascend in either direction.
+pub(crate) struct NearScan<'a, T, const BACKWARD: bool> {
+    cursor: Cursor<'a, BACKWARD>,
     window: Window<'a>,
-    /// The keys that later windows must cover.
-    next: Option<u64>,
-    high: u64,
-    spans: &'a [Span],
+    /// The keys that the window answers for. Before the first window, both are the scan's first.
+    from: u64,
+    through: u64,
+    /// The scan's last key.
+    end: u64,
+    /// How many records at the lowest key to leave out.
+    skip: u32,
+    /// How many windows have been opened, up to a few.
+    windows: u8,
     segment: &'a NearSegment,
     tracer: T,
 }
 
-impl<'a, T: Tracer> NearScan<'a, T> {
-    #[inline]
-    pub(crate) fn new(segment: &'a NearSegment, keys: RangeInclusive<u64>, tracer: T) -> Self {
+impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
+    /// Leaves out the first `skip` records at the lowest of `keys`.
+    #[inline(always)]
+    pub(crate) fn new(
+        segment: &'a NearSegment,
+        keys: RangeInclusive<u64>,
+        skip: u32,
+        tracer: T,
+    ) -> Self {
         let (low, high) = keys.into_inner();
+        let (from, end) = if BACKWARD { (!high, !low) } else { (low, high) };
         Self {
-            cursor: Cursor::default(),
+            cursor: Cursor::new(&[], segment.framing),
             window: Window::default(),
-            next: (low <= high).then_some(low),
-            high,
-            spans: segment.spans_from(low),
+            from,
+            through: from,
+            end,
+            skip,
+            windows: 0,
             segment,
             tracer,
         }
     }
 
-    /// The next record, if it is in this window and stored in place: nearly always.
+    /// Starts fetching what it will read first.
+    #[inline]
+    pub(crate) fn prefetch_first(&self) {
+        self.segment
+            .prefetch::<BACKWARD>(mirror::<BACKWARD>(self.from));
+    }
+
+    /// Its last mirrored key.
     #[inline(always)]
-    pub(crate) fn next_plain(&mut self) -> Option<(u64, &'a [u8])> {
-        let record = self.cursor.next_plain().or_else(|| {
-            self.skip_unwanted();
-            self.cursor.next_plain()
-        });
-        record.inspect(|_| self.tracer.examine_record())
+    pub(crate) fn end(&self) -> u64 {
+        self.end
+    }
+
+    #[inline(always)]
+    pub(crate) fn tracer(&self) -> T {
+        self.tracer
+    }
+
+    /// The last mirrored key that [`Self::next_plain`] may be given as its limit.
+    #[inline(always)]
+    pub(crate) fn horizon(&self) -> u64 {
+        self.through
+    }
+
+    /// The next record, if its mirrored key is at most `limit` and it is stored in place in this
+    /// stretch: nearly always.
+    #[inline(always)]
+    pub(crate) fn next_plain(&mut self, limit: u64) -> Option<(u64, &'a [u8])> {
+        let ((key, head, value), next) = self.cursor.peek()?;
+        (mirror::<BACKWARD>(key) <= limit && head.is_plain()).then(|| {
+            self.cursor.advance_to(next);
+            self.cursor.prefetch_ahead();
+            self.tracer.examine_record();
+            (key, value)
+        })
     }
 
     #[inline]
@@ -53,84 +98,174 @@ impl<'a, T: Tracer> NearScan<'a, T> {
         let Some((key, head, stored)) = self.next_stored()? else {
             return Ok(None);
         };
-        let pages = &self.segment.pages;
-        let record = pages.record(head, stored, self.window.start, self.tracer)?;
-        Ok(Some((key, record)))
+        let (pages, at) = (&self.segment.pages, self.window.stretch.start);
+        Ok(Some((key, pages.record(head, stored, at, self.tracer)?)))
     }
 
-    /// The next wanted record as it is stored, without following it to the overflow area.
+    /// The next record as it is stored, without following it to the overflow area.
     #[inline]
-    pub(super) fn next_stored(&mut self) -> Result<Option<Unread<'a>>, Damage> {
+    pub(crate) fn next_stored(&mut self) -> Result<Option<Unread<'a>>, Damage> {
+        let stored = self.seek()?.and_then(|_| self.cursor.peek());
+        Ok(stored.map(|(record, next)| {
+            self.cursor.advance_to(next);
+            self.tracer.examine_record();
+            record
+        }))
+    }
+
+    /// Goes to the next record without taking it. Returns its mirrored key, and whether it is a
+    /// tombstone.
+    #[inline(always)]
+    pub(crate) fn seek(&mut self) -> Result<Option<(u64, bool)>, Damage> {
+        if let Some(((key, head, _), _)) = self.cursor.peek()
+            && (self.from..=self.through).contains(&mirror::<BACKWARD>(key))
+        {
+            return Ok(Some((mirror::<BACKWARD>(key), head.is_tombstone())));
+        }
+        self.seek_further()
+    }
+
+    fn seek_further(&mut self) -> Result<Option<(u64, bool)>, Damage> {
         loop {
-            match self.cursor.peek() {
-                Some((record, rest)) if self.cursor.wants(record.0) => {
-                    self.tracer.examine_record();
-                    self.cursor.rest = rest;
-                    return Ok(Some(record));
+            let mut cursor = self.cursor;
+            while let Some(((key, head, _), next)) = cursor.peek() {
+                let key = mirror::<BACKWARD>(key);
+                if key > self.through {
+                    (cursor.rest, self.window.stretch) = (&[], 0..0);
+                } else if key >= self.from {
+                    self.cursor.advance_to(cursor);
+                    return Ok(Some((key, head.is_tombstone())));
+                } else {
+                    cursor.advance_to(next);
                 }
-                None if !self.cursor.rest.is_empty() => return Err(self.malformed()),
-                None if self.window.descending.len() < 2 && !self.open_window()? => {
+                self.tracer.examine_record();
+            }
+            // A chunk may end inside a record, with which the next one then begins.
+            let (stretch, cut) = (&mut self.window.stretch, cursor.rest.len());
+            self.cursor.rest = &[];
+            if stretch.start != stretch.end {
+                match BACKWARD {
+                    true => stretch.end += cut,
+                    false => stretch.start -= cut,
+                }
+            } else if cut > 0 {
+                return Err(self.segment.pages.malformed(stretch.start));
+            } else if !self.window.advance() {
+                if !self.open_window()? {
                     return Ok(None);
                 }
-                _ => self.skip_unwanted(),
+                self.window.advance();
             }
+            self.read_chunk()?;
         }
     }
 
-    /// Stops at a wanted record, at malformed bytes, or at the end of the window.
-    fn skip_unwanted(&mut self) {
-        let (cursor, mut rest) = (self.cursor, self.cursor.rest);
-        self.cursor.rest = loop {
-            match (cursor.framing.split(rest), self.window.descending) {
-                (Some(((key, ..), _)), _) if cursor.wants(key) => break rest,
-                (Some(((key, ..), after)), _) => {
-                    self.tracer.examine_record();
-                    let is_past = key > cursor.low && rest.len() <= self.window.sorted_end;
-                    rest = if is_past { &[] } else { after };
-                }
-                (None, offsets @ [.., start, end]) if rest.is_empty() => {
-                    let window = &mut self.window;
-                    let [start, end] = [start, end].map(|at| offset(at).wrapping_sub(window.start));
-                    window.descending = &offsets[..offsets.len() - 1];
-                    // A lone byte is no record, so offsets that leave the window get reported.
-                    rest = window.bytes.get(start..end).unwrap_or(&[0]);
-                    let before = start.saturating_sub(PREFETCH_BYTES)..start;
-                    prefetch(window.bytes.get(before).unwrap_or_default());
-                }
-                (None, _) => break rest,
-            }
+    /// Moves the near end of the stretch into the cursor.
+    #[inline(always)]
+    fn read_chunk(&mut self) -> Result<(), Damage> {
+        let (segment, stretch) = (self.segment, self.window.stretch.clone());
+        let pages = &segment.pages;
+        if stretch.len() > CHUNK_BYTES {
+            pages.announce(stretch.clone());
+        }
+        let parses_forward = BACKWARD && segment.framing == Framing::OwnHeads;
+        let mut chunk = stretch.clone();
+        if !BACKWARD {
+            chunk.end = chunk.end.min(chunk.start + CHUNK_BYTES);
+        } else if !parses_forward {
+            chunk.start = chunk.start.max(chunk.end.saturating_sub(CHUNK_BYTES));
+        } else if self.window.is_pile && !chunk.is_empty() || chunk.len() > CHUNK_BYTES {
+            chunk.start = segment.boundary_near_end(&chunk)?;
+        }
+        let bytes = pages.read(chunk.clone(), Purpose::Records, self.tracer)?;
+        self.prefetch(bytes, chunk.start);
+        if parses_forward {
+            let cursor = Cursor::over_last(bytes, mirror::<BACKWARD>(self.from));
+            let (cursor, before) = cursor.ok_or_else(|| pages.malformed(chunk.start))?;
+            (self.cursor, self.window.stretch.end) = (cursor, chunk.start + before);
+            return Ok(());
+        }
+        self.cursor.rest = bytes;
+        self.window.stretch = match BACKWARD {
+            true => stretch.start..chunk.start,
+            false => chunk.end..stretch.end,
         };
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, chunk: &[u8], start: usize) {
+        let (pages, end) = (&self.segment.pages, start + chunk.len());
+        let near = chunk.len().min(PREFETCH_BYTES);
+        let (front, back) = (&chunk[..near], &chunk[chunk.len() - near..]);
+        prefetch(if BACKWARD { back } else { front });
+        // Finding a page's address is the slow part, so that is started for the next ones too.
+        for page in (PAGE..chunk.len()).step_by(PAGE).take(8) {
+            prefetch_fixed::<64>(chunk, if BACKWARD { chunk.len() - page } else { page });
+        }
+        if let Some(later) = self.window.later_bytes() {
+            pages.prefetch(match self.window.rising {
+                true => end..later.end.min(end + PREFETCH_BYTES / 2),
+                false => later.start.max(start.saturating_sub(PREFETCH_BYTES / 2))..start,
+            });
+        }
+    }
+
+    #[inline(always)]
+    fn open_window(&mut self) -> Result<bool, Damage> {
+        let from = self.through.checked_add(u64::from(self.windows > 0));
+        let Some(from) = from.filter(|&from| from <= self.end) else {
+            return Ok(false);
+        };
+        let (low, high) = unmirror::<BACKWARD>(from, self.end);
+        let span = self.segment.span_from::<BACKWARD>(mirror::<BACKWARD>(from));
+        let Some(span) = span.filter(|span| span.first <= high && low <= span.last) else {
+            return Ok(false);
+        };
+        let mut keys = (low.max(span.first), high.min(span.last));
+        // The key with records to leave out gets a window of its own.
+        let mut skips = self.skip > 0 && keys.0 == low && (BACKWARD || self.windows == 0);
+        if skips && BACKWARD && keys.1 > low {
+            (keys.0, skips) = (low + 1, false);
+        } else if skips {
+            keys.1 = low;
+        }
+        let reach = self.reach(span.table, low, high);
+        let (window, far_key) = self
+            .segment
+            .window::<BACKWARD>(span, keys, reach, self.tracer)?;
+        (self.window, self.windows) = (window, self.windows.saturating_add(1));
+        (self.from, self.through) = (from, mirror::<BACKWARD>(far_key));
+        if skips {
+            self.skip_at(low)?;
+        }
+        Ok(true)
+    }
+
+    /// A range that one window can hold is read in one. A wider one may well be open-ended, and
+    /// wanted only for its first record, so its windows start small.
+    #[inline(always)]
+    fn reach(&self, table: u32, low: u64, high: u64) -> u64 {
+        let table = self.segment.tables.get(table as usize);
+        match (self.windows, table) {
+            (0..3, Some(table)) if (high - low) >> table.grain >= WINDOW_CELLS => {
+                [0, 3, 31][usize::from(self.windows)]
+            }
+            _ => WINDOW_CELLS - 1,
+        }
     }
 
     #[cold]
-    fn malformed(&self) -> Damage {
-        self.segment.pages.malformed(self.window.start)
-    }
-
-    #[inline]
-    fn open_window(&mut self) -> Result<bool, Damage> {
-        let (Some(next), Some(span)) = (self.next, self.spans.first()) else {
-            return Ok(false);
-        };
-        if span.first > self.high {
-            return Ok(false);
+    fn skip_at(&mut self, key: u64) -> Result<(), Damage> {
+        let stretch = &mut self.window.stretch;
+        while stretch.start < stretch.end
+            && let (found, end) = self.segment.record_end(stretch.start)?
+            && found < key
+        {
+            stretch.start = end;
         }
-        let (low, high) = (next.max(span.first), self.high.min(span.last));
-        self.window = self.segment.window(span, low, high, self.tracer)?;
-        let Window { bytes, last, .. } = self.window;
-        self.cursor = Cursor {
-            rest: match self.window.descending {
-                [] => bytes,
-                _ => &[],
-            },
-            low,
-            width: last - low,
-            framing: self.segment.framing,
-        };
-        self.next = (last < self.high).then(|| last + 1);
-        if last == span.last {
-            self.spans = &self.spans[1..];
-        }
-        Ok(true)
+        let skip = self.skip as usize;
+        stretch.start = self.segment.boundary_after(stretch.start, skip)?;
+        Ok(())
     }
 }

@@ -1,60 +1,101 @@
-//! Finds a window: the one run of bytes that holds the first keys of a range.
+//! Finds a window: the one run of bytes that holds the first or the last keys of a range.
 
 use std::ops::Range;
 
 use super::reader::NearSegment;
 use super::{HashTable, Span};
-use crate::disk::prefetch_fixed;
-use crate::format::{Damage, PAGE, read_at};
+use crate::format::{Damage, read_at};
 use crate::segment::{Purpose, Tracer};
 
-/// Bounds what a scan reads ahead of a caller who may stop early.
-const WINDOW_CELLS: u64 = 256;
-/// How far ahead of a scan the processor's cache is filled.
-pub(super) const PREFETCH_BYTES: usize = 2048;
 /// Fewer bytes than this at one end of a window are passed over faster than they are cut off.
 const WORTH_CUTTING: usize = 768;
 
 /// A bucket's offset, as it is stored.
-pub(super) type Offset = [u8; 4];
+type Offset = [u8; 4];
 
+/// All the records with some keys, and perhaps others, as stretches that are each in key order.
 #[derive(Default)]
 pub(super) struct Window<'a> {
-    pub(super) bytes: &'a [u8],
-    /// Where in the body they start.
-    pub(super) start: usize,
-    /// The last key that it answers for.
-    pub(super) last: u64,
-    /// How many bytes at its end are in key order. Before that, other legs may cross it.
-    pub(super) sorted_end: usize,
-    /// On a descending leg, the offsets of its buckets, which are to be read last first.
-    pub(super) descending: &'a [Offset],
+    /// What is left of the present stretch, as offsets in the body.
+    pub(super) stretch: Range<usize>,
+    /// The offsets of buckets that are still to come, each as a stretch of its own.
+    buckets: &'a [Offset],
+    /// Whether those are taken from the front.
+    pub(super) rising: bool,
+    /// Whether it is the records of one crowded key.
+    pub(super) is_pile: bool,
+}
+
+impl Window<'_> {
+    /// Goes on to the next stretch, if there is one.
+    #[inline]
+    pub(super) fn advance(&mut self) -> bool {
+        (self.stretch, self.buckets) = match (self.rising, self.buckets) {
+            (true, all @ [start, end, ..]) => (offset(start)..offset(end), &all[1..]),
+            (false, all @ [.., start, end]) => (offset(start)..offset(end), &all[..all.len() - 1]),
+            _ => return false,
+        };
+        true
+    }
+
+    /// The bytes of the buckets still to come.
+    #[inline]
+    pub(super) fn later_bytes(&self) -> Option<Range<usize>> {
+        match self.buckets {
+            [start, .., end] => Some(offset(start)..offset(end)),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn of(stretch: Range<usize>) -> Self {
+        Self {
+            stretch,
+            ..Self::default()
+        }
+    }
 }
 
 impl NearSegment {
-    /// The window that starts with `low`. Both `low` and `high` must be in `span`.
+    /// The window that starts with `low` or, going backward, ends with `high`, and the key at its
+    /// other end. Both must be in `span`. It reaches at most `reach` cells beyond its first.
     #[inline(always)]
-    pub(super) fn window(
+    pub(super) fn window<const BACKWARD: bool>(
         &self,
         span: &Span,
-        low: u64,
-        high: u64,
+        (mut low, mut high): (u64, u64),
+        reach: u64,
         tracer: impl Tracer,
-    ) -> Result<Window<'_>, Damage> {
+    ) -> Result<(Window<'_>, u64), Damage> {
+        debug_assert!(span.first <= low && low <= high && high <= span.last);
         let Some(table) = self.tables.get(span.table as usize) else {
-            let heap = span.heap[0] as usize..span.heap[1] as usize;
-            return self.ascending(heap, high, usize::MAX, tracer);
+            let window = Window {
+                is_pile: true,
+                ..Window::of(span.heap[0] as usize..span.heap[1] as usize)
+            };
+            return Ok((window, if BACKWARD { low } else { high }));
         };
         tracer.enter_hash_table(span.table as usize);
-        let cell = table.cell(low);
-        let leg = table.leg(cell);
-        let further = (table.cell(high) - cell)
-            .min(leg.remaining)
-            .min(WINDOW_CELLS - 1);
-        let last = high.min(table.last_key_of(cell + further));
-        self.prefetch_bucket(table, leg.bucket, low);
+        let (mut first, mut last) = (table.cell(low), table.cell(high));
+        if BACKWARD {
+            first = first.max(last.saturating_sub(reach));
+        }
+        let mut leg = table.leg(first);
+        if BACKWARD {
+            while leg.remaining < last - first {
+                first += leg.remaining + 1;
+                leg = table.leg(first);
+            }
+            low = low.max(table.first_key_of(first));
+        } else {
+            last = first + (last - first).min(leg.remaining).min(reach);
+            high = high.min(table.last_key_of(last));
+        }
+        let far_key = if BACKWARD { low } else { high };
 
+        let further = last - first;
         let lowest = leg.bucket - if leg.ascending { 0 } else { further };
+        let rising = leg.ascending != BACKWARD;
         let (at, further) = (table.offset_of(lowest), further as usize);
         let stored = at..at + 4 * (further + 2);
         if self.pages.is_unread(at) {
@@ -64,60 +105,37 @@ impl NearSegment {
         let bucket = |index: usize| offset(&offsets[index])..offset(&offsets[index + 1]);
         let (front, back) = (bucket(0), bucket(further));
         let whole = front.start..back.end;
-        if !leg.ascending && further > 0 {
-            let ahead = whole.start.max(whole.end.saturating_sub(PREFETCH_BYTES));
-            self.pages.prefetch(ahead..whole.end);
-            return Ok(Window {
-                start: whole.start,
-                bytes: self.pages.read(whole, Purpose::Records, tracer)?,
-                last,
-                sorted_end: usize::MAX,
-                descending: offsets,
-            });
-        }
 
-        if let Some(stride) = self.framing.stride()
+        // Other legs may cross a zig-zag's buckets, and records of many sizes cannot be parsed
+        // from their end.
+        let stride = self.framing.stride();
+        if further > 0 && (table.zigzag().is_some() || BACKWARD && stride.is_none()) {
+            self.pages.announce(whole);
+            let window = Window {
+                buckets: offsets,
+                rising,
+                ..Window::default()
+            };
+            return Ok((window, far_key));
+        }
+        if let Some(stride) = stride
             && front.len().max(back.len()) >= WORTH_CUTTING
         {
             let start = likely_bytes(table, low, &front, stride).start;
-            let end = likely_bytes(table, last, &back, stride).end;
-            let sorted_end = end.saturating_sub(back.start);
-            let cut = self.ascending(start..end.max(start), last, sorted_end, tracer)?;
+            let end = likely_bytes(table, high, &back, stride).end;
+            let key_at = |at: usize| {
+                let key = self.pages.read(at..at + 8, Purpose::Records, tracer)?;
+                Ok(read_at::<u64>(key, 0).unwrap_or_default())
+            };
             // A bucket is in key order, so an unwanted key at a cut speaks for all beyond it.
-            let key_at = |at: usize| read_at::<u64>(cut.bytes, at);
-            let last_key = || key_at(cut.bytes.len().checked_sub(stride)?);
-            if (start == whole.start || key_at(0).is_some_and(|key| key < low))
-                && (end == whole.end || last_key().is_some_and(|key| key > last))
+            if start + stride <= end
+                && (start == whole.start || key_at(start)? < low)
+                && (end == whole.end || key_at(end - stride)? > high)
             {
-                return Ok(cut);
+                return Ok((Window::of(start..end), far_key));
             }
         }
-        self.ascending(whole, last, back.len(), tracer)
-    }
-
-    #[inline(always)]
-    fn ascending(
-        &self,
-        run: Range<usize>,
-        last: u64,
-        sorted_end: usize,
-        tracer: impl Tracer,
-    ) -> Result<Window<'_>, Damage> {
-        let start = run.start;
-        self.pages
-            .prefetch(start..run.end.min(start + PREFETCH_BYTES));
-        let bytes = self.pages.read(run, Purpose::Records, tracer)?;
-        // Finding a page's address is the slow part, so that is started for the next ones too.
-        for page in (PAGE..bytes.len()).step_by(PAGE).take(8) {
-            prefetch_fixed::<64>(bytes, page);
-        }
-        Ok(Window {
-            bytes,
-            start,
-            last,
-            sorted_end,
-            descending: &[],
-        })
+        Ok((Window::of(whole), far_key))
     }
 }
 
@@ -132,6 +150,6 @@ fn likely_bytes(table: &HashTable, key: u64, bucket: &Range<usize>, stride: usiz
 }
 
 #[inline(always)]
-pub(super) fn offset(stored: &Offset) -> usize {
+fn offset(stored: &Offset) -> usize {
     u32::from_le_bytes(*stored) as usize
 }

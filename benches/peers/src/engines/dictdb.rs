@@ -117,12 +117,9 @@ impl Store for Dictdb {
 
     fn near_many(&self, centres: &[u64], distance: u64) -> Result<Answer> {
         let (snapshot, mut answer) = (self.db.read()?, Answer::default());
-        for &centre in centres {
-            for hit in snapshot.near(&self.near, centre, distance)? {
-                let (key, value) = hit?;
-                answer.hit(key, value);
-            }
-        }
+        snapshot.near_many(&self.near, centres, distance, |_, key, value| {
+            answer.hit(key, value)
+        })?;
         Ok(answer)
     }
 

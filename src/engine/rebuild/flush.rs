@@ -1,0 +1,167 @@
+//! Flushes a frozen buffer into the tables. Until it is finished, its levels are its own:
+//! published early, a near record would be in both a buffer and a segment.
+
+use super::feed::SlotFeed;
+use super::near_input::{NearInput, Resume};
+use super::pager::Pager;
+use super::range_removal::RangeRemoval;
+use super::{merge, policy};
+use crate::engine::buffer::BufferVersion;
+use crate::engine::catalog::{Catalog, Level, Part, Table};
+use crate::engine::order::{self, Slot};
+use crate::error::{Error, Result};
+use crate::format::{Sequence, TableId};
+
+/// A flush that is under way.
+pub(super) struct Flush {
+    frozen: BufferVersion,
+    last_commit: Sequence,
+    /// The exact entries, sorted, and how many of them are written.
+    slots: Vec<Slot>,
+    next_slot: usize,
+    /// The near tables that are still to do, last first, and how far the next has come.
+    near: Vec<TableId>,
+    stage: NearStage,
+    /// For the forecast: the entries in all, those written, and the bytes to write.
+    entries: u64,
+    written: u64,
+    work: u64,
+    /// The tables met so far, as they will be.
+    tables: Vec<Table>,
+    /// The level that takes the last of those tables' entries.
+    level: usize,
+}
+
+#[derive(Default)]
+enum NearStage {
+    #[default]
+    Start,
+    Removing(RangeRemoval),
+    Merging(Resume),
+}
+
+impl Flush {
+    /// Sorts the exact entries. `frozen` must be its buffer's last version.
+    pub(super) fn new(frozen: BufferVersion, catalog: &Catalog, pager: &mut Pager) -> Result<Self> {
+        let (mut slots, mut last_commit) = (Vec::new(), pager.root.folded);
+        for (place, sequence, operation) in frozen.buffer.entries() {
+            let table = catalog.table(operation.table);
+            if table.is_none_or(|table| table.is_exact() == operation.near) {
+                let [path, _] = pager.store.folder.log_paths();
+                let reason = format!(
+                    "or its twin has a commit, {}, for a table that does not exist",
+                    sequence.0
+                );
+                return Err(Error::Log { path, reason });
+            }
+            if !operation.near {
+                slots.push(Slot::buffered(&operation, place));
+            }
+            last_commit = sequence;
+        }
+        order::sort(&mut slots, &*frozen.buffer);
+        let (mut near, mut entries) = (Vec::new(), slots.len());
+        for (table, changes) in frozen.near.tables() {
+            near.push(table);
+            entries += changes.records.len() + changes.tombstones.len();
+        }
+        near.reverse();
+        pager.work.read += frozen.buffer.len() as u64;
+        Ok(Self {
+            work: Self::work(&frozen, catalog),
+            frozen,
+            last_commit,
+            slots,
+            next_slot: 0,
+            near,
+            stage: NearStage::Start,
+            entries: entries as u64,
+            written: 0,
+            tables: Vec::new(),
+            level: 0,
+        })
+    }
+
+    /// An estimate of the bytes that flushing `version` writes.
+    pub(super) fn work(version: &BufferVersion, catalog: &Catalog) -> u64 {
+        let bytes = version.buffer.len() as u64;
+        let tables = catalog.tables.iter();
+        let tables = tables.filter(|table| version.may_have(table.id));
+        let met = tables.map(|table| table.levels[policy::landing_level(table, bytes)].bytes);
+        bytes + met.sum::<u64>()
+    }
+
+    pub(super) fn work_left(&self) -> u64 {
+        let share_done = self.written as f64 / self.entries.max(1) as f64;
+        (self.work as f64 * (1.0 - share_done)) as u64
+    }
+
+    /// Returns whether there is more to do.
+    pub(super) fn step(&mut self, catalog: &Catalog, pager: &mut Pager) -> Result<bool> {
+        let stored = |id| catalog.table(id).expect("no table is dropped in a flush");
+        if let Some(slot) = self.slots.get(self.next_slot) {
+            self.step_exact(stored(slot.table), pager)?;
+        } else if let Some(&id) = self.near.last() {
+            self.step_near(stored(id), pager)?;
+        }
+        Ok(self.next_slot < self.slots.len() || !self.near.is_empty())
+    }
+
+    /// Puts the new levels in `catalog`, and returns the last commit that they hold.
+    pub(super) fn finish(self, catalog: &mut Catalog) -> Sequence {
+        self.tables.into_iter().for_each(|table| catalog.put(table));
+        self.last_commit
+    }
+
+    pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
+        let levels = self.tables.iter().flat_map(|table| &table.levels);
+        levels.flat_map(Level::parts)
+    }
+
+    fn step_exact(&mut self, stored: &Table, pager: &mut Pager) -> Result<()> {
+        let rest = &self.slots[self.next_slot..];
+        let slots = &rest[..rest.partition_point(|slot| slot.table == stored.id)];
+        if self.tables.last().is_none_or(|table| table.id != stored.id) {
+            self.level = self.landing_level(stored, slots.len());
+            self.tables.push(stored.clone());
+        }
+        let table = self.tables.last_mut().expect("one was just pushed");
+        let mut feed = SlotFeed::new(&*self.frozen.buffer, slots);
+        merge::merge_into(table, self.level, &mut feed, 1, pager)?;
+        self.next_slot += slots.len() - feed.slots.len();
+        self.written = self.next_slot as u64;
+        Ok(())
+    }
+
+    /// Range tombstones go first, as they hide nothing that is still in the buffer.
+    fn step_near(&mut self, stored: &Table, pager: &mut Pager) -> Result<()> {
+        let overlay = self.frozen.overlay(stored.id).expect("it has changes");
+        if let NearStage::Start = self.stage {
+            self.tables.push(stored.clone());
+            self.stage = NearStage::Removing(RangeRemoval::default());
+        }
+        let last = self.tables.len() - 1;
+        if let NearStage::Removing(removal) = &mut self.stage {
+            if removal.step(&mut self.tables[last], overlay.changes, pager)? {
+                return Ok(());
+            }
+            let entries = overlay.changes.records.len() + overlay.changes.tombstones.len();
+            self.level = self.landing_level(&self.tables[last], entries);
+            self.stage = NearStage::Merging(Resume::default());
+        }
+        if let NearStage::Merging(resume) = self.stage {
+            let store = pager.store.clone();
+            let mut input = NearInput::new(&store, stored, overlay, resume)?;
+            merge::merge_into(&mut self.tables[last], self.level, &mut input, 1, pager)?;
+            self.written += input.taken;
+            self.stage = input.resume().map_or(NearStage::Start, NearStage::Merging);
+            self.near.pop_if(|_| matches!(self.stage, NearStage::Start));
+        }
+        Ok(())
+    }
+
+    fn landing_level(&self, table: &Table, entries: usize) -> usize {
+        let bytes = self.frozen.buffer.len() as u64 * entries as u64 / self.entries.max(1);
+        policy::landing_level(table, bytes)
+    }
+}

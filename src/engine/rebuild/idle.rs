@@ -1,0 +1,44 @@
+//! What is worth doing when writes pause: work that only makes reads faster.
+//!
+//! One rule is the budget. Nothing is done that would write more than `MOST_WRITTEN` bytes for
+//! each byte that it moves down, and data only moves down, so an idle database falls silent.
+
+use super::flush::Flush;
+use crate::engine::buffer::BufferVersion;
+use crate::engine::catalog::{Catalog, Level, Part};
+use crate::format::LEVELS;
+use crate::segment::Geometry;
+
+const MOST_WRITTEN: u64 = 32;
+
+/// Whether flushing the `open` buffer is within the budget.
+pub(crate) fn affords_flush(open: &BufferVersion, catalog: &Catalog, geometry: &Geometry) -> bool {
+    let (buffered, work) = (open.buffer.len() as u64, Flush::work(open, catalog));
+    // The syncs of its checkpoint count as an eighth of a segment.
+    work + geometry.segment_bytes() as u64 / 8 <= MOST_WRITTEN * buffered
+}
+
+/// A near table's index, one of its upper levels, and the key from which that is worth merging
+/// down. Exact tables have filters, and gain little.
+pub(super) fn next_merge(catalog: &Catalog, geometry: &Geometry) -> Option<(usize, usize, u64)> {
+    let tables = catalog.tables.iter().enumerate();
+    let mut near = tables.filter(|(_, table)| !table.is_exact());
+    near.find_map(|(index, table)| {
+        (0..LEVELS - 1).find_map(|level| {
+            let lower = &table.levels[level + 1];
+            let mut parts = table.levels[level].parts().iter();
+            let part = parts.find(|part| affords_merge(part, lower, geometry))?;
+            Some((index, level, part.live.first))
+        })
+    })
+}
+
+fn affords_merge(part: &Part, lower: &Level, geometry: &Geometry) -> bool {
+    let from = lower.parts_from::<false>(part.live.first).iter();
+    let met = from.take_while(|old| old.live.first <= part.live.last);
+    let rewritten: u64 = met.map(|old| old.segment.place.run().bytes()).sum();
+    // A merge also takes in a small neighbour. One that has begun on a segment finishes it.
+    let neighbour = lower.bytes.min(geometry.segment_bytes() as u64 / 2);
+    let moved = part.segment.place.run().bytes();
+    moved + rewritten + neighbour <= MOST_WRITTEN * moved
+}

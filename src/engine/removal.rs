@@ -1,0 +1,139 @@
+//! Chooses the operations by which a transaction removes near records, so that later reads do not
+//! have to step over them one by one.
+
+use std::cell::Cell;
+use std::ops::RangeInclusive;
+
+use super::read::near::{Backward, Forward, NearView};
+use super::value_counts::ValueCounts;
+use crate::format::operation::{Change, Operation};
+use crate::format::{Damage, TableId};
+use crate::segment::Tracer;
+
+/// So many tombstones with no record between them become one.
+const JOINED_TOMBSTONES: usize = 16;
+/// Besides a transaction's last removal, one in so many looks at its neighbours.
+const SAMPLED: u64 = 8;
+/// A key with so few records is written again, which needs no record tombstone.
+const FEW_RECORDS: usize = 32;
+
+/// How to remove one record.
+pub(crate) enum RecordRemoval {
+    NotFound,
+    Tombstone,
+    /// Remove the key, and insert these again.
+    Rewrite(Vec<Vec<u8>>),
+}
+
+impl Tracer for &Cell<usize> {
+    fn pass_tombstone(self) {
+        self.set(self.get() + 1);
+    }
+}
+
+/// By a hash of the key, so that no order of removals falls in step with the samples.
+#[inline]
+pub(crate) fn is_sampled(key: u64) -> bool {
+    (key ^ key >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) <= u64::MAX / SAMPLED
+}
+
+/// The keys around `key` that have no record, if one tombstone for them all would save many.
+pub(crate) fn emptied_around(
+    view: NearView<'_>,
+    key: u64,
+) -> Result<Option<RangeInclusive<u64>>, Damage> {
+    let stored = Cell::new(0);
+    let high = match Forward::over(view, key..=u64::MAX, &stored)?.next_key()? {
+        Some(next) if next <= key => return Ok(None),
+        next => next.map_or(u64::MAX, |next| next - 1),
+    };
+    let before = Backward::over(view, 0..=key, &stored)?.next_key()?;
+    let low = before.map_or(0, |before| before.saturating_add(1));
+
+    let (mut count, mut has_range) = (stored.get(), false);
+    for overlay in view.overlays.iter().flatten() {
+        let tombstones = &overlay.changes.tombstones;
+        let ranks = tombstones.ranks(low..=high);
+        count += ranks.len();
+        let mut first_few = tombstones.entries(ranks).take(JOINED_TOMBSTONES);
+        has_range |= first_few.any(|(last, &first)| first < last);
+    }
+    let saves = count >= JOINED_TOMBSTONES || has_range && count > 1;
+    Ok((saves && low < high).then_some(low..=high))
+}
+
+impl RecordRemoval {
+    /// For the oldest record that has `key` and `value`.
+    pub(crate) fn plan(
+        view: NearView<'_>,
+        (table, key): (TableId, u64),
+        value: &[u8],
+        counts: &mut ValueCounts,
+    ) -> Result<Self, Damage> {
+        let records = || Forward::over(view, key..=key, ());
+        if counts.find((table, key), value).is_none() {
+            let (mut few, mut scan) = (Vec::new(), records()?);
+            while few.len() <= FEW_RECORDS
+                && let Some((_, stored)) = scan.next()?
+            {
+                few.push(stored);
+            }
+            if few.len() <= FEW_RECORDS {
+                return Ok(Self::rewrite(few, value));
+            }
+            let mut scan = records()?;
+            let values = || Ok(scan.next()?.map(|(_, stored)| stored));
+            counts.consider((table, key), values, view.has_uncommitted())?;
+        }
+        match counts.find((table, key), value) {
+            Some((false, _)) => Ok(Self::NotFound),
+            // A read pays for the key's tombstones, so they must not outnumber its records.
+            Some((true, tally)) if tally.removed < tally.records => Ok(Self::Tombstone),
+            Some(_) => {
+                let (mut all, mut scan) = (Vec::new(), records()?);
+                while let Some((_, stored)) = scan.next()? {
+                    all.push(stored);
+                }
+                Ok(Self::rewrite(all, value))
+            }
+            None => {
+                let mut scan = records()?;
+                while let Some((_, stored)) = scan.next()? {
+                    if stored == value {
+                        return Ok(Self::Tombstone);
+                    }
+                }
+                Ok(Self::NotFound)
+            }
+        }
+    }
+
+    /// What it comes to, for the record that has `key` and `value`.
+    pub(crate) fn operations<'a>(
+        &'a self,
+        (table, key): (TableId, u64),
+        value: &'a [u8],
+    ) -> Vec<Operation<'a>> {
+        let at_key = |change| Operation::near(table, key, change);
+        match self {
+            Self::NotFound => Vec::new(),
+            Self::Tombstone => vec![at_key(Change::RemoveRecord(value))],
+            Self::Rewrite(kept) => {
+                let inserts = kept.iter().map(|value| Change::Write(value));
+                [Change::Remove]
+                    .into_iter()
+                    .chain(inserts)
+                    .map(at_key)
+                    .collect()
+            }
+        }
+    }
+
+    fn rewrite(mut values: Vec<&[u8]>, removed: &[u8]) -> Self {
+        let Some(index) = values.iter().position(|&stored| stored == removed) else {
+            return Self::NotFound;
+        };
+        values.remove(index);
+        Self::Rewrite(values.into_iter().map(<[u8]>::to_vec).collect())
+    }
+}

@@ -1,0 +1,13 @@
+//! The queries that snapshots and transactions share. Each iterator ends after its first error.
+
+mod batched;
+mod iter;
+mod nearest;
+mod range;
+mod source;
+
+pub use batched::Direction;
+pub use iter::Iter;
+pub use nearest::Nearest;
+pub use range::Range;
+pub(crate) use source::NearSource;
