@@ -233,7 +233,7 @@ struct Options {
 impl Options {
     fn parse() -> Result<Self> {
         let mut options = Self {
-            sizes: vec![10_000, 1_000_000, 10_000_000],
+            sizes: vec![10_000, 1_000_000],
             contenders: CONTENDERS.to_vec(),
             deterministic_up_to: 1_000_000,
             is_child: false,

@@ -146,7 +146,7 @@ fn space_stays_linear_under_removals() {
         most_cells_while_shrinking(NonExpansive::with_seed),
         most_cells_while_shrinking(|_| Deterministic::new()),
     ];
-    let limits = [30.0, 40.0, 9.0, 40.0, 40.0];
+    let limits = [30.0, 35.0, 8.0, 32.0, 25.0];
     assert!(most.iter().zip(limits).all(|(&most, limit)| most <= limit));
 }
 
