@@ -226,7 +226,7 @@ impl Database {
     /// background thread does when writes pause: it flushes the write buffer and merges near
     /// tables' levels, so that reads are faster.
     ///
-    /// Only work that writes at most 32 bytes for each byte that it moves is done. Once there is
+    /// Only work that writes at most 16 bytes for each byte that it moves is done. Once there is
     /// none left, this returns `None` until more is committed.
     pub fn idle_step(&self) -> Result<Option<Step>> {
         self.engine.writer()?.idle_step()

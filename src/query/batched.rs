@@ -3,9 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::source::NearSource;
-use crate::engine::read::near::{Backward, Forward};
+use crate::engine::read::near::BatchReader;
 use crate::error::Result;
-use crate::format::Damage;
 use crate::key::NearKey;
 
 /// Which record [`Snapshot::asof_many`](crate::Snapshot::asof_many) gives for a point.
@@ -27,16 +26,12 @@ impl<'a> NearSource<'a> {
         keys: impl FnMut(usize) -> Result<RangeInclusive<u64>>,
         mut each: impl FnMut(usize, K, &'a [u8]),
     ) -> Result<()> {
-        let mut merge = Forward::new(self.view, ());
-        let mut serve = |query, keys| {
-            merge.start(keys, false)?;
-            while let Some((position, value)) = merge.next()? {
-                each(query, K::from_position(position), value);
-            }
-            Ok(())
-        };
-        self.view.overlapped(queries, keys, |query, keys| {
-            serve(query, keys).map_err(|damage| self.blame.on(damage))
+        let mut reader = BatchReader::new(self.view);
+        self.view.overlapped(queries, keys, |index, query| {
+            let give = |(position, value)| each(index, K::from_position(position), value);
+            reader
+                .for_each(query, give)
+                .map_err(|damage| self.blame.on(damage))
         })
     }
 
@@ -47,30 +42,23 @@ impl<'a> NearSource<'a> {
         direction: Direction,
         mut each: impl FnMut(usize, K, &'a [u8]),
     ) -> Result<()> {
-        let (mut before, mut after) = (Backward::new(self.view, ()), Forward::new(self.view, ()));
-        let mut serve = |query: usize, point: u64| -> Result<(), Damage> {
-            let mut found = [None; 2];
-            if direction != Direction::Forward {
-                before.start(0..=point, false)?;
-                found[0] = before.next()?;
-            }
-            if direction != Direction::Backward {
-                after.start(point..=u64::MAX, false)?;
-                found[1] = after.next()?;
-            }
-            let distance = |position| points[query].distance(K::from_position(position));
-            let chosen = match found {
+        let mut reader = BatchReader::new(self.view);
+        let wanted = [
+            direction != Direction::Forward,
+            direction != Direction::Backward,
+        ];
+        let keys = |index: usize| points[index].position().map(|point| point..=point);
+        self.view.overlapped(points.len(), keys, |index, query| {
+            let found = reader.neighbours(query, wanted);
+            let distance = |position| points[index].distance(K::from_position(position));
+            let chosen = match found.map_err(|damage| self.blame.on(damage))? {
                 [Some(below), Some(above)] if distance(above.0) < distance(below.0) => Some(above),
                 [below, above] => below.or(above),
             };
             if let Some((position, value)) = chosen {
-                each(query, K::from_position(position), value);
+                each(index, K::from_position(position), value);
             }
             Ok(())
-        };
-        let keys = |query: usize| points[query].position().map(|point| point..=point);
-        self.view.overlapped(points.len(), keys, |query, keys| {
-            serve(query, *keys.start()).map_err(|damage| self.blame.on(damage))
         })
     }
 }

@@ -1,6 +1,8 @@
 //! The queries that snapshots and transactions share. Each iterator ends after its first error.
 
 mod batched;
+#[cfg(test)]
+mod costs;
 mod iter;
 mod nearest;
 mod range;

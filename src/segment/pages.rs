@@ -44,7 +44,7 @@ impl Pages {
         self.len
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(
         &self,
         bytes: Range<usize>,
@@ -60,7 +60,12 @@ impl Pages {
                 purpose,
                 self.start + pages.start as u64..self.start + pages.end as u64,
             );
-            if pages.len() >= LONG_RUN_PAGES || !pages.clone().all(|page| self.is_verified(page)) {
+            let is_known = match pages.len() {
+                ..=2 => self.is_verified(pages.start) & self.is_verified(pages.end - 1),
+                LONG_RUN_PAGES.. => false,
+                _ => pages.clone().all(|page| self.is_verified(page)),
+            };
+            if !is_known {
                 self.fetch(pages)?;
             }
         }

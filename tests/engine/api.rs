@@ -303,6 +303,7 @@ fn a_panic_in_the_rebuild_poisons_writing_and_not_reading() {
     let f = Fixture::new();
     let table = f.db.exact_table("t").unwrap();
     put_all(&f.db, &table, 0..10, 0);
+    f.db.health().unwrap();
     let panicked = std::thread::scope(|scope| {
         let load = || {
             let mut load = f.db.load_exact("t", LoadMode::Replace).unwrap();
@@ -312,6 +313,7 @@ fn a_panic_in_the_rebuild_poisons_writing_and_not_reading() {
         scope.spawn(load).join().is_err()
     });
     assert!(panicked && matches!(f.db.write(), Err(Error::Poisoned { .. })));
+    assert!(f.db.health().is_err_and(|error| !error.is_damage()));
     assert_eq!(f.db.read().unwrap().iter(&table).unwrap().count(), 10);
 
     let path = f.db.path().to_owned();
@@ -347,4 +349,62 @@ fn times_round_down_and_their_distances_saturate() {
         keys_of(snapshot.near(&table, times[0], Duration::MAX)),
         times
     );
+}
+
+#[test]
+fn a_renamed_table_keeps_its_records_and_its_handles() {
+    let f = Fixture::new();
+    let (table, _) = (f.db.exact_table("old").unwrap(), f.db.exact_table("taken"));
+    put_all(&f.db, &table, 0..10, 0);
+    let refused = f.db.rename_table("old", "taken");
+    assert!(matches!(refused, Err(Error::TableExists { .. })));
+    f.db.rename_table("old", "new").unwrap();
+    f.db.bulk_put(&table, [("late", "")]).unwrap();
+
+    let f = f.reopen();
+    let missing = f.db.existing_exact_table("old");
+    assert!(matches!(missing, Err(Error::NoSuchTable { .. })));
+    let wrong = f.db.existing_near_table::<u64>("new");
+    assert!(matches!(wrong, Err(Error::WrongTableKind { .. })));
+    let renamed = f.db.existing_exact_table("new").unwrap();
+    assert_eq!(f.db.read().unwrap().len(&renamed).unwrap(), 11);
+    assert_eq!(f.db.tables().unwrap().len(), 2);
+    f.check();
+}
+
+#[test]
+fn a_transaction_counts_and_finds_its_own_writes() {
+    let f = Fixture::new();
+    let (table, near) = (
+        f.db.exact_table("t").unwrap(),
+        f.db.near_table::<f64>("n").unwrap(),
+    );
+    f.db.bulk_put(&table, [("a", "1"), ("b", "2")]).unwrap();
+    let before = f.db.read().unwrap().clone();
+
+    let mut tx = f.db.try_write().unwrap().unwrap();
+    let is_refused = || f.db.try_write().unwrap().is_none();
+    assert!(is_refused() && std::thread::scope(|scope| scope.spawn(is_refused).join().unwrap()));
+    tx.delete(&table, "a").unwrap();
+    tx.put(&table, "c", "3").unwrap();
+    tx.insert(&near, 1.5, "").unwrap();
+    let values = tx.get_many(&table, &["a", "b", "c"]).unwrap();
+    assert_eq!(values, [None, Some(&b"2"[..]), Some(b"3")]);
+    let found = ["a", "b", "c"].map(|key| tx.contains_key(&table, key).unwrap());
+    assert_eq!(found, [false, true, true]);
+    assert!(tx.contains_key(&near, 1.5).unwrap() && !tx.is_empty(&near).unwrap());
+    assert_eq!((tx.len(&table).unwrap(), tx.len(&near).unwrap()), (2, 1));
+    for key in ["b", "c"] {
+        tx.delete(&table, key).unwrap();
+    }
+    assert!(tx.is_empty(&table).unwrap());
+    tx.rollback();
+
+    for snapshot in [before, f.db.read().unwrap()] {
+        assert!(
+            snapshot.contains_key(&table, b"a").unwrap() && !snapshot.is_empty(&table).unwrap()
+        );
+        assert!(snapshot.is_empty(&near).unwrap());
+        assert!(snapshot.contains_key(&near, f64::NAN).is_err());
+    }
 }

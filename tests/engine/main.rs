@@ -4,6 +4,7 @@ mod api;
 mod costs;
 mod extremes;
 mod near_model;
+mod removals;
 mod space;
 mod threads;
 

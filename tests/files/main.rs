@@ -11,4 +11,5 @@ mod roots;
 mod sample;
 mod separated;
 mod stored;
+mod stored_features;
 mod volumes;

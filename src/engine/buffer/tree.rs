@@ -7,6 +7,8 @@
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
+use crate::disk::prefetch;
+
 const LEAF: usize = 64;
 /// Narrow, as copying a branch touches each child's reference count.
 const BRANCH: usize = 16;
@@ -58,10 +60,13 @@ impl<V: Clone + Default> Tree<V> {
         loop {
             match tree.root.as_ref()? {
                 Node::Leaf(leaf) => {
+                    prefetch(&leaf.keys);
                     let index = leaf.count_below(key);
                     return (index < leaf.len).then(|| (leaf.as_leaf(rank), index));
                 }
                 Node::Branch(branch) => {
+                    // One wait for the whole node, not one for its keys and one for the child.
+                    prefetch(&branch.values);
                     let (before, from) = branch.values.split_at(branch.count_below(key));
                     rank += before.iter().map(Self::len).sum::<usize>();
                     tree = from.first()?;

@@ -123,6 +123,25 @@ impl Log {
         file.sync()
     }
 
+    /// Cuts off what earlier uses left in the files, which every open would search for signs of
+    /// damage. No durable root may need the other log, and no commit may be under way.
+    pub(crate) fn trim(&self) -> Result<()> {
+        let tail = &mut *self.tail.lock();
+        for (index, file) in self.files.iter().enumerate() {
+            let needed = match tail.offset {
+                end if index == tail.stamp.file() && end > FIRST_FRAME => {
+                    (end + 1).next_multiple_of(AHEAD as u64)
+                }
+                _ => FIRST_FRAME,
+            };
+            if needed < tail.lengths[index] {
+                file.set_len(needed)?;
+                tail.lengths[index] = needed;
+            }
+        }
+        Ok(())
+    }
+
     /// No durable root may expect the logs. If they or their directory were moved while they were
     /// open, they stay, and the next writer knows them as spent.
     pub(crate) fn remove(&self, store: &Store) -> Result<()> {

@@ -6,10 +6,10 @@
 use super::flush::Flush;
 use crate::engine::buffer::BufferVersion;
 use crate::engine::catalog::{Catalog, Level, Part};
-use crate::format::LEVELS;
+use crate::format::{LEVELS, PAGE};
 use crate::segment::Geometry;
 
-const MOST_WRITTEN: u64 = 32;
+const MOST_WRITTEN: u64 = 16;
 
 /// Whether flushing the `open` buffer is within the budget.
 pub(crate) fn affords_flush(open: &BufferVersion, catalog: &Catalog, geometry: &Geometry) -> bool {
@@ -39,6 +39,8 @@ fn affords_merge(part: &Part, lower: &Level, geometry: &Geometry) -> bool {
     let rewritten: u64 = met.map(|old| old.segment.place.run().bytes()).sum();
     // A merge also takes in a small neighbour. One that has begun on a segment finishes it.
     let neighbour = lower.bytes.min(geometry.segment_bytes() as u64 / 2);
-    let moved = part.segment.place.run().bytes();
-    moved + rewritten + neighbour <= MOST_WRITTEN * moved
+    let place = &part.segment.place;
+    // Its last page may be nearly empty.
+    let moved = u64::from(place.body_pages.saturating_sub(1)) * PAGE as u64;
+    place.run().bytes() + rewritten + neighbour <= MOST_WRITTEN * moved
 }

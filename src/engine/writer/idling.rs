@@ -95,22 +95,29 @@ impl Writer {
 
     fn step_in(&self, traffic: Traffic) -> Result<Option<Step>> {
         if traffic == Traffic::Paused {
-            self.freeze_if_affordable()?;
+            self.tidy_log()?;
         }
         self.step_if(traffic != Traffic::Busy)
     }
 
+    /// Freezes the open buffer if the budget allows its flush, and otherwise trims the logs.
     /// Never waits for a transaction.
-    fn freeze_if_affordable(&self) -> Result<()> {
+    fn tidy_log(&self) -> Result<()> {
         let _idling = self.idling.lock();
         let Some(turn) = self.turn_if_free()? else {
             return Ok(());
         };
         let state = self.state.load_full();
-        let affordable = state.buffers.len() == 1
-            && affords_flush(&turn.open_version(), &state.catalog, &self.config.geometry);
+        if state.buffers.len() > 1 {
+            return Ok(());
+        }
+        let affordable = affords_flush(&turn.open_version(), &state.catalog, &self.config.geometry);
         drop(state);
-        if affordable { turn.freeze() } else { Ok(()) }
+        if affordable {
+            turn.freeze()
+        } else {
+            self.log.trim()
+        }
     }
 }
 

@@ -16,6 +16,7 @@ mod builder;
 mod cursor;
 mod framing;
 mod hints;
+mod located;
 mod pieces;
 mod plan;
 mod reader;
@@ -29,7 +30,7 @@ use crate::hash::zigzag::{Leg, ZigZag};
 
 pub(super) use builder::NearBody;
 pub(crate) use cursor::{mirror, unmirror};
-pub(crate) use hints::BucketHint;
+pub(crate) use located::Located;
 pub(crate) use reader::NearSegment;
 pub(crate) use scan::NearScan;
 

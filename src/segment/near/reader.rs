@@ -17,6 +17,8 @@ pub(crate) struct NearSegment {
     pub(super) guide: Box<[u32]>,
     pub(crate) framing: Framing,
     pub(crate) pages: Pages,
+    /// Whether every entry is a record whose value is in place.
+    pub(super) is_plain: bool,
     /// Where some of the records start, once that has been needed.
     pub(super) samples: OnceLock<Result<Box<[u32]>, Damage>>,
 }
@@ -58,6 +60,7 @@ impl NearSegment {
             guide,
             framing: Framing::decode(framing)?,
             pages,
+            is_plain: [header.markers, header.overflow_len, header.extents] == [0; 3],
             samples: OnceLock::new(),
         })
     }

@@ -117,10 +117,14 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     /// tombstone.
     #[inline(always)]
     pub(crate) fn seek(&mut self) -> Result<Option<(u64, bool)>, Damage> {
-        if let Some(((key, head, _), _)) = self.cursor.peek()
-            && (self.from..=self.through).contains(&mirror::<BACKWARD>(key))
-        {
-            return Ok(Some((mirror::<BACKWARD>(key), head.is_tombstone())));
+        if let Some(((key, head, _), _)) = self.cursor.peek() {
+            let key = mirror::<BACKWARD>(key);
+            if (self.from..=self.through).contains(&key) {
+                return Ok(Some((key, head.is_tombstone())));
+            }
+            if key > self.end && self.through == self.end && self.window.later_bytes().is_none() {
+                return Ok(None);
+            }
         }
         self.seek_further()
     }
@@ -196,9 +200,12 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     #[inline(always)]
     fn prefetch(&self, chunk: &[u8], start: usize) {
         let (pages, end) = (&self.segment.pages, start + chunk.len());
-        let near = chunk.len().min(PREFETCH_BYTES);
-        let (front, back) = (&chunk[..near], &chunk[chunk.len() - near..]);
-        prefetch(if BACKWARD { back } else { front });
+        // A small query's records were fetched on the guide's word.
+        if chunk.len() > PREFETCH_BYTES / 2 || self.windows > 1 {
+            let near = chunk.len().min(PREFETCH_BYTES);
+            let (front, back) = (&chunk[..near], &chunk[chunk.len() - near..]);
+            prefetch(if BACKWARD { back } else { front });
+        }
         // Finding a page's address is the slow part, so that is started for the next ones too.
         for page in (PAGE..chunk.len()).step_by(PAGE).take(8) {
             prefetch_fixed::<64>(chunk, if BACKWARD { chunk.len() - page } else { page });

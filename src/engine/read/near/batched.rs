@@ -1,14 +1,33 @@
 //! Many queries at once, with the fetches of later ones under way while earlier ones are served.
+//!
+//! Fetching works out each query's buckets. If those are all that it needs, as in a table with
+//! one level and no buffered changes, the query is answered from them without a merge.
 
 use std::ops::RangeInclusive;
 
+use super::merge::{Backward, Forward, NearRecord};
 use super::view::NearView;
-use crate::format::LEVELS;
-use crate::segment::near::BucketHint;
+use crate::format::{Damage, LEVELS};
+use crate::segment::near::Located;
 
 /// How many queries apart the stages are: fetching offsets, fetching records, and serving.
 const STAGGER: usize = 6;
-const RING: usize = 2 * STAGGER + 1;
+const RING: usize = (2 * STAGGER + 1).next_power_of_two();
+
+/// A query whose fetches have arrived.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Fetched<'a> {
+    low: u64,
+    high: u64,
+    /// Buckets that have all the table's records with their keys.
+    whole: Option<Located<'a>>,
+}
+
+/// Answers fetched queries.
+pub(crate) struct BatchReader<'a> {
+    forward: Forward<'a>,
+    backward: Backward<'a>,
+}
 
 impl<'a> NearView<'a> {
     /// Calls `serve` for each query in turn, some time after starting to fetch its `keys`.
@@ -17,31 +36,104 @@ impl<'a> NearView<'a> {
         &self,
         queries: usize,
         mut keys: impl FnMut(usize) -> Result<RangeInclusive<u64>, E>,
-        mut serve: impl FnMut(usize, RangeInclusive<u64>) -> Result<(), E>,
+        mut serve: impl FnMut(usize, &Fetched<'a>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut ring: [(_, [Option<BucketHint<'a>>; LEVELS]); RING.next_power_of_two()] =
-            std::array::from_fn(|_| (0..=0, [None; LEVELS]));
-        let slots = ring.len();
+        let mut ring = [(Fetched::default(), [None; LEVELS]); RING];
+        let is_alone = self.levels().count() == 1 && self.overlays.iter().all(Option::is_none);
         for newest in 0..queries + 2 * STAGGER {
             let lagging = |lag| newest.checked_sub(lag).filter(|&query| query < queries);
             if newest < queries {
-                let (wanted, hints) = &mut ring[newest % slots];
-                *wanted = keys(newest)?;
+                let (query, located) = &mut ring[newest % RING];
+                let wanted = keys(newest)?;
+                (query.low, query.high, query.whole) = (*wanted.start(), *wanted.end(), None);
                 for (age, level) in self.levels() {
-                    let part = level.parts_from::<false>(*wanted.start()).first();
+                    located[age] = None;
                     // Damage is left for the query itself to report.
-                    let segment = part.and_then(|part| part.segment.near().ok());
-                    hints[age] = segment.and_then(|segment| segment.prefetch_offsets(wanted));
+                    if let Some(part) = level.parts_from::<false>(query.low).first()
+                        && let Ok(segment) = part.segment.near()
+                        && let Some(mut found) = segment.locate(&wanted)
+                    {
+                        located[age] = Some(found);
+                        // The records of a part's first and last keys may run on into the next.
+                        found.first = found.first.max(part.live.first.saturating_add(1));
+                        found.last = found.last.min(part.live.last.saturating_sub(1));
+                        let is_inside = part.live.first < query.low && query.high < part.live.last;
+                        let covers = found.first <= query.low && query.high <= found.last;
+                        let is_whole = is_alone && is_inside && covers && part.removed.is_empty();
+                        query.whole = is_whole.then_some(found);
+                    }
                 }
             }
             if let Some(query) = lagging(STAGGER) {
-                let hints = ring[query % slots].1.iter().flatten();
-                hints.for_each(BucketHint::prefetch_records);
+                let located = ring[query % RING].1.iter().flatten();
+                located.for_each(Located::prefetch_records);
             }
             if let Some(query) = lagging(2 * STAGGER) {
-                serve(query, ring[query % slots].0.clone())?;
+                serve(query, &ring[query % RING].0)?;
             }
         }
         Ok(())
+    }
+}
+
+impl<'a> BatchReader<'a> {
+    pub(crate) fn new(view: NearView<'a>) -> Self {
+        Self {
+            forward: Forward::new(view, ()),
+            backward: Backward::new(view, ()),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn for_each(
+        &mut self,
+        query: &Fetched<'a>,
+        mut each: impl FnMut(NearRecord<'a>),
+    ) -> Result<(), Damage> {
+        let keys = query.low..=query.high;
+        if let Some(located) = &query.whole
+            && let Some(records) = located.records()?
+        {
+            records.filter(|(key, _)| keys.contains(key)).for_each(each);
+            return Ok(());
+        }
+        self.forward.start(keys, false)?;
+        while let Some(record) = self.forward.next()? {
+            each(record);
+        }
+        Ok(())
+    }
+
+    /// The last record at or before the query's one key and the first at or after it, as far as
+    /// they are `wanted`.
+    #[inline(always)]
+    pub(crate) fn neighbours(
+        &mut self,
+        query: &Fetched<'a>,
+        wanted: [bool; 2],
+    ) -> Result<[Option<NearRecord<'a>>; 2], Damage> {
+        let (point, mut before, mut after) = (query.low, None, None);
+        if let Some(located) = &query.whole
+            && let Some(records) = located.records()?
+        {
+            let own = records.filter(|(key, _)| (located.first..=located.last).contains(key));
+            for record in own {
+                before = if record.0 <= point {
+                    Some(record)
+                } else {
+                    before
+                };
+                after = after.or((record.0 >= point).then_some(record));
+            }
+        }
+        if wanted[0] && before.is_none() {
+            self.backward.start(0..=point, false)?;
+            before = self.backward.next()?;
+        }
+        if wanted[1] && after.is_none() {
+            self.forward.start(point..=u64::MAX, false)?;
+            after = self.forward.next()?;
+        }
+        Ok([before.filter(|_| wanted[0]), after.filter(|_| wanted[1])])
     }
 }

@@ -34,9 +34,9 @@ impl<'a, const BACKWARD: bool> BufferLane<'a, BACKWARD> {
         lane
     }
 
-    /// The mirrored key of the next record.
+    /// The mirrored key of the next record up to `end`.
     #[inline]
-    pub(super) fn seek(&mut self) -> Option<u64> {
+    pub(super) fn seek(&mut self, end: u64) -> Option<u64> {
         if self.keys.is_empty() {
             let rank = self.edge.checked_sub(usize::from(BACKWARD))?;
             let leaf = self.overlay.changes.records.leaf_at(rank)?;
@@ -44,8 +44,9 @@ impl<'a, const BACKWARD: bool> BufferLane<'a, BACKWARD> {
             self.enter(leaf, index);
         }
         let next = if BACKWARD { self.keys.len() - 1 } else { 0 };
+        let key = Some(mirror::<BACKWARD>(self.keys[next])).filter(|&key| key <= end)?;
         self.values[next].prefetch(self.overlay.memory);
-        Some(mirror::<BACKWARD>(self.keys[next]))
+        Some(key)
     }
 
     /// The next record, if it is in this leaf and its mirrored key is at most `limit`.

@@ -30,7 +30,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> LevelLane<'a, T, BACKWARD> {
     #[inline(always)]
     pub(super) fn seek(&mut self, end: u64) -> Result<Option<(u64, bool)>, Damage> {
         match self.scan.seek()? {
-            None if self.scan.end() < end || !self.beyond.is_empty() => self.seek_beyond(end),
+            None if self.scan.end() < end || self.last_key() == end => self.seek_beyond(end),
             head => Ok(head),
         }
     }
@@ -41,6 +41,16 @@ impl<'a, T: Tracer, const BACKWARD: bool> LevelLane<'a, T, BACKWARD> {
         match self.scan.next()? {
             Some((key, record)) => Ok(self.part.entry(key, record)?.value),
             None => Ok(Value::Marker),
+        }
+    }
+
+    /// The part's last mirrored key, whose records may run on into the next.
+    #[inline(always)]
+    fn last_key(&self) -> u64 {
+        if BACKWARD {
+            !self.part.live.first
+        } else {
+            self.part.live.last
         }
     }
 

@@ -246,10 +246,8 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
             Some(Some(level)) => level.seek(self.end)?,
             Some(None) => None,
             None => {
-                let key = self.buffers[lane - LEVELS]
-                    .as_mut()
-                    .and_then(BufferLane::seek);
-                key.filter(|&key| key <= self.end).map(|key| (key, false))
+                let buffer = self.buffers[lane - LEVELS].as_mut();
+                buffer.and_then(|buffer| Some((buffer.seek(self.end)?, false)))
             }
         };
         match head {

@@ -11,6 +11,7 @@ mod merge;
 mod outward;
 mod view;
 
+pub(crate) use batched::BatchReader;
 pub(crate) use merge::{Backward, Forward, NearRecord};
 pub(crate) use outward::Descent;
 pub(crate) use view::NearView;
