@@ -122,6 +122,11 @@ pub(crate) fn unseal<T: Pod>(block: &[u8]) -> Option<T> {
     read_at(content, 0)
 }
 
+/// Has no early exit, so that it takes a vector of bytes at a time.
+pub(crate) fn is_zeroed(padding: &[u8]) -> bool {
+    padding.iter().fold(0, |any, byte| any | byte) == 0
+}
+
 /// The value at `offset`, whatever its alignment, or `None` if `bytes` ends first.
 #[inline]
 pub(crate) fn read_at<T: Pod>(bytes: &[u8], offset: usize) -> Option<T> {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::disk::View;
 use crate::format::directory::ExtentItem;
 use crate::format::segment::{EXTENT_HEADER, EXTENT_MAGIC, ExtentHeader};
-use crate::format::{Damage, DatabaseId, checksum, read_at};
+use crate::format::{Damage, DatabaseId, checksum, is_zeroed, read_at};
 
 pub(crate) struct Extent {
     pub(crate) item: ExtentItem,
@@ -50,7 +50,7 @@ impl Extent {
         let padding = &self.view[EXTENT_HEADER + self.item.len as usize..];
         let whole = header.checksum == self.item.checksum
             && read_at(&self.view, 0) == Some(header)
-            && padding.iter().all(|&byte| byte == 0);
+            && is_zeroed(padding);
         self.verified.store(whole, Relaxed);
         let reason = "the large value that starts there fails its checksum";
         whole

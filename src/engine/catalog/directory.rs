@@ -12,7 +12,9 @@ use crate::format::directory::{
     Chunk, Chunker, ExtentItem, KeyRange, PartItem, SegmentPlace, TableItem,
 };
 use crate::format::root::Root;
-use crate::format::{Damage, Decoder, FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind, checksum};
+use crate::format::{
+    Damage, Decoder, FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind, checksum, is_zeroed,
+};
 use crate::segment::{Extent, Segment};
 
 /// The catalog as the directory's chunks.
@@ -102,7 +104,7 @@ impl Directory {
         let mut read = |chunk: &Chunk| {
             let mut bytes = fetch(chunk)?;
             let padding = bytes.split_off(bytes.len().min(chunk.len as usize));
-            match checksum(&bytes) == chunk.checksum && padding.iter().all(|&byte| byte == 0) {
+            match checksum(&bytes) == chunk.checksum && is_zeroed(&padding) {
                 true => Ok((*chunk, bytes)),
                 false => Err(damaged(chunk.start, "the directory fails its checksum")),
             }

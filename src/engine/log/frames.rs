@@ -11,7 +11,7 @@ use crate::format::log::{
 };
 use crate::format::{Sequence, unseal};
 
-/// Reads start small, as a poll usually finds nothing, and double up to the larger size.
+/// Reads start small, as a poll usually finds nothing, and grow up to the larger size.
 const READ_BYTES: [usize; 2] = [1024, 1 << 20];
 
 pub(super) struct Frames {
@@ -136,14 +136,15 @@ impl Frames {
 
     /// Whether some frame further on says that commit `sequence` had been synced.
     pub(super) fn has_witness(&self, sequence: Sequence) -> Result<bool> {
-        let mut offset = self.offset;
+        let (mut offset, mut len) = (self.offset, READ_BYTES[0]);
         loop {
-            let bytes = self.file.read(offset, READ_BYTES[1] + FRAME_HEADER)?;
+            let bytes = self.file.read(offset, len + FRAME_HEADER)?;
             let found = self.witness_in(&bytes, sequence);
-            if found || bytes.len() <= READ_BYTES[1] {
+            if found || bytes.len() <= len {
                 return Ok(found);
             }
-            offset += READ_BYTES[1] as u64;
+            offset += len as u64;
+            len = READ_BYTES[1].min(4 * len);
         }
     }
 
