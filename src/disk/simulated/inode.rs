@@ -10,7 +10,7 @@ use rand::rngs::SmallRng;
 use super::locks::Locks;
 use super::mirror::Mirror;
 use super::pages::Pages;
-use super::survival::{Change, Survival};
+use super::survival::{Change, PowerCut, Survival};
 
 pub(super) type SharedInode = Arc<Mutex<Inode>>;
 
@@ -79,25 +79,27 @@ impl Inode {
     }
 
     pub fn sync(&mut self) {
-        self.stored = self.written_back();
+        let stored = std::mem::take(&mut self.stored);
+        self.stored = self.written_back(stored);
         self.unsynced.clear();
     }
 
     /// As Linux does, takes the sectors for clean whether or not they reached the disk.
     pub fn fail_sync(&mut self, random: &mut SmallRng) {
-        Survival::Random.apply(&self.unsynced, &mut self.stored, random);
+        let fate = &mut |_: &Path, random: &mut SmallRng| Survival::Random.draw_fate(random);
+        PowerCut { fate, random }.apply(&self.path, &self.unsynced, &mut self.stored);
         self.unsynced = vec![Change::SetLen(self.len())];
     }
 
     pub fn evict(&mut self) {
         if self.mirrors.iter().all(|mirror| mirror.strong_count() == 0) {
-            self.cache = self.written_back();
+            self.cache = self.written_back(self.stored.clone());
         }
     }
 
-    pub fn after_power_cut(&self, survival: Survival, random: &mut SmallRng) -> Pages {
+    pub fn after_power_cut(&self, cut: &mut PowerCut<'_>) -> Pages {
         let mut pages = self.stored.clone();
-        survival.apply(&self.unsynced, &mut pages, random);
+        cut.apply(&self.path, &self.unsynced, &mut pages);
         pages
     }
 
@@ -107,9 +109,8 @@ impl Inode {
         mirror
     }
 
-    /// What a sync would leave on the disk: the cache, but for what a failed sync dropped.
-    fn written_back(&self) -> Pages {
-        let mut pages = self.stored.clone();
+    /// What a sync makes of the stored `pages`: the cache, but for what a failed sync dropped.
+    fn written_back(&self, mut pages: Pages) -> Pages {
         for change in &self.unsynced {
             change.keep(&mut pages);
         }

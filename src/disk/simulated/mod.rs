@@ -21,12 +21,13 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 pub use call::{Call, CallKind, Fault};
-pub use survival::Survival;
+pub use survival::{Fate, Survival};
 
 use super::Disk;
 use names::{Names, absolute};
 use pages::Pages;
 use process::{Machine, Process};
+use survival::PowerCut;
 
 /// A file system in memory, as one process sees it, for testing what a crash does to your data.
 ///
@@ -117,8 +118,24 @@ impl SimulatedDisk {
     /// A separate disk that holds what this one would if the power failed now. This one is not
     /// disturbed, so a [hook](Self::set_hook) can try a crash at every call of a single run.
     pub fn after_power_cut(&self, survival: Survival) -> Self {
+        self.cut_power(&mut |_, random| survival.draw_fate(random))
+    }
+
+    /// As [`after_power_cut`](Self::after_power_cut), but `fate` decides what becomes of each
+    /// unsynced change, given the path of its file. It must not use this disk.
+    ///
+    /// It is asked about the changes of names, and then about each file's writes and changes of
+    /// length, oldest first. A write that lengthens its file is one of each.
+    pub fn after_power_cut_with(&self, mut fate: impl FnMut(&Path) -> Fate) -> Self {
+        self.cut_power(&mut |path, _| fate(path))
+    }
+
+    fn cut_power(&self, fate: &mut dyn FnMut(&Path, &mut SmallRng) -> Fate) -> Self {
         let machine = &mut *self.process.machine.lock();
-        let names = machine.names.after_power_cut(survival, &mut machine.random);
+        let random = &mut machine.random;
+        let names = machine
+            .names
+            .after_power_cut(&mut PowerCut { fate, random });
         Self::holding(names, machine.random.random(), machine.capacity)
     }
 

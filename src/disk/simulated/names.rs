@@ -6,11 +6,10 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
-use rand::rngs::SmallRng;
 
-use super::Survival;
 use super::inode::{Inode, SharedInode};
 use super::pages::Pages;
+use super::survival::PowerCut;
 
 type Entries = BTreeMap<PathBuf, SharedInode>;
 
@@ -80,15 +79,16 @@ impl Names {
         inodes.map(|inode| inode.lock().used_bytes()).sum()
     }
 
-    pub fn after_power_cut(&self, survival: Survival, random: &mut SmallRng) -> Self {
+    pub fn after_power_cut(&self, cut: &mut PowerCut<'_>) -> Self {
         let mut entries = self.stored.clone();
         for change in &self.unsynced {
-            if survival.keeps(random) {
+            let path = change.to.as_ref().or(change.from.as_ref());
+            if path.is_some_and(|path| cut.keeps(path)) {
                 change.apply(&mut entries);
             }
         }
         for (path, inode) in &mut entries {
-            let pages = inode.lock().after_power_cut(survival, random);
+            let pages = inode.lock().after_power_cut(cut);
             *inode = Inode::holding(pages, path);
         }
         Self {

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 pub(super) const PAGE: u64 = 4096;
 
-type Page = [u8; PAGE as usize];
+/// Always `PAGE` bytes.
+type Page = [u8];
 
 /// A missing page is a hole, and reads as zeros. So does everything past `len`.
 #[derive(Clone, Default)]
@@ -43,7 +44,12 @@ impl Pages {
 
     pub fn write(&mut self, bytes: &[u8], offset: u64) {
         for piece in pieces(offset, bytes.len()) {
-            self.page_mut(piece.page)[piece.in_page].copy_from_slice(&bytes[piece.in_buffer]);
+            let part = &bytes[piece.in_buffer];
+            if part.len() == PAGE as usize {
+                self.pages.insert(piece.page, part.into());
+            } else {
+                self.page_mut(piece.page)[piece.in_page].copy_from_slice(part);
+            }
             self.len = self.len.max(offset + bytes.len() as u64);
         }
     }
@@ -84,7 +90,7 @@ impl Pages {
     }
 
     fn page_mut(&mut self, page: u64) -> &mut Page {
-        let zeros = || Arc::new([0; PAGE as usize]);
+        let zeros = || Arc::from(&[0; PAGE as usize][..]);
         Arc::make_mut(self.pages.entry(page).or_insert_with(zeros))
     }
 }

@@ -1,6 +1,7 @@
 //! What a power cut leaves of a file's unsynced changes.
 
 use std::ops::Range;
+use std::path::Path;
 
 use rand::Rng;
 use rand::rngs::SmallRng;
@@ -21,6 +22,25 @@ pub enum Survival {
     Random,
 }
 
+/// What a power cut does to one unsynced change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fate {
+    /// It never reached the disk.
+    Lost,
+    /// All of it reached the disk.
+    Kept,
+    /// Each sector of a write is kept, lost or garbled. A change of a length or of a name cannot
+    /// tear, and is kept or lost. The disk's seed decides.
+    Torn,
+}
+
+/// One loss of power, which gives each unsynced change its fate.
+pub(super) struct PowerCut<'a> {
+    pub fate: &'a mut dyn FnMut(&Path, &mut SmallRng) -> Fate,
+    pub random: &'a mut SmallRng,
+}
+
 /// A change that a file's cache has and its disk may not.
 pub(super) enum Change {
     /// `cache` holds the sectors around `bytes` as the write left them.
@@ -32,38 +52,52 @@ pub(super) enum Change {
 }
 
 impl Survival {
-    pub(super) fn keeps(self, random: &mut SmallRng) -> bool {
+    pub(super) fn draw_fate(self, random: &mut SmallRng) -> Fate {
         match self {
-            Self::Nothing => false,
-            Self::Everything => true,
-            Self::Random => random.random(),
+            Self::Nothing => Fate::Lost,
+            Self::Everything => Fate::Kept,
+            // Whole writes get a fate too, or a long one would hardly ever stay intact.
+            Self::Random => [Fate::Lost, Fate::Kept, Fate::Torn][random.random_range(0..3)],
+        }
+    }
+}
+
+impl PowerCut<'_> {
+    /// Whether a change of the file at `path` that cannot tear survives.
+    pub fn keeps(&mut self, path: &Path) -> bool {
+        match (self.fate)(path, self.random) {
+            Fate::Lost => false,
+            Fate::Kept => true,
+            Fate::Torn => self.random.random(),
         }
     }
 
-    /// Applies to `stored` whatever survives of `changes`.
-    pub(super) fn apply(self, changes: &[Change], stored: &mut Pages, random: &mut SmallRng) {
+    /// Applies to `stored` whatever survives of the `changes` to the file at `path`.
+    pub fn apply(&mut self, path: &Path, changes: &[Change], stored: &mut Pages) {
         // Sectors can reach the disk although the length that would show them does not.
         let mut len = stored.len();
         for change in changes {
             match change {
                 Change::SetLen(new) => {
-                    if self.keeps(random) {
+                    if self.keeps(path) {
                         change.keep(stored);
                         len = *new;
                     }
                 }
                 Change::Write { bytes, cache } => {
                     let mut end = bytes.end;
-                    // Whole writes get a fate too, or a long one would hardly ever stay intact.
-                    if self == Self::Random && random.random_ratio(1, 3) {
-                        tear(sectors(bytes), cache, stored, random);
-                        if random.random() {
-                            end = end.min((random.random_range(sectors(bytes)) + 1) * SECTOR);
+                    match (self.fate)(path, self.random) {
+                        Fate::Lost => {}
+                        Fate::Kept => change.keep(stored),
+                        Fate::Torn => {
+                            tear(sectors(bytes), cache, stored, self.random);
+                            if self.random.random() {
+                                let last = self.random.random_range(sectors(bytes));
+                                end = end.min((last + 1) * SECTOR);
+                            }
                         }
-                    } else if self.keeps(random) {
-                        change.keep(stored);
                     }
-                    if end > len && self.keeps(random) {
+                    if end > len && self.keeps(path) {
                         len = end;
                     }
                 }

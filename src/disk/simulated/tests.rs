@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use super::mirror::POISON;
-use super::{Fault, SimulatedDisk, Survival};
+use super::{Fate, Fault, SimulatedDisk, Survival};
 use crate::disk::{Access, File};
 
 /// A disk with the durable file "f".
@@ -63,6 +63,21 @@ fn a_write_endangers_the_synced_bytes_that_share_its_sector() {
     file.write_at(&[2; 100], 100).unwrap();
     let intact = outcomes(&disk, |image| image.read_file("f").unwrap()[0] == 1);
     assert_eq!(intact, [false, true].into());
+}
+
+#[test]
+fn the_caller_can_choose_the_fate_of_each_write() {
+    let (disk, file) = disk_with(&[0; 1536], 0);
+    for sector in 0..3 {
+        file.write_at(&[1; 512], sector * 512).unwrap();
+    }
+    let mut fates = [Fate::Kept, Fate::Lost, Fate::Kept].into_iter();
+    let image = disk.after_power_cut_with(|path| {
+        assert_eq!(path, Path::new("/f"));
+        fates.next().unwrap()
+    });
+    let expected = [[1; 512], [0; 512], [1; 512]].concat();
+    assert_eq!(image.read_file("f").unwrap(), expected);
 }
 
 #[test]
