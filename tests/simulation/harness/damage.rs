@@ -8,14 +8,22 @@ use rand::{Rng, SeedableRng};
 
 use super::checksums::{PAGE, SECTOR, data_file_parts, log_parts, repair_data_file, repair_log};
 
-pub const DAMAGE_BYTES: usize = 6;
-
 #[derive(Clone, Copy, Debug)]
 pub struct Damage {
     /// The data file is 0, and its logs are 1 and 2.
     pub file: usize,
     pub harm: Harm,
+    /// What is done with the damaged database.
+    pub trial: Trial,
     seed: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Trial {
+    /// Reads it as a reader would, and then writes to it.
+    Open,
+    Salvage,
+    Inspect,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,7 +38,7 @@ pub enum Harm {
 }
 
 impl Damage {
-    pub fn decode([harm, place, seed @ ..]: [u8; DAMAGE_BYTES]) -> Self {
+    pub fn decode(place: u8, harm: u8, trial: u8, seed: u32) -> Self {
         Self {
             file: [0, 0, 0, 0, 1, 2][usize::from(place) % 6],
             harm: match harm % 16 {
@@ -41,7 +49,12 @@ impl Damage {
                 6..12 => Harm::Forge(1),
                 _ => Harm::Forge(2 + harm / 32),
             },
-            seed: u32::from_le_bytes(seed),
+            trial: match trial % 8 {
+                0..5 => Trial::Open,
+                5..7 => Trial::Salvage,
+                _ => Trial::Inspect,
+            },
+            seed,
         }
     }
 

@@ -1,22 +1,28 @@
 //! Applies operations to a database and to the model. An error is returned, for the scenario to
 //! judge; a wrong answer panics.
 
+use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
 
-use dictdb::simulation::SimulatedDisk;
-use dictdb::{Database, Durability, Error, LoadMode, Result, TableKind};
+use dictdb::simulation::{SimulatedDisk, Survival};
+use dictdb::{Database, Durability, Error, LoadMode, Result};
 use parking_lot::Mutex;
+use rand::Rng;
 use rand::rngs::SmallRng;
 
-use super::Tally;
-use super::case::{PATH, Setup};
+use super::edit::Edit;
 use super::history::History;
-use super::keys::Bytes;
-use super::model::{Contents, Model};
-use super::operation::{Action, Load, Operation};
+use super::model::{Contents, Model, Pick};
+use super::narration::narrate;
+use super::operation::{Action, Load, Operation, Then};
 use super::query::Query;
+use super::record::{Record, noise};
+use super::setup::{PATH, Setup, TABLES};
 use super::table::{Reading, Table, run_load};
+use super::tally::Tally;
 
+const BACKUPS: &str = "/backups";
 const MAX_HELD: usize = 4;
 /// Far more than any case needs, so that a rebuild that never ends is a finding.
 const MAX_REBUILD_STEPS: usize = 100_000;
@@ -32,6 +38,8 @@ pub struct Driver {
     pub has_readers: bool,
     db: Option<Database>,
     held: Vec<(Reading, Model)>,
+    /// The next transaction, so far.
+    edits: Vec<(&'static str, Edit)>,
 }
 
 impl Driver {
@@ -45,7 +53,12 @@ impl Driver {
             has_readers: false,
             db: None,
             held: Vec::new(),
+            edits: Vec::new(),
         }
+    }
+
+    pub fn on_empty_disk(setup: Setup) -> Self {
+        Self::new(setup, SimulatedDisk::new(setup.seed), History::new())
     }
 
     /// Opens the database, and checks that it is in a state that the history allows.
@@ -57,7 +70,8 @@ impl Driver {
 
     /// Learns from the database whether the commit that did not return took effect.
     pub fn catch_up(&mut self) -> Result<()> {
-        let seen = Reading::of(self.db())?.dump()?;
+        let reading = Reading::of(self.db())?;
+        let seen = reading.dump()?;
         self.history.lock().resume(&seen);
         Ok(())
     }
@@ -82,46 +96,58 @@ impl Driver {
     }
 
     pub fn apply(&mut self, operation: &Operation) -> Result<()> {
-        match operation {
-            Operation::Transaction(actions, end) => self.transact(actions, *end),
-            Operation::Load(load) => self.load(load),
+        match *operation {
+            Operation::Write(table, action, then) => self.write(table, action, then),
+            Operation::Load(load) => self.load(&load),
             Operation::Drop(name) => self.alter(name, |db| db.drop_table(name), |_| None),
-            Operation::Clear(name) => self.alter(name, |db| db.clear_table(name), cleared),
-            Operation::SetMetadata(name, metadata) => {
-                let change = |table| Some(with_metadata(table, metadata));
+            Operation::Clear(name) => {
+                let records = Vec::new();
+                let change = |table| Some(Contents { records, ..table });
+                self.alter(name, |db| db.clear_table(name), change)
+            }
+            Operation::SetMetadata(name, len) => {
+                let metadata = noise(len, len.into());
+                let change = |table| Some(Contents { metadata, ..table });
                 self.alter(name, |db| db.set_metadata(name, metadata), change)
             }
-            Operation::RebuildSteps(count) => self.rebuild(usize::from(*count)).map(drop),
+            Operation::RebuildSteps(count) => self.rebuild(count.into()).map(drop),
             Operation::Compact => self.compact(),
-            Operation::Sync => self
-                .db()
-                .sync()
-                .map(|()| self.history.lock().mark_durable()),
-            Operation::Ask(queries) => self.ask(queries),
+            Operation::Sync => self.sync(),
+            Operation::Backup => self.back_up(),
+            Operation::Ask(query) => self.ask(&Reading::of(self.db())?, &[query]),
             Operation::HoldSnapshot if self.held.len() < MAX_HELD => {
                 self.held.push((Reading::of(self.db())?, self.model()));
                 Ok(())
             }
             Operation::HoldSnapshot => self.release(0),
-            Operation::ReleaseSnapshot(nth) => self.release(usize::from(*nth)),
+            Operation::ReleaseSnapshot(nth) => self.release(nth.into()),
             Operation::Check => self.check(),
             Operation::Close => self.close(),
             Operation::Abandon => {
                 self.db = None;
                 Ok(())
             }
-            Operation::Trouble(_) => unreachable!("scheduling faults is the scenario's job"),
+            Operation::Trouble(_) | Operation::PowerCuts(_) | Operation::Damage(_) => {
+                unreachable!("that is the scenario's job")
+            }
         }
+    }
+
+    /// Shows that the database still takes a durable commit.
+    pub fn write_further(&mut self) -> Result<()> {
+        let put = Edit::Add(Pick::Number(1), b"further");
+        self.transact(&[(TABLES[1], put)], Some(Durability::Durable))
     }
 
     /// Reads everything, in the newest state and in each held snapshot.
     pub fn verify(&mut self) -> Result<()> {
-        let queries = [(); 3].map(|()| Query::draw(&mut self.random));
-        self.ask(&queries)?;
+        let queries = [(); 3].map(|()| Query::new(self.random.random()));
+        let newest = Reading::of(self.db())?;
+        self.ask(&newest, &queries)?;
         for (reading, model) in &self.held {
-            compare_all(reading, model)?;
+            reading.compare_all(model)?;
         }
-        compare_all(&Reading::of(self.db())?, &self.model())
+        newest.compare_all(&self.model())
     }
 
     /// The checks that end every case, and a clean close.
@@ -149,11 +175,15 @@ impl Driver {
     fn close(&mut self) -> Result<()> {
         self.db.take().unwrap().close()?;
         self.history.lock().mark_durable();
-        let files = self.disk.files();
-        assert!(
-            files == [PATH].map(std::path::Path::new),
-            "invariant 9: {files:?}"
-        );
+        let mut files = self.disk.files();
+        files.retain(|path| !path.starts_with(BACKUPS));
+        assert!(files == [Path::new(PATH)], "invariant 9: {files:?}");
+        Ok(())
+    }
+
+    fn sync(&self) -> Result<()> {
+        self.db().sync()?;
+        self.history.lock().mark_durable();
         Ok(())
     }
 
@@ -174,46 +204,47 @@ impl Driver {
         Ok(outcome)
     }
 
-    fn table(&self, name: &str) -> Result<Table> {
+    fn table(&self, name: &'static str) -> Result<Table> {
         let mut model = self.model();
         if let Some(contents) = model.tables.get(name) {
             return Table::open(self.db(), name, contents.kind);
         }
         let kind = self.setup.kind_of(name);
-        let created = Arc::new(Contents::empty(kind));
-        model.tables.insert(name.into(), created);
+        model.tables.insert(name, Arc::new(Contents::empty(kind)));
         let create = || Table::open(self.db(), name, kind);
         self.commit(model, Durability::Durable, create)
     }
 
-    fn transact(&self, actions: &[(&str, Action)], end: Option<Durability>) -> Result<()> {
-        let tables = actions.iter().map(|(name, _)| self.table(name));
-        let tables = tables.collect::<Result<Vec<_>>>()?;
-        let mut model = self.model();
-        let mut tx = self.db().write()?;
-        for ((name, action), table) in actions.iter().zip(&tables) {
-            let contents = model.table_mut(name);
-            match action {
-                Action::Add(pick, value) => {
-                    let key = contents.key(*pick);
-                    table.add(&mut tx, &key, value)?;
-                    contents.add(key, value.clone());
+    fn write(&mut self, table: &'static str, action: Action, then: Then) -> Result<()> {
+        let new = Edit::all_of(action).into_iter().map(|edit| (table, edit));
+        let mut edits = std::mem::take(&mut self.edits);
+        edits.extend(new);
+        match then {
+            Then::Continue => self.edits = edits,
+            Then::Commit(durability) => self.transact(&edits, Some(durability))?,
+            Then::CommitEach(durability) => {
+                for edit in edits {
+                    self.transact(&[edit], Some(durability))?;
                 }
-                Action::Remove(pick) => {
-                    let key = contents.key(*pick);
-                    table.remove(&mut tx, &key)?;
-                    contents.remove(&key);
-                }
-                Action::RemoveRecord(pick, value) => {
-                    let key = contents.key(*pick);
-                    let value = contents.value(*pick).unwrap_or(value.clone());
-                    if let Some(removed) = table.remove_record(&mut tx, &key, &value)? {
-                        assert_eq!(removed, contents.remove_record(&key, &value));
-                    }
-                }
-                Action::Ask(query) => query.ask_transaction(&tx, table, contents)?,
-                Action::Overstep => table.overstep(&mut tx),
             }
+            Then::RollBack => self.transact(&edits, None)?,
+        }
+        Ok(())
+    }
+
+    /// Rolls back if there is no durability to `end` with.
+    fn transact(&mut self, edits: &[(&'static str, Edit)], end: Option<Durability>) -> Result<()> {
+        let mut tables = BTreeMap::new();
+        for &(name, _) in edits {
+            if !tables.contains_key(name) {
+                tables.insert(name, self.table(name)?);
+            }
+        }
+        let (db, mut model) = (self.db().clone(), self.model());
+        let mut tx = db.write()?;
+        for (name, edit) in edits {
+            let contents = model.table_mut(name);
+            edit.apply(&mut tx, &tables[name], contents, &mut self.tally)?;
         }
         match end {
             Some(durability) => self.commit(model, durability, || tx.commit_with(durability)),
@@ -229,20 +260,23 @@ impl Driver {
             (LoadMode::Append, None) => Contents::empty(usual_kind),
             _ => Contents::empty(load.kind.unwrap_or(usual_kind)),
         };
-        let mut records = Vec::new();
-        let mut replaced = 0;
-        for (pick, value) in &load.records {
-            let key = contents.key(*pick);
-            replaced += u64::from(contents.add(key.clone(), value.clone()));
-            records.push((key, value.clone()));
+        let (mut records, mut replaced) = (Vec::new(), 0);
+        for (pick, value) in load.records.iter() {
+            let key = contents.key(pick);
+            let record = Record { key, value };
+            narrate!("    add {record:?}");
+            replaced += u64::from(contents.add(record));
+            records.push(record);
         }
-        let kind: TableKind = contents.kind;
-        let run = || run_load(self.db(), load, kind, &records);
+        if load.sets_metadata {
+            contents.metadata = noise(load.records.seed as u16, load.records.count);
+        }
+        let contents = Arc::new(contents);
+        let run = || run_load(self.db(), load, &contents, &records);
         if !load.commits {
             return run().map(drop);
         }
-        contents.metadata = load.metadata.clone().unwrap_or(contents.metadata);
-        model.tables.insert(load.table.into(), Arc::new(contents));
+        model.tables.insert(load.table, contents.clone());
         let report = self.commit(model, Durability::Durable, run)?.unwrap();
         let counts = (report.records(), report.replaced());
         assert_eq!(counts, (records.len() as u64, replaced));
@@ -252,9 +286,9 @@ impl Driver {
     /// A durable call on a whole table, which `change` mirrors. `None` drops the table.
     fn alter(
         &self,
-        name: &str,
+        name: &'static str,
         call: impl FnOnce(&Database) -> Result<()>,
-        change: impl FnOnce(Contents) -> Option<Contents>,
+        change: impl FnOnce(Contents<'static>) -> Option<Contents<'static>>,
     ) -> Result<()> {
         let mut model = self.model();
         let Some(table) = model.tables.remove(name) else {
@@ -264,7 +298,7 @@ impl Driver {
             };
         };
         if let Some(changed) = change(Arc::unwrap_or_clone(table)) {
-            model.tables.insert(name.into(), Arc::new(changed));
+            model.tables.insert(name, Arc::new(changed));
         }
         self.commit(model, Durability::Durable, || call(self.db()))
     }
@@ -287,9 +321,21 @@ impl Driver {
         Ok(())
     }
 
-    fn ask(&mut self, queries: &[Query]) -> Result<()> {
-        let newest = (Reading::of(self.db())?, self.model());
-        for (reading, model) in self.held.iter().chain([&newest]) {
+    /// The copy must be whole even if the power fails at once.
+    fn back_up(&mut self) -> Result<()> {
+        let path = format!("{BACKUPS}/{}", self.disk.files().len());
+        self.db().backup(&path)?;
+        let image = self.disk.after_power_cut(Survival::Nothing);
+        let copy = self.setup.options(&image).read_only(true).open(&path)?;
+        let report = copy.check()?;
+        assert!(report.is_ok(), "bad backup: {:?}", report.problems());
+        Reading::of(&copy)?.compare_all(&self.model())
+    }
+
+    fn ask(&mut self, newest: &Reading, queries: &[Query]) -> Result<()> {
+        let model = self.model();
+        let held = self.held.iter().map(|(reading, model)| (reading, model));
+        for (reading, model) in held.chain([(newest, &model)]) {
             for query in queries {
                 query.ask_every_table(reading, model, &mut self.tally)?;
             }
@@ -302,22 +348,6 @@ impl Driver {
             return Ok(());
         }
         let (reading, model) = self.held.remove(nth % self.held.len());
-        compare_all(&reading, &model)
+        reading.compare_all(&model)
     }
-}
-
-pub fn compare_all(reading: &Reading, model: &Model) -> Result<()> {
-    let seen = reading.dump()?;
-    assert!(seen == *model, "wrong contents: {}", seen.difference(model));
-    Ok(())
-}
-
-fn cleared(table: Contents) -> Option<Contents> {
-    let records = Vec::new();
-    Some(Contents { records, ..table })
-}
-
-fn with_metadata(table: Contents, metadata: &Bytes) -> Contents {
-    let metadata = metadata.clone();
-    Contents { metadata, ..table }
 }

@@ -1,7 +1,7 @@
 //! Every state that the database has been in, and which of them a crash may bring back
 //! (invariant 1).
 
-use super::model::{Contents, Model};
+use super::model::{Contents, Dump, Model};
 
 #[derive(Clone)]
 pub struct History {
@@ -46,6 +46,10 @@ impl History {
         &self.states[self.returned]
     }
 
+    pub fn state(&self, commit: usize) -> &Model {
+        &self.states[commit]
+    }
+
     pub fn mark_opened(&mut self) {
         (self.created, self.mended) = (true, self.crashes);
     }
@@ -71,11 +75,11 @@ impl History {
     }
 
     /// The commits from number `oldest` on that left `seen`. Panics if there is none.
-    pub fn matching(&self, seen: &Model, oldest: usize) -> Vec<usize> {
+    pub fn matching(&self, seen: &Dump, oldest: usize) -> Vec<usize> {
         let candidates = oldest..self.states.len();
-        let found: Vec<_> = candidates.filter(|&at| self.states[at] == *seen).collect();
+        let found: Vec<_> = candidates.filter(|&at| seen.is(&self.states[at])).collect();
         if found.is_empty() {
-            match self.states.iter().rposition(|state| state == seen) {
+            match self.states.iter().rposition(|state| seen.is(state)) {
                 Some(at) => panic!("lost commits: at commit {at}, though {oldest} was promised"),
                 None => panic!(
                     "wrong contents: no commit left these; against commit {oldest} of {}: {}",
@@ -88,7 +92,7 @@ impl History {
     }
 
     /// Carries on from `seen`, which must be a state that was still possible.
-    pub fn resume(&mut self, seen: &Model) {
+    pub fn resume(&mut self, seen: &Dump) {
         let newest = self.matching(seen, self.returned).pop().unwrap();
         self.states.truncate(newest + 1);
         self.returned = newest;
@@ -100,7 +104,7 @@ impl History {
         for (name, table) in self.current().tables.clone() {
             for state in &mut self.states {
                 let empty = || Contents::empty(table.kind).into();
-                state.tables.entry(name.clone()).or_insert_with(empty);
+                state.tables.entry(name).or_insert_with(empty);
             }
         }
         (self.returned, self.durable) = (0, 0);

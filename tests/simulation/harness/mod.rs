@@ -1,23 +1,35 @@
 //! Drives the engine on a simulated disk and compares it with a model. `cargo test` and the fuzz
 //! targets share it.
 //!
-//! A scenario takes any bytes as its input, and panics if the engine does wrong.
+//! A [`Target`] decodes its input as a [`case`] of [`operation`]s. A [`runner`] plans the faults
+//! among them, and hands the rest to a [`driver`], which applies each to the engine and to the
+//! [`model`]. The [`history`] of the model says what a crash may leave.
 
-mod baton;
-mod case;
+pub mod case;
 mod checksums;
 mod damage;
+pub mod draw;
 mod driver;
+mod edit;
+pub mod exhaustive;
 mod history;
-mod keys;
+mod interleaver;
 mod model;
-mod operation;
+mod mutator;
+mod narration;
+mod observer;
+pub mod operation;
+mod power_cuts;
 mod query;
-mod recovery;
+mod rank;
+mod record;
+mod runner;
 pub mod scenario;
+pub mod setup;
 mod table;
 mod tally;
-mod tour;
+mod target;
 
-pub use case::{Case, OPERATION_BYTES, SETUP_BYTES};
+pub use mutator::Mutator;
 pub use tally::Tally;
+pub use target::Target;

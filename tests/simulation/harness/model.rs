@@ -1,131 +1,141 @@
 //! What a database should hold: a map of tables, each a sorted list of records.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
+use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
 use dictdb::TableKind;
 
-use super::keys::{Bytes, Ranked, with_key_type};
-
-pub type Record = (Bytes, Bytes);
+use super::rank;
+use super::record::{Brief, Key, Record, difference};
 
 /// A clone shares its tables until one of them changes.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct Model {
-    pub tables: BTreeMap<String, Arc<Contents>>,
+    pub tables: BTreeMap<&'static str, Arc<Contents<'static>>>,
+}
+
+/// What a snapshot does hold, in order of name.
+pub struct Dump<'a> {
+    pub tables: Vec<(&'a str, Contents<'a>)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Contents {
+pub struct Contents<'a> {
     pub kind: TableKind,
-    pub metadata: Bytes,
+    pub metadata: &'a [u8],
     /// By key, then oldest first.
-    pub records: Vec<Record>,
+    pub records: Vec<Record<'a>>,
 }
 
 /// A key that is settled only once the table is known, so that it can name a stored record.
 #[derive(Clone, Copy, Debug)]
 pub enum Pick {
     Number(u64),
-    Stored(u16),
+    Stored(usize),
 }
 
 impl Model {
-    pub fn table_mut(&mut self, name: &str) -> &mut Contents {
+    pub fn table_mut(&mut self, name: &str) -> &mut Contents<'static> {
         Arc::make_mut(self.tables.get_mut(name).unwrap())
     }
 
-    /// The first place where `self` is not `expected`, in words.
-    pub fn difference(&self, expected: &Self) -> String {
-        let outline = |model: &Self| -> Vec<_> {
-            let tables = model.tables.iter();
-            let outlines = tables.map(|(name, t)| (name.clone(), t.kind, t.metadata.clone()));
-            outlines.collect()
-        };
-        let (ours, theirs) = (outline(self), outline(expected));
-        if ours != theirs {
-            return format!("tables {ours:?}, expected {theirs:?}");
-        }
-        let mut pairs = self.tables.iter().zip(expected.tables.values());
-        match pairs.find(|((_, ours), theirs)| ours != theirs) {
-            Some(((name, ours), theirs)) => {
-                format!("{name}: {}", difference(&ours.records, &theirs.records))
-            }
-            None => "none".into(),
-        }
+    fn iter(&self) -> impl Iterator<Item = (&str, &Contents<'_>)> {
+        self.tables.iter().map(|(name, table)| (*name, &**table))
     }
 }
 
-impl Contents {
+impl Dump<'_> {
+    pub fn is(&self, expected: &Model) -> bool {
+        self.iter().eq(expected.iter())
+    }
+
+    /// The first place where this is not `expected`, in words.
+    pub fn difference(&self, expected: &Model) -> String {
+        let outline = |(name, table): (&str, &Contents)| {
+            format!("{name} ({:?}, {:?})", table.kind, Brief(table.metadata))
+        };
+        let ours: Vec<_> = self.iter().map(outline).collect();
+        let theirs: Vec<_> = expected.iter().map(outline).collect();
+        let mut pairs = self.iter().zip(expected.iter());
+        match pairs.find(|(ours, theirs)| ours != theirs) {
+            Some(((name, a), (_, b))) if ours == theirs => {
+                format!("{name}: {}", difference(&a.records, &b.records))
+            }
+            _ => format!("tables {ours:?}, expected {theirs:?}"),
+        }
+    }
+
+    fn iter(&self) -> impl Iterator<Item = (&str, &Contents<'_>)> {
+        self.tables.iter().map(|(name, table)| (*name, table))
+    }
+}
+
+impl<'a> Contents<'a> {
     pub fn empty(kind: TableKind) -> Self {
         Self {
             kind,
-            metadata: Bytes::of(&[]),
+            metadata: &[],
             records: Vec::new(),
         }
     }
 
-    pub fn key(&self, pick: Pick) -> Bytes {
+    pub fn key(&self, pick: Pick) -> Key<'a> {
         let number = match pick {
-            Pick::Stored(nth) if !self.records.is_empty() => return self.record(nth).0.clone(),
-            Pick::Stored(nth) => nth.into(),
+            Pick::Stored(nth) => nth as u64,
             Pick::Number(number) => number,
         };
-        match self.kind {
-            TableKind::Near(key_type) => {
-                Bytes::of_rank(with_key_type!(key_type, K => K::from_rank(number).rank()))
-            }
-            _ => Bytes::exact_key(number),
+        match (self.stored(pick), self.kind) {
+            (Some(record), _) => record.key,
+            (None, TableKind::Near(keys)) => Key::Near(rank::closest(keys, number)),
+            (None, _) => Key::exact(number),
         }
     }
 
-    /// The value of the record that `pick` names, if it names one.
-    pub fn value(&self, pick: Pick) -> Option<Bytes> {
+    /// The record that `pick` names, if it names one.
+    pub fn stored(&self, pick: Pick) -> Option<Record<'a>> {
         match pick {
-            Pick::Stored(nth) if !self.records.is_empty() => Some(self.record(nth).1.clone()),
-            _ => None,
+            Pick::Stored(nth) => Some(self.records[nth.checked_rem(self.records.len())?]),
+            Pick::Number(_) => None,
         }
     }
 
-    pub fn at(&self, key: &Bytes) -> &[Record] {
-        &self.records[self.span(key)]
+    pub fn at(&self, key: Key) -> &[Record<'a>] {
+        &self.records[self.span(key..=key)]
+    }
+
+    pub fn ranked_in(&self, ranks: impl RangeBounds<u64>) -> &[Record<'a>] {
+        &self.records[self.span(near_keys(ranks))]
     }
 
     /// Returns whether the record replaced another.
-    pub fn add(&mut self, key: Bytes, value: Bytes) -> bool {
-        let replaced = self.kind == TableKind::Exact && self.remove(&key);
-        self.records.insert(self.span(&key).end, (key, value));
+    pub fn add(&mut self, record: Record<'a>) -> bool {
+        let replaced = self.kind == TableKind::Exact && self.remove(record.key);
+        self.records.insert(self.span(..=record.key).end, record);
         replaced
     }
 
-    pub fn remove(&mut self, key: &Bytes) -> bool {
-        self.records.drain(self.span(key)).count() > 0
+    pub fn remove(&mut self, key: Key) -> bool {
+        self.records.drain(self.span(key..=key)).count() > 0
     }
 
-    pub fn remove_record(&mut self, key: &Bytes, value: &Bytes) -> bool {
-        let oldest = self.span(key).find(|&at| self.records[at].1 == *value);
+    pub fn remove_record(&mut self, record: Record) -> bool {
+        let mut at_key = self.span(record.key..=record.key);
+        let oldest = at_key.find(|&at| self.records[at] == record);
         oldest.map(|at| self.records.remove(at)).is_some()
     }
 
-    fn record(&self, nth: u16) -> &Record {
-        &self.records[usize::from(nth) % self.records.len()]
-    }
-
-    fn span(&self, key: &Bytes) -> Range<usize> {
-        let start = self.records.partition_point(|record| record.0 < *key);
-        start..self.records.partition_point(|record| record.0 <= *key)
+    /// Empty if the bounds cross.
+    fn span<'k>(&self, keys: impl RangeBounds<Key<'k>>) -> Range<usize> {
+        let from_start = (keys.start_bound().cloned(), Bound::Unbounded);
+        let to_end = (Bound::Unbounded, keys.end_bound().cloned());
+        let records = &self.records;
+        let start = records.partition_point(|record| !from_start.contains(&record.key));
+        start..start + records[start..].partition_point(|record| to_end.contains(&record.key))
     }
 }
 
-pub fn difference(actual: &[Record], expected: &[Record]) -> String {
-    let same = actual.iter().zip(expected).take_while(|(a, b)| a == b);
-    let at = same.count();
-    format!(
-        "{} records, expected {}; record {at} is {:?}, expected {:?}",
-        actual.len(),
-        expected.len(),
-        actual.get(at),
-        expected.get(at)
-    )
+fn near_keys(ranks: impl RangeBounds<u64>) -> impl RangeBounds<Key<'static>> {
+    let key = |bound: Bound<&u64>| bound.map(|&rank| Key::Near(rank));
+    (key(ranks.start_bound()), key(ranks.end_bound()))
 }

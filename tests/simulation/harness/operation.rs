@@ -1,30 +1,40 @@
-//! The operations of a case. The first byte picks the kind, the second the size, and the rest seed
-//! the details.
+//! The operations of a case, and the eight bytes that each is made from:
+//!
+//! ```text
+//! | kind | target | count | shape | seed: u32 |
+//! ```
+//!
+//! Zero is the simplest value of each. The committed corpus depends on these meanings, so a new
+//! kind takes a number from the end, where the spare ones insert.
 
-use dictdb::simulation::{Fault, Survival};
+use std::fmt;
+
+use dictdb::simulation::{Call, CallKind, Fate, Fault, SimulatedDisk};
 use dictdb::{Durability, LoadMode, TableKind};
-use rand::rngs::SmallRng;
-use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
 
-use super::case::{KINDS, OPERATION_BYTES, TABLES};
-use super::keys::{Bytes, draw_key, draw_value};
-use super::model::Pick;
+use super::damage::Damage;
+use super::draw::Records;
 use super::query::Query;
+use super::setup::{KINDS, TABLES};
 
-#[derive(Clone, Debug)]
+pub const WORD: usize = 8;
+pub type Word = [u8; WORD];
+
+#[derive(Clone, Copy, Debug)]
 pub enum Operation {
-    /// Rolled back if it has no durability.
-    Transaction(Vec<(&'static str, Action)>, Option<Durability>),
+    /// Joins the next transaction, which runs once a `Write` says how it ends.
+    Write(&'static str, Action, Then),
     Load(Load),
     Drop(&'static str),
     Clear(&'static str),
-    SetMetadata(&'static str, Bytes),
+    /// With the metadata's length.
+    SetMetadata(&'static str, u16),
     RebuildSteps(u8),
     Compact,
     Sync,
+    Backup,
     /// Asks the newest state and every held snapshot.
-    Ask(Vec<Query>),
+    Ask(Query),
     HoldSnapshot,
     ReleaseSnapshot(u8),
     Check,
@@ -33,35 +43,48 @@ pub enum Operation {
     /// Closes the database by dropping it, which can report nothing.
     Abandon,
     Trouble(Trouble),
+    PowerCuts(PowerCuts),
+    Damage(Damage),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub enum Action {
-    Add(Pick, Bytes),
-    Remove(Pick),
-    /// With the value that is picked, or else this one.
-    RemoveRecord(Pick, Bytes),
+    Add(Records),
+    Remove(Records),
+    /// Each with its stored value, if its key is picked from the table.
+    RemoveRecord(Records),
     Ask(Query),
     /// A write that must be refused, and leave the transaction usable.
     Overstep,
 }
 
-#[derive(Clone, Debug)]
+/// What becomes of the transaction after an action.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Then {
+    Continue,
+    Commit(Durability),
+    /// As `Commit`, but with a transaction for each record.
+    CommitEach(Durability),
+    RollBack,
+}
+
+#[derive(Clone, Copy, Debug)]
 pub struct Load {
     pub table: &'static str,
     /// Heeded only by a load that replaces its table.
     pub kind: Option<TableKind>,
     pub mode: LoadMode,
-    pub records: Vec<(Pick, Bytes)>,
-    pub metadata: Option<Bytes>,
+    pub records: Records,
+    pub sets_metadata: bool,
     pub commits: bool,
 }
 
-/// A fault that strikes in some later operation.
+/// A fault that strikes in some later operation. The case goes on from what it leaves.
 #[derive(Clone, Copy, Debug)]
 pub struct Trouble {
     pub cause: Cause,
-    pub after_calls: u64,
+    pub after: u64,
+    pub counting: Calls,
     pub aftermath: Aftermath,
     /// The same again, this many calls into the recovery.
     pub relapse: Option<u64>,
@@ -70,7 +93,7 @@ pub struct Trouble {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cause {
     Call(Fault),
-    /// The disk has room for one more page for each of `after_calls`.
+    /// The disk has room for only `after` more pages.
     FullDisk,
 }
 
@@ -79,118 +102,169 @@ pub enum Cause {
 pub enum Aftermath {
     Nothing,
     Eviction,
-    PowerCut(Survival),
+    PowerCut(Fates),
 }
 
-pub const AFTERMATHS: [Aftermath; 6] = [
-    Aftermath::Nothing,
-    Aftermath::Eviction,
-    Aftermath::PowerCut(Survival::Nothing),
-    Aftermath::PowerCut(Survival::Everything),
-    Aftermath::PowerCut(Survival::Random),
-    Aftermath::PowerCut(Survival::Random),
-];
+/// Power cuts at later calls, each recovered from on a copy of the disk while the case goes on.
+#[derive(Clone, Copy, Debug)]
+pub struct PowerCuts {
+    pub count: u64,
+    pub after: u64,
+    pub every: u64,
+    pub counting: Calls,
+    pub fates: Fates,
+}
+
+/// Which I/O calls count. The narrower the choice, the less other operations move its target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Calls {
+    Syncs,
+    Changes,
+    All,
+}
+
+/// What becomes of each unsynced change: two bits for each, repeating after sixteen.
+#[derive(Clone, Copy)]
+pub struct Fates(pub u32);
 
 impl Operation {
-    pub fn decode([kind, size, seed @ ..]: [u8; OPERATION_BYTES]) -> Self {
-        let random = &mut SmallRng::seed_from_u64(u32::from_le_bytes(seed).into());
-        // From 0 to 253, and mostly small.
-        let count = usize::from(size).pow(3) >> 16;
-        match kind {
-            0..60 => draw_transaction(random, count, Some(Durability::Buffered)),
-            60..110 => draw_transaction(random, count, Some(Durability::Durable)),
-            110..118 => draw_transaction(random, count, None),
-            118..160 => Self::RebuildSteps(1 + size / 16),
-            160..176 => Self::Ask((0..=size / 32).map(|_| Query::draw(random)).collect()),
-            176..188 => Self::Load(draw_load(random, 3 * count)),
-            188..196 => Self::HoldSnapshot,
-            196..204 => Self::ReleaseSnapshot(size),
-            204..210 => Self::Sync,
-            210..214 => Self::Compact,
-            214..216 => Self::Drop(draw_table(random)),
-            216..218 => Self::Clear(draw_table(random)),
-            218..222 => Self::SetMetadata(draw_table(random), draw_value(random)),
-            222..224 => Self::Check,
-            224..228 => Self::Close,
-            228..230 => Self::Abandon,
-            230.. => Self::Trouble(draw_trouble(random, count as u64)),
+    pub fn decode([kind, target, count, shape, seed @ ..]: Word) -> Self {
+        let seed = u32::from_le_bytes(seed);
+        let records = Records::decode(count, shape, seed);
+        // The first two tables are the busy ones, so that they grow deep.
+        let table = TABLES[[0, 1, 0, 1, 0, 1, 2, 3][usize::from(target % 8)]];
+        let variant = target / 8;
+        let write = |action| Self::Write(table, action, Then::decode(variant));
+        match kind % 64 {
+            1..5 => write(Action::Remove(records)),
+            5..7 => write(Action::RemoveRecord(records)),
+            7..9 => write(Action::Ask(Query::new(seed))),
+            9 => write(Action::Overstep),
+            10..12 => Self::Load(Load::decode(table, variant, records)),
+            12 => Self::Drop(table),
+            13 => Self::Clear(table),
+            14 => Self::SetMetadata(table, u16::from(count).pow(2) / 8),
+            15..19 => Self::RebuildSteps(1 + count / 16),
+            19 => Self::Compact,
+            20 => Self::Sync,
+            21 => Self::Backup,
+            22..25 => Self::Ask(Query::new(seed)),
+            25..27 => Self::HoldSnapshot,
+            27 => Self::ReleaseSnapshot(count % 4),
+            28 => Self::Check,
+            29 => Self::Close,
+            30 => Self::Abandon,
+            31..35 => Self::Trouble(Trouble::decode(target, count, shape, Fates(seed))),
+            35..39 => Self::PowerCuts(PowerCuts::decode(target, count, shape, Fates(seed))),
+            39..43 => Self::Damage(Damage::decode(target, shape, count, seed)),
+            _ => write(Action::Add(records)),
         }
     }
 }
 
-fn draw_transaction(random: &mut SmallRng, count: usize, end: Option<Durability>) -> Operation {
-    let tables = [draw_table(random), draw_table(random), draw_table(random)];
-    let removals = *[0.0, 0.1, 0.1, 0.3, 0.9].choose(random).unwrap();
-    let mut keys = key_source(random);
-    let mut draw_action = |random: &mut SmallRng| {
-        if random.random_bool(removals) {
-            return match random.random() {
-                true => Action::Remove(draw_pick(random)),
-                false => Action::RemoveRecord(draw_pick(random), draw_value(random)),
-            };
+impl Then {
+    fn decode(variant: u8) -> Self {
+        match variant {
+            0..10 => Self::Commit(Durability::Buffered),
+            10..17 => Self::Commit(Durability::Durable),
+            17..21 => Self::CommitEach(Durability::Buffered),
+            21..23 => Self::CommitEach(Durability::Durable),
+            23..31 => Self::Continue,
+            _ => Self::RollBack,
         }
-        match random.random_range(0..200) {
-            0 => Action::Overstep,
-            1..8 => Action::Ask(Query::draw(random)),
-            _ => Action::Add(keys(random), draw_value(random)),
+    }
+}
+
+impl Load {
+    fn decode(table: &'static str, variant: u8, records: Records) -> Self {
+        Self {
+            table,
+            kind: KINDS.get((!records.seed >> 28) as usize).copied(),
+            mode: match variant % 4 {
+                3 => LoadMode::Replace,
+                _ => LoadMode::Append,
+            },
+            records,
+            sets_metadata: variant & 4 != 0,
+            commits: variant < 28,
         }
-    };
-    let len = count + usize::from(random.random_ratio(15, 16));
-    let actions = (0..len).map(|_| (*tables.choose(random).unwrap(), draw_action(random)));
-    Operation::Transaction(actions.collect(), end)
-}
-
-fn draw_load(random: &mut SmallRng, count: usize) -> Load {
-    let mut keys = key_source(random);
-    Load {
-        table: draw_table(random),
-        kind: KINDS.get(random.random_range(0..12)).copied(),
-        mode: match random.random_ratio(1, 4) {
-            true => LoadMode::Replace,
-            false => LoadMode::Append,
-        },
-        metadata: random.random_ratio(1, 3).then(|| draw_value(random)),
-        commits: random.random_ratio(7, 8),
-        records: (0..count)
-            .map(|_| (keys(random), draw_value(random)))
-            .collect(),
     }
 }
 
-fn draw_trouble(random: &mut SmallRng, after_calls: u64) -> Trouble {
-    let faults = [Fault::Io, Fault::Io, Fault::NoSpace].map(Cause::Call);
-    Trouble {
-        cause: *faults
-            .get(random.random_range(0..4))
-            .unwrap_or(&Cause::FullDisk),
-        after_calls,
-        aftermath: *AFTERMATHS.choose(random).unwrap(),
-        relapse: random.random_bool(0.4).then(|| random.random_range(0..60)),
-    }
-}
-
-/// The first two tables are the busy ones, so that they grow deep.
-fn draw_table(random: &mut SmallRng) -> &'static str {
-    TABLES[[0, 0, 0, 1, 1, 1, 2, 3][random.random_range(0..8)]]
-}
-
-pub fn draw_pick(random: &mut SmallRng) -> Pick {
-    match random.random_ratio(3, 4) {
-        true => Pick::Stored(random.random()),
-        false => Pick::Number(draw_key(random)),
-    }
-}
-
-/// Keys for one batch: scattered, or in a row, or all the same.
-fn key_source(random: &mut SmallRng) -> impl FnMut(&mut SmallRng) -> Pick + use<> {
-    let stride = [0, 1, 4096].get(random.random_range(0..10)).copied();
-    let mut next = draw_key(random);
-    move |random| match stride {
-        Some(stride) => {
-            next = next.wrapping_add(stride);
-            Pick::Number(next)
+impl Trouble {
+    fn decode(target: u8, count: u8, shape: u8, fates: Fates) -> Self {
+        Self {
+            cause: match target % 8 {
+                0..4 => Cause::Call(Fault::Kill),
+                4..6 => Cause::Call(Fault::Io),
+                6 => Cause::Call(Fault::NoSpace),
+                _ => Cause::FullDisk,
+            },
+            after: mostly_small(count),
+            counting: [Calls::Syncs, Calls::Changes, Calls::All][usize::from(target / 8 % 3)],
+            aftermath: match shape % 4 {
+                0 => Aftermath::Nothing,
+                1 => Aftermath::Eviction,
+                _ => Aftermath::PowerCut(fates),
+            },
+            relapse: u64::from(shape / 4).checked_sub(32),
         }
-        None if random.random_ratio(1, 5) => Pick::Stored(random.random()),
-        None => Pick::Number(draw_key(random)),
     }
+}
+
+impl PowerCuts {
+    fn decode(target: u8, count: u8, shape: u8, fates: Fates) -> Self {
+        Self {
+            count: 1 + u64::from(count / 8),
+            after: mostly_small(shape),
+            every: 1 + u64::from(target / 2 % 3),
+            counting: [Calls::Syncs, Calls::Changes][usize::from(target % 2)],
+            fates,
+        }
+    }
+}
+
+impl Calls {
+    pub fn include(self, call: &Call) -> bool {
+        use CallKind::{Lock, Map, Open, Read, Stat, Sync, SyncDirectory};
+        match self {
+            Self::Syncs => matches!(call.kind(), Sync | SyncDirectory),
+            Self::Changes => !matches!(call.kind(), Open | Stat | Read | Map | Lock),
+            Self::All => true,
+        }
+    }
+}
+
+impl Fates {
+    pub const ALL_LOST: Self = Self(0);
+    pub const ALL_KEPT: Self = Self(u32::MAX);
+
+    /// A copy of `disk` after a power cut.
+    pub fn cut_power(self, disk: &SimulatedDisk) -> SimulatedDisk {
+        let mut fates = self.iter().cycle();
+        disk.after_power_cut_with(|_| fates.next().unwrap())
+    }
+
+    /// Other fates, for the next of several cuts. All lost and all kept stay as they are.
+    pub fn shuffled(self) -> Self {
+        Self(self.0.rotate_right(7))
+    }
+
+    fn iter(self) -> impl Iterator<Item = Fate> + Clone {
+        let fates = [Fate::Lost, Fate::Torn, Fate::Kept, Fate::Kept];
+        (0..16).map(move |nth| fates[(self.0 >> (2 * nth) & 3) as usize])
+    }
+}
+
+/// A letter for each: lost, torn or kept.
+impl fmt::Debug for Fates {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fates = self.iter();
+        fates.try_for_each(|fate| write!(f, "{:.1}", format!("{fate:?}")))
+    }
+}
+
+/// From 0 to 253.
+fn mostly_small(byte: u8) -> u64 {
+    u64::from(byte).pow(3) >> 16
 }

@@ -1,26 +1,37 @@
 //! Counts what a run reached, so that a test can tell that it tested something.
 
-use std::collections::BTreeSet;
+use dictdb::inspect::Trace;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
     /// Opens after a crash or a fault whose contents were compared with the model.
     pub recoveries: u64,
-    /// The levels and the near hash tables that queries read.
-    pub levels: BTreeSet<u8>,
-    pub hash_tables: BTreeSet<u8>,
+    /// A bit for each level, and for each near hash table, that queries read.
+    pub levels: u8,
+    pub hash_tables: u8,
     /// Damaged databases that gave an error.
     pub refusals: u64,
-    /// Snapshots that a reader in another process compared with the model.
+    /// Snapshots that were taken beside a running writer, and compared with the model.
     pub live_snapshots: u64,
 }
 
 impl Tally {
-    pub fn add(&mut self, other: Self) {
+    pub fn note(&mut self, trace: &Trace) {
+        self.levels |= bits(trace.levels());
+        self.hash_tables |= bits(trace.hash_tables());
+    }
+}
+
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
         self.recoveries += other.recoveries;
-        self.levels.extend(other.levels);
-        self.hash_tables.extend(other.hash_tables);
+        self.levels |= other.levels;
+        self.hash_tables |= other.hash_tables;
         self.refusals += other.refusals;
         self.live_snapshots += other.live_snapshots;
     }
+}
+
+fn bits(numbers: Vec<u8>) -> u8 {
+    numbers.iter().fold(0, |bits, number| bits | 1 << number)
 }

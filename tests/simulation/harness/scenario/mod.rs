@@ -1,25 +1,110 @@
-//! One function for each fuzz target.
+//! The fuzz targets.
 
-mod crash_recovery;
-mod io_faults;
 mod live_reader;
 mod open_corrupt;
+mod threads;
 
-use std::sync::Arc;
+use dictdb::LoadMode;
+use dictdb::simulation::Fault;
+use rand::Rng;
 
-pub use crash_recovery::{crash_recovery, cut_power_at_every_call};
-pub use io_faults::{fail_every_call, io_faults};
-pub use live_reader::live_reader;
-pub use open_corrupt::open_corrupt;
-
-use super::recovery::Troubled;
-use super::{Case, Tally};
+use super::case::Case;
+use super::driver::Driver;
+use super::operation::{Aftermath, Cause, Fates, Operation};
+use super::runner::Runner;
+use super::tally::Tally;
+use super::target::Target;
 
 /// The API against the model, on a disk that never fails.
-pub fn model(input: &[u8]) -> Tally {
-    run_unwatched(&Case::decode(input).map_trouble(|_| None))
+pub static MODEL: Target = Target {
+    name: "model",
+    scenario: run,
+    admits: is_harmless,
+    essential: None,
+    budget: 1000,
+};
+
+/// Invariants 1, 3 and 6: what a crash leaves is a prefix of the commits, with every durable one.
+pub static CRASH_RECOVERY: Target = Target {
+    name: "crash_recovery",
+    scenario: run_and_cut_power,
+    admits: |operation| match operation {
+        Operation::Trouble(trouble) => trouble.cause == Cause::Call(Fault::Kill),
+        other => !matches!(other, Operation::Damage(_)),
+    },
+    essential: Some(|operation| matches!(operation, Operation::PowerCuts(_))),
+    budget: 1000,
+};
+
+/// Invariant 5: a failed call is reported, a failed write poisons writing, reads stay right, and a
+/// reopen loses nothing durable. The power is cut too, as the cache can hide what a failed sync
+/// did to the disk.
+pub static IO_FAULTS: Target = Target {
+    name: "io_faults",
+    scenario: run_and_cut_power,
+    admits: |operation| match operation {
+        Operation::Trouble(trouble) => trouble.cause != Cause::Call(Fault::Kill),
+        other => !matches!(other, Operation::Damage(_)),
+    },
+    essential: Some(|operation| matches!(operation, Operation::Trouble(_))),
+    budget: 1500,
+};
+
+/// Invariant 4: damage gives the right answer or an error.
+pub static OPEN_CORRUPT: Target = Target {
+    name: "open_corrupt",
+    scenario: open_corrupt::run,
+    admits: |operation| match operation {
+        Operation::Backup | Operation::Check | Operation::Ask(_) => false,
+        other => is_harmless(other) || matches!(other, Operation::Damage(_)),
+    },
+    essential: Some(|operation| matches!(operation, Operation::Damage(_))),
+    budget: 1200,
+};
+
+/// A reader in another process, its calls interleaved with the writer's.
+pub static LIVE_READER: Target = Target {
+    name: "live_reader",
+    scenario: live_reader::run,
+    admits: |operation| match operation {
+        // Anything else would take the reader's files from under it.
+        Operation::Trouble(trouble) => matches!(trouble.aftermath, Aftermath::Nothing),
+        other => is_harmless(other),
+    },
+    essential: None,
+    budget: 2000,
+};
+
+/// A reader, the background rebuild and commits that share a sync, each on a thread of its own.
+pub static THREADS: Target = Target {
+    name: "threads",
+    scenario: threads::run,
+    admits: |operation| match operation {
+        // The reader keeps the database open, and would create a table that it missed.
+        Operation::Close | Operation::Abandon | Operation::Drop(_) => false,
+        Operation::Load(load) => load.mode == LoadMode::Append,
+        Operation::Trouble(trouble) => trouble.cause == Cause::Call(Fault::Io),
+        other => is_harmless(other),
+    },
+    essential: None,
+    budget: 3000,
+};
+
+pub(super) fn run(case: &Case) -> Tally {
+    let mut runner = Runner::new(Driver::on_empty_disk(case.setup));
+    runner.run(&case.operations);
+    runner.finish()
 }
 
-fn run_unwatched(case: &Case) -> Tally {
-    Troubled::new(case.driver(), Arc::new(|_, _| {})).run(&case.operations)
+/// Whatever else strikes, the power is cut after the last operation.
+fn run_and_cut_power(case: &Case) -> Tally {
+    let mut runner = Runner::new(Driver::on_empty_disk(case.setup));
+    runner.run(&case.operations);
+    runner.cut_power(Fates(case.setup.random().random()));
+    runner.finish()
+}
+
+fn is_harmless(operation: &Operation) -> bool {
+    use Operation::{Damage, PowerCuts, Trouble};
+    !matches!(operation, Trouble(_) | PowerCuts(_) | Damage(_))
 }

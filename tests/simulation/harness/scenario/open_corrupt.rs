@@ -5,122 +5,134 @@ use std::path::{Path, PathBuf};
 
 use dictdb::simulation::SimulatedDisk;
 use dictdb::{Database, Error, Result};
+use rand::Rng;
 
-use super::super::case::{PATH, Setup};
-use super::super::damage::{DAMAGE_BYTES, Damage, Harm};
-use super::super::driver::Driver;
-use super::super::history::{History, Loss};
-use super::super::keys::{Bytes, draw_key};
-use super::super::model::Model;
-use super::super::operation::Operation;
-use super::super::query::Query;
-use super::super::recovery::{forbid_changes, further_write};
-use super::super::table::Reading;
-use super::super::{Case, Tally};
+use crate::harness::case::Case;
+use crate::harness::damage::{Damage, Harm, Trial};
+use crate::harness::draw::draw_key;
+use crate::harness::driver::Driver;
+use crate::harness::history::{History, Loss};
+use crate::harness::model::{Contents, Model, Pick};
+use crate::harness::narration::narrate;
+use crate::harness::operation::{Fates, Operation};
+use crate::harness::power_cuts::forbid_changes;
+use crate::harness::query::Query;
+use crate::harness::record::Record;
+use crate::harness::setup::{PATH, Setup};
+use crate::harness::table::Reading;
+use crate::harness::tally::Tally;
 
-/// Building a database costs more than damaging it, so each is damaged in this many ways.
-const TRIALS: usize = 12;
-
-type Files = Vec<(PathBuf, Vec<u8>)>;
-
-/// The end of the input says how to damage what its start builds and leaves unclosed.
-pub fn open_corrupt(input: &[u8]) -> Tally {
-    let trials = (input.len() / DAMAGE_BYTES / 3).min(TRIALS);
-    let (building, damages) = input.split_at(input.len() - trials * DAMAGE_BYTES);
-    let case = Case::decode(building).map_trouble(|_| None);
-    let (sound, history) = build(&case).unwrap_or_else(|error| panic!("{error}"));
-
-    let mut tally = Tally::default();
-    for (nth, &damage) in damages.as_chunks().0.iter().enumerate() {
-        let damage = Damage::decode(damage);
-        let mut files = sound.clone();
-        let (path, bytes) = &mut files[damage.file % sound.len()];
-        let is_log = path != Path::new(PATH);
-        *bytes = damage.apply(bytes, is_log);
-        let trial = Trial {
-            setup: case.setup,
-            damage,
-            files,
-        };
-        let promised = match damage.harm {
-            Harm::Forge(_) => None,
-            // Nothing tells this from a crash, as the proof of each sync comes after it.
-            Harm::Cut if is_log => Some(history.clone().without_promises()),
-            _ => Some(history.clone()),
-        };
-        let salvaged = (nth % 3 == 0).then(|| trial.salvage(promised.as_ref()));
-        let outcome = match promised {
-            Some(promised) => trial.compare(promised),
-            None => trial.exercise(history.current()),
-        };
-        for error in salvaged
-            .into_iter()
-            .chain([outcome])
-            .filter_map(Result::err)
-        {
-            assert!(names_damage(&error), "{damage:?} reported as: {error}");
-            tally.refusals += 1;
+/// Each damage is done to a copy of the files, as the operations before it have left them.
+pub fn run(case: &Case) -> Tally {
+    let is_damage = |operation: &Operation| matches!(operation, Operation::Damage(_));
+    let last_damage = case.operations.iter().rposition(is_damage);
+    let mut driver = Driver::on_empty_disk(case.setup);
+    driver.open().unwrap();
+    for operation in &case.operations[..last_damage.map_or(0, |at| at + 1)] {
+        narrate!("{operation:?}");
+        if let Operation::Damage(damage) = *operation {
+            if let Err(error) = DamagedCopy::of(&driver, damage).try_out() {
+                assert!(names_damage(&error), "{damage:?} reported as: {error}");
+                driver.tally.refusals += 1;
+            }
+            continue;
         }
-    }
-    tally
-}
-
-fn build(case: &Case) -> Result<(Files, History)> {
-    let mut driver = case.driver();
-    driver.open()?;
-    for operation in &case.operations {
         if !driver.is_open() {
-            driver.open()?;
+            driver.open().unwrap();
         }
-        driver.apply(operation)?;
+        driver.apply(operation).unwrap();
     }
     driver.disk.kill();
-    let mut history = driver.history.lock().clone();
-    history.suffer(Loss::Power);
-    Ok((files_of(&driver.disk), history))
+    driver.tally
 }
 
-struct Trial {
+struct DamagedCopy {
     setup: Setup,
     damage: Damage,
-    files: Files,
+    disk: SimulatedDisk,
+    /// What was there before the damage.
+    model: Model,
+    /// `None` if the checksums are forged.
+    promised: Option<History>,
 }
 
-impl Trial {
-    /// Reads, checks, writes and compacts, and compares every answer with the model.
-    fn compare(&self, history: History) -> Result<()> {
-        let read = self.open_read_only().and_then(|db| {
-            let is_sound = db.check()?.is_ok();
-            let seen = Reading::of(&db)?.dump();
-            let seen = seen.inspect_err(|error| assert!(!is_sound, "check missed: {error}"))?;
-            history.matching(&seen, history.returned());
-            Ok(())
-        });
-        let mut driver = Driver::new(self.setup, self.disk(), history);
-        driver.open()?;
-        for operation in [further_write(), Operation::Compact] {
-            driver.verify()?;
-            driver.apply(&operation)?;
+impl DamagedCopy {
+    fn of(driver: &Driver, damage: Damage) -> Self {
+        let disk = Fates::ALL_KEPT.cut_power(&driver.disk);
+        let files: Vec<PathBuf> = disk.files();
+        let path = &files[damage.file % files.len()];
+        let is_log = path != Path::new(PATH);
+        disk.write_file(path, &damage.apply(&disk.read_file(path).unwrap(), is_log));
+
+        let mut history = driver.history.lock().clone();
+        history.suffer(Loss::Power);
+        Self {
+            setup: driver.setup,
+            damage,
+            disk,
+            model: driver.model(),
+            promised: match damage.harm {
+                Harm::Forge(_) => None,
+                // Nothing tells this from a crash, as the proof of each sync comes after it.
+                Harm::Cut if is_log => Some(history.without_promises()),
+                _ => Some(history),
+            },
         }
-        driver.verify().and(read)
+    }
+
+    fn try_out(&self) -> Result<()> {
+        match (self.damage.trial, &self.promised) {
+            (Trial::Open, Some(promised)) => {
+                let read = self.compare_as_reader(promised);
+                if let Err(error) = &read {
+                    assert!(names_damage(error), "a reader reported: {error}");
+                }
+                self.compare_as_writer(promised.clone()).and(read)
+            }
+            (Trial::Open, None) => self.exercise(),
+            (Trial::Salvage, _) => self.salvage(),
+            (Trial::Inspect, _) => self.inspect(),
+        }
+    }
+
+    fn compare_as_reader(&self, history: &History) -> Result<()> {
+        let db = self.open_read_only()?;
+        let is_sound = db.check()?.is_ok();
+        let missed = |error: &Error| assert!(!is_sound, "check missed: {error}");
+        let reading = Reading::of(&db).inspect_err(missed)?;
+        history.matching(&reading.dump().inspect_err(missed)?, history.returned());
+        Ok(())
+    }
+
+    fn compare_as_writer(&self, history: History) -> Result<()> {
+        let mut driver = Driver::new(self.setup, self.disk.clone(), history);
+        driver.open()?;
+        driver.verify()?;
+        driver.write_further()?;
+        driver.verify()?;
+        driver.apply(&Operation::Compact)?;
+        driver.verify()
     }
 
     /// Makes the same calls, and carries on after errors for as long as it can.
-    fn exercise(&self, model: &Model) -> Result<()> {
+    fn exercise(&self) -> Result<()> {
         let random = &mut self.damage.random();
         let db = self.open_read_only()?;
         let reading = Reading::of(&db)?;
         let mut outcomes = vec![reading.dump().map(drop), db.statistics().map(drop)];
         outcomes.push(db.check().map(drop));
         for _ in 0..8 {
-            outcomes.extend(Query::draw(random).ask_blindly(&reading, model));
+            outcomes.extend(Query::new(random.random()).ask_blindly(&reading, &self.model));
         }
+        drop((reading, db));
 
-        let db = self.setup.options(&self.disk()).open(PATH)?;
+        let db = self.setup.options(&self.disk).open(PATH)?;
         let mut tx = db.write()?;
-        for table in Reading::of(&db)?.tables.values() {
+        for (info, table) in &Reading::of(&db)?.tables {
             for _ in 0..8 {
-                table.add(&mut tx, &Bytes::of_rank(draw_key(random)), b"further")?;
+                let key = Contents::empty(info.kind()).key(Pick::Number(draw_key(random)));
+                let value = b"further";
+                table.add(&mut tx, Record { key, value })?;
             }
         }
         outcomes.extend([tx.commit(), db.compact(), db.check().map(drop)]);
@@ -128,37 +140,41 @@ impl Trial {
     }
 
     /// What is salvaged must be sound and, if it is called complete, be what was promised.
-    fn salvage(&self, promised: Option<&History>) -> Result<()> {
-        let options = self.setup.options(&self.disk());
+    fn salvage(&self) -> Result<()> {
+        let options = self.setup.options(&self.disk);
         let report = options.salvage(PATH, "/salvaged")?;
         let db = options.read_only(true).open("/salvaged").unwrap();
         let problems = db.check().unwrap();
         assert!(problems.is_ok(), "salvaged: {problems:?}");
-        if let Some(history) = promised.filter(|_| report.is_complete()) {
-            let seen = Reading::of(&db).and_then(|reading| reading.dump());
-            history.matching(&seen.unwrap(), history.returned());
+        if let Some(history) = self.promised.as_ref().filter(|_| report.is_complete()) {
+            let reading = Reading::of(&db).unwrap();
+            history.matching(&reading.dump().unwrap(), history.returned());
+        }
+        Ok(())
+    }
+
+    /// The inspector shows what it can of any file.
+    fn inspect(&self) -> Result<()> {
+        forbid_changes(&self.disk, "the inspector");
+        let inspector = self.setup.options(&self.disk).inspect(PATH)?;
+        inspector.summary()?;
+        for region in inspector.regions().iter().take(32) {
+            inspector.page(region.pages().start)?;
+        }
+        for name in self.model.tables.keys() {
+            match inspector.plot(name, None) {
+                Ok(_) | Err(Error::NoSuchTable { .. }) => {}
+                Err(error) => return Err(error),
+            }
         }
         Ok(())
     }
 
     fn open_read_only(&self) -> Result<Database> {
-        let disk = self.disk();
-        forbid_changes(&disk);
-        self.setup.options(&disk).read_only(true).open(PATH)
+        let reader = self.disk.new_process();
+        forbid_changes(&reader, "a reader");
+        self.setup.options(&reader).read_only(true).open(PATH)
     }
-
-    fn disk(&self) -> SimulatedDisk {
-        let disk = SimulatedDisk::new(self.setup.seed);
-        for (path, bytes) in &self.files {
-            disk.write_file(path, bytes);
-        }
-        disk
-    }
-}
-
-fn files_of(disk: &SimulatedDisk) -> Files {
-    let read = |path: PathBuf| (path.clone(), disk.read_file(path).unwrap());
-    disk.files().into_iter().map(read).collect()
 }
 
 fn names_damage(error: &Error) -> bool {

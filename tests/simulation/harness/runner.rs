@@ -2,25 +2,27 @@
 
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use dictdb::simulation::{Call, CallKind, Fault, SimulatedDisk};
-use dictdb::{Durability, Error, Result};
+use dictdb::simulation::CallKind;
+use dictdb::{Error, Result};
 use parking_lot::Mutex;
 
-use super::Tally;
-use super::case::{PATH, Setup, TABLES};
 use super::driver::Driver;
-use super::history::{History, Loss};
-use super::keys::Bytes;
-use super::model::Pick;
-use super::operation::{Action, Aftermath, Cause, Operation, Trouble};
+use super::history::Loss;
+use super::narration::narrate;
+use super::operation::{Aftermath, Cause, Fates, Operation, Trouble};
+use super::power_cuts::{PowerCutter, forbid_changes};
+use super::tally::Tally;
 
 /// Sees each call of the writer, in whichever process, before any fault does.
-pub type Watcher = Arc<dyn Fn(&SimulatedDisk, &Call) + Send + Sync>;
+pub type Watcher = Arc<dyn Fn() + Send + Sync>;
 
-pub struct Troubled {
+/// A driver, and the faults that are planned for it.
+pub struct Runner {
     pub driver: Driver,
     watcher: Watcher,
+    cutter: Arc<PowerCutter>,
     /// The fault that is on its way, or has just struck.
     trouble: Option<Trouble>,
     /// The call that it struck.
@@ -30,24 +32,31 @@ pub struct Troubled {
     can_report: bool,
 }
 
-impl Troubled {
-    pub fn new(driver: Driver, watcher: Watcher) -> Self {
-        let mut troubled = Self {
+impl Runner {
+    pub fn new(driver: Driver) -> Self {
+        Self::watched(driver, Arc::new(|| {}))
+    }
+
+    pub fn watched(driver: Driver, watcher: Watcher) -> Self {
+        let mut runner = Self {
+            cutter: Arc::new(PowerCutter::new(&driver)),
             driver,
             watcher,
             trouble: None,
             struck: Arc::default(),
             can_report: true,
         };
-        troubled.schedule(None);
-        troubled
+        runner.schedule(None);
+        runner
     }
 
     /// A fault at the head of `operations` can strike while the database is being created.
-    pub fn run(mut self, operations: &[Operation]) -> Tally {
+    pub fn run(&mut self, operations: &[Operation]) {
         for operation in operations {
+            narrate!("{operation:?}");
             match operation {
                 Operation::Trouble(trouble) => self.schedule(Some(*trouble)),
+                Operation::PowerCuts(cuts) => self.cutter.plan(*cuts),
                 _ => {
                     self.can_report = !matches!(operation, Operation::Abandon | Operation::Load(_));
                     self.survive(|driver| driver.apply(operation));
@@ -55,10 +64,20 @@ impl Troubled {
                 }
             }
         }
+    }
+
+    /// Cuts the power now, on a copy of the disk.
+    pub fn cut_power(&self, fates: Fates) {
+        self.cutter.cut(&self.driver.disk, fates, &"the end");
+    }
+
+    pub fn finish(mut self) -> Tally {
+        narrate!("Read everything, check, and close");
         self.survive(Driver::finish);
         // That either closed the database or met a fault and reopened it.
         self.schedule(None);
         self.survive(Driver::finish);
+        self.driver.tally.recoveries += self.cutter.recoveries();
         self.driver.tally
     }
 
@@ -86,9 +105,10 @@ impl Troubled {
         if !self.driver.disk.is_killed() && self.carries_on(outcome, struck) {
             return;
         }
+        narrate!("    {:?}, and a restart", trouble.aftermath);
         self.restart(trouble.aftermath);
-        self.schedule(trouble.relapse.map(|after_calls| Trouble {
-            after_calls,
+        self.schedule(trouble.relapse.map(|after| Trouble {
+            after,
             relapse: None,
             ..trouble
         }));
@@ -116,17 +136,14 @@ impl Troubled {
         let undecided = driver.history.lock().clone();
         let reads = driver.catch_up().and_then(|()| driver.verify());
         reads.unwrap_or_else(|error| panic!("reading failed after {struck:?}: {error}"));
-        match driver.apply(&further_write()) {
+        match driver.write_further() {
             Ok(()) => {
                 assert!(!must_poison, "writing went on after {struck:?}");
                 true
             }
             Err(Error::Poisoned { .. }) => {
                 assert!(is_reported, "{struck:?} poisoned writing unreported");
-                driver.disk.set_hook(|_, call| {
-                    assert!(!changes_files(call), "{call:?} though poisoned");
-                    None
-                });
+                forbid_changes(&driver.disk, "a poisoned writer");
                 driver.abandon();
                 // The commit that failed may be on the disk, though reads did not show it.
                 *driver.history.lock() = undecided;
@@ -147,7 +164,7 @@ impl Troubled {
                 driver.disk.evict_cache();
                 (driver.disk.new_process(), Loss::Cache)
             }
-            Aftermath::PowerCut(survival) => (driver.disk.after_power_cut(survival), Loss::Power),
+            Aftermath::PowerCut(fates) => (fates.cut_power(&driver.disk), Loss::Power),
         };
         driver.history.lock().suffer(loss);
     }
@@ -155,65 +172,24 @@ impl Troubled {
     fn schedule(&mut self, trouble: Option<Trouble>) {
         self.trouble = trouble;
         let disk = &self.driver.disk;
-        let mut due: Option<(u64, Fault)> = None;
-        let mut capacity = None;
-        match trouble.map(|trouble| (trouble.cause, trouble.after_calls)) {
-            Some((Cause::Call(fault), calls)) => due = Some((disk.calls() + calls, fault)),
-            Some((Cause::FullDisk, pages)) => capacity = Some(disk.used_bytes() + pages * 4096),
-            None => {}
-        }
-        disk.set_capacity(capacity);
-        let (watcher, struck) = (self.watcher.clone(), self.struck.clone());
+        let full = trouble.filter(|trouble| trouble.cause == Cause::FullDisk);
+        disk.set_capacity(full.map(|trouble| disk.used_bytes() + trouble.after * 4096));
+        let (watcher, cutter) = (self.watcher.clone(), self.cutter.clone());
+        let (struck, counted) = (self.struck.clone(), AtomicU64::new(0));
         disk.set_hook(move |disk, call| {
-            watcher(disk, call);
-            let (_, fault) = due.filter(|(number, _)| *number == call.number())?;
-            *struck.lock() = Some(call.kind());
-            Some(fault)
+            watcher();
+            cutter.before(disk, call);
+            let trouble = trouble.filter(|trouble| trouble.counting.include(call))?;
+            let Cause::Call(fault) = trouble.cause else {
+                return None;
+            };
+            (counted.fetch_add(1, Relaxed) == trouble.after).then(|| {
+                narrate!("    {fault:?} at {call:?}");
+                *struck.lock() = Some(call.kind());
+                fault
+            })
         });
     }
-}
-
-/// Checks that `image` holds a state that `history` allows after a power cut, for a reader that
-/// may not write and then for a writer, and that it takes further writes.
-pub fn check_image(setup: Setup, image: SimulatedDisk, mut history: History) -> Result<()> {
-    history.suffer(Loss::Power);
-    image.set_capacity(None);
-    let reader = image.new_process();
-    forbid_changes(&reader);
-    let read_only = match setup.options(&reader).read_only(true).open(PATH) {
-        Ok(db) => Some(super::table::Reading::of(&db)?.dump()?),
-        Err(_) if !history.created => None,
-        Err(error) => return Err(error),
-    };
-    let mut driver = Driver::new(setup, image, history);
-    driver.open()?;
-    let recovered = driver.model();
-    if let Some(seen) = read_only.filter(|seen| *seen != recovered) {
-        panic!(
-            "a reader recovered otherwise: {}",
-            seen.difference(&recovered)
-        );
-    }
-    driver.apply(&further_write())?;
-    driver.finish()
-}
-
-/// Invariant 6: opening read-only writes nothing.
-pub fn forbid_changes(reader: &SimulatedDisk) {
-    reader.set_hook(|_, call| {
-        assert!(!changes_files(call), "a reader made {call:?}");
-        None
-    });
-}
-
-pub fn changes_files(call: &Call) -> bool {
-    use CallKind::{Lock, Map, Open, Read, Stat};
-    !matches!(call.kind(), Open | Stat | Read | Map | Lock)
-}
-
-pub fn further_write() -> Operation {
-    let put = Action::Add(Pick::Number(1), Bytes::of(b"further"));
-    Operation::Transaction(vec![(TABLES[0], put)], Some(Durability::Durable))
 }
 
 fn is_for_lack_of_space(error: &Error) -> bool {

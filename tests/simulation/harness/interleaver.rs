@@ -6,31 +6,32 @@ use rand::Rng;
 use rand::rngs::SmallRng;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Runner {
+pub enum Side {
     Writer,
     Reader,
 }
 
-pub struct Baton {
+/// Decides which of two threads runs.
+pub struct Interleaver {
     state: Mutex<State>,
     passed: Condvar,
 }
 
 struct State {
-    holder: Runner,
+    holder: Side,
     steps_left: u32,
-    /// Once either runner has left, the other never waits.
+    /// Once either side has left, the other never waits.
     alone: bool,
     random: SmallRng,
 }
 
-/// A runner's time in the race, which ends on a panic too.
-pub struct Leg<'a>(&'a Baton);
+/// A side's presence, which ends on a panic too.
+pub struct Joined<'a>(&'a Interleaver);
 
-impl Baton {
+impl Interleaver {
     pub fn new(random: SmallRng) -> Self {
         let state = Mutex::new(State {
-            holder: Runner::Writer,
+            holder: Side::Writer,
             steps_left: 0,
             alone: false,
             random,
@@ -39,10 +40,10 @@ impl Baton {
         Self { state, passed }
     }
 
-    pub fn join(&self, runner: Runner) -> Leg<'_> {
-        let waits = |state: &mut State| state.holder != runner && !state.alone;
+    pub fn join(&self, side: Side) -> Joined<'_> {
+        let waits = |state: &mut State| state.holder != side && !state.alone;
         self.passed.wait_while(&mut self.state.lock(), waits);
-        Leg(self)
+        Joined(self)
     }
 
     /// Counts a step of the holder, and may let the other run first.
@@ -52,16 +53,16 @@ impl Baton {
             state.steps_left = left;
             return;
         }
-        let runner = state.holder;
+        let side = state.holder;
         // From one call, which splits a write, to hundreds, which recycle a log or a page.
         let reach = 1 << state.random.random_range(0..10);
         state.steps_left = state.random.random_range(0..reach);
-        state.holder = match runner {
-            Runner::Writer => Runner::Reader,
-            Runner::Reader => Runner::Writer,
+        state.holder = match side {
+            Side::Writer => Side::Reader,
+            Side::Reader => Side::Writer,
         };
         self.passed.notify_one();
-        let waits = |state: &mut State| state.holder != runner && !state.alone;
+        let waits = |state: &mut State| state.holder != side && !state.alone;
         self.passed.wait_while(&mut state, waits);
     }
 
@@ -70,7 +71,7 @@ impl Baton {
     }
 }
 
-impl Drop for Leg<'_> {
+impl Drop for Joined<'_> {
     fn drop(&mut self) {
         self.0.state.lock().alone = true;
         self.0.passed.notify_one();

@@ -1,0 +1,158 @@
+//! Expands a few bytes of a case into many keys and values.
+
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+use super::model::Pick;
+use super::rank::MIDDLE;
+use super::record::noise;
+
+/// Some records: how many, how their keys lie, and how long their values are.
+#[derive(Clone, Copy, Debug)]
+pub struct Records {
+    pub count: usize,
+    pub keys: Spread,
+    pub values: Length,
+    pub seed: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Spread {
+    /// Clusters within clusters, which crowd cells at every grain, and a few stored keys.
+    Clustered,
+    Uniform,
+    /// Among sixteen neighbours, so that other operations meet the same keys.
+    Narrow,
+    OneKey,
+    /// Up from one of a few starts, as times are.
+    Ascending(u64),
+    /// The keys of records picked at random.
+    Stored,
+    /// The keys of stored records, from some record on.
+    Consecutive,
+    /// The first record each time, so that removing them empties a queue.
+    Front,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Length {
+    /// Up to four bytes, and often equal.
+    Tiny,
+    /// All alike, which near segments store more tightly.
+    Fixed(usize),
+    /// Mostly small, but sometimes enough for an overflow area or an extent.
+    Mixed,
+    UpTo(usize),
+}
+
+impl Records {
+    pub fn decode(count: u8, shape: u8, seed: u32) -> Self {
+        use {Length::*, Spread::*};
+        let spreads = [
+            Clustered,
+            Narrow,
+            OneKey,
+            Ascending(1),
+            Ascending(4096),
+            Uniform,
+            Stored,
+            Consecutive,
+            Front,
+        ];
+        let values = match shape % 16 {
+            0..2 => Tiny,
+            2..4 => Fixed(8),
+            4 => Fixed(100),
+            5..8 => UpTo(40),
+            8..10 => UpTo(300),
+            10..13 => Mixed,
+            13 => UpTo(1400),
+            14 => Fixed(600),
+            _ => UpTo(13_000),
+        };
+        Self {
+            // Up to 254, and mostly few.
+            count: 1 + (usize::from(count).pow(3) >> 16),
+            keys: spreads[usize::from(shape / 16) % spreads.len()],
+            values,
+            seed,
+        }
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = (Pick, &'static [u8])> {
+        let mut random = SmallRng::seed_from_u64(self.seed.into());
+        let base = u64::from(self.seed % 256);
+        (0..self.count).map(move |nth| {
+            let random = &mut random;
+            let pick = match self.keys {
+                Spread::Clustered if random.random_ratio(1, 5) => draw_stored(random),
+                Spread::Clustered => Pick::Number(draw_key(random)),
+                Spread::Uniform => Pick::Number(random.random()),
+                Spread::Narrow => Pick::Number(MIDDLE + random.random_range(0..16)),
+                Spread::OneKey => Pick::Number(MIDDLE + base % 4 * 5),
+                Spread::Ascending(step) => Pick::Number(MIDDLE + (base * 8 + nth as u64) * step),
+                Spread::Stored => draw_stored(random),
+                Spread::Consecutive => Pick::Stored(base as usize + nth),
+                Spread::Front => Pick::Stored(0),
+            };
+            (pick, self.values.draw(random))
+        })
+    }
+
+    /// About how many bytes they take in a write buffer.
+    pub fn bytes(self) -> usize {
+        let mean = match self.values {
+            Length::Tiny => 0,
+            Length::Fixed(len) => len,
+            Length::Mixed => 150,
+            Length::UpTo(most) => most / 2,
+        };
+        self.count * (64 + mean.min(1000))
+    }
+}
+
+impl Length {
+    fn draw(self, random: &mut SmallRng) -> &'static [u8] {
+        let len = match self {
+            Self::Tiny => return noise(0, random.random_range(0..=4)),
+            Self::Fixed(len) => len,
+            Self::UpTo(most) => random.random_range(0..=most),
+            Self::Mixed => match random.random_range(0..100) {
+                0..80 => random.random_range(0..40),
+                80..96 => random.random_range(40..400),
+                96..99 => random.random_range(900..1400),
+                _ => random.random_range(1400..13_000),
+            },
+        };
+        noise(random.random(), len)
+    }
+}
+
+/// Mostly a stored key.
+pub fn draw_pick(random: &mut SmallRng) -> Pick {
+    match random.random_range(0..8) {
+        0 => Pick::Number(draw_key(random)),
+        // Where `Narrow`, `OneKey` and `Ascending` keys are, or were until they were removed.
+        1 | 2 => Pick::Number(MIDDLE + (random.random_range(0..2048) >> random.random_range(0..9))),
+        _ => draw_stored(random),
+    }
+}
+
+fn draw_stored(random: &mut SmallRng) -> Pick {
+    Pick::Stored(random.random::<u16>().into())
+}
+
+pub fn draw_key(random: &mut SmallRng) -> u64 {
+    let centres = [0, 1 << 60, MIDDLE, MIDDLE, MIDDLE, u64::MAX];
+    let centre = centres[random.random_range(0..centres.len())];
+    let offset = draw_magnitude(random);
+    match random.random() {
+        true => centre.wrapping_add(offset),
+        false => centre.wrapping_sub(offset),
+    }
+}
+
+/// Every order of magnitude is as likely as any other.
+pub fn draw_magnitude(random: &mut SmallRng) -> u64 {
+    random.random::<u64>() >> random.random_range(0..64)
+}

@@ -1,0 +1,68 @@
+//! One call in a transaction, made on the engine and on the model.
+
+use dictdb::{Result, Transaction};
+
+use super::model::{Contents, Pick};
+use super::narration::narrate;
+use super::operation::Action;
+use super::query::Query;
+use super::record::Record;
+use super::table::{Source, Table};
+use super::tally::Tally;
+
+#[derive(Clone, Copy)]
+pub enum Edit {
+    Add(Pick, &'static [u8]),
+    Remove(Pick),
+    RemoveRecord(Pick, &'static [u8]),
+    Ask(Query),
+    Overstep,
+}
+
+impl Edit {
+    pub fn all_of(action: Action) -> Vec<Self> {
+        let (records, edit): (_, fn(_, _) -> _) = match action {
+            Action::Add(records) => (records, Self::Add),
+            Action::Remove(records) => (records, |pick, _| Self::Remove(pick)),
+            Action::RemoveRecord(records) => (records, Self::RemoveRecord),
+            Action::Ask(query) => return vec![Self::Ask(query)],
+            Action::Overstep => return vec![Self::Overstep],
+        };
+        let edits = records.iter().map(|(pick, value)| edit(pick, value));
+        edits.collect()
+    }
+
+    pub fn apply(
+        self,
+        tx: &mut Transaction,
+        table: &Table,
+        model: &mut Contents<'static>,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        match (self, table) {
+            (Self::Add(pick, value), _) => {
+                let key = model.key(pick);
+                let record = Record { key, value };
+                narrate!("    add {record:?}");
+                table.add(tx, record)?;
+                model.add(record);
+            }
+            (Self::RemoveRecord(pick, value), Table::Near(table)) => {
+                let key = model.key(pick);
+                let record = model.stored(pick).unwrap_or(Record { key, value });
+                narrate!("    remove the record {record:?}");
+                let removed = table.remove_record(tx, key.rank(), record.value)?;
+                assert_eq!(removed, model.remove_record(record), "remove_record");
+            }
+            (Self::Remove(pick) | Self::RemoveRecord(pick, _), _) => {
+                let key = model.key(pick);
+                narrate!("    remove {key:?}");
+                table.remove(tx, key)?;
+                model.remove(key);
+            }
+            (Self::Ask(query), _) => query.ask(Source::Transaction(tx), table, model, tally)?,
+            (Self::Overstep, _) => table.overstep(tx),
+        }
+        Ok(())
+    }
+}
