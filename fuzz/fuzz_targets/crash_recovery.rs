@@ -1,5 +1,3 @@
 #![no_main]
 
-use dictdb_fuzz::{harness::scenario, record};
-
-libfuzzer_sys::fuzz_target!(|input: &[u8]| record(&scenario::crash_recovery(input)));
+dictdb_fuzz::engine_target!(CRASH_RECOVERY);

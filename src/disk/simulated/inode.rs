@@ -59,14 +59,15 @@ impl Inode {
         if bytes.is_empty() {
             return;
         }
-        let (old_len, end) = (self.len(), offset + bytes.len() as u64);
-        self.cache.write(bytes, offset);
-        self.refresh_mirrors(offset.min(old_len)..end);
         // The two halves of a write share one fate.
         let first_half = self.unsynced.pop_if(
             |last| matches!(last, Change::Write { bytes, .. } if *bytes == (begun..offset)),
         );
-        let bytes = first_half.map_or(offset, |_| begun)..end;
+        let start = first_half.map_or(offset, |_| begun);
+        let (old_len, end) = (self.len(), offset + bytes.len() as u64);
+        self.cache.write(bytes, offset);
+        self.refresh_mirrors(offset.min(old_len)..end);
+        let bytes = start..end;
         let cache = self.cache.excerpt(bytes.clone());
         self.unsynced.push(Change::Write { bytes, cache });
     }

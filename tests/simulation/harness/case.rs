@@ -25,7 +25,7 @@ impl Case {
         }
     }
 
-    /// An estimate of the microseconds that the database's work takes.
+    /// About the microseconds that it takes, but power cuts count for less, as they are the point.
     pub fn cost(&self) -> usize {
         let costs = self.operations.iter().map(|it| self.cost_of(it));
         costs.sum()
@@ -55,6 +55,7 @@ impl Case {
                 3 * FLUSH
             }
             Operation::Trouble(_) => 3 * FLUSH,
+            Operation::PowerCuts(cuts) => FLUSH / 2 * cuts.count as usize,
             Operation::Damage(_) => 6 * FLUSH,
             Operation::HoldSnapshot | Operation::Ask(_) => FLUSH,
             _ => FLUSH / 2,

@@ -22,7 +22,7 @@ use super::setup::{PATH, Setup, TABLES};
 use super::table::{Reading, Table, run_load};
 use super::tally::Tally;
 
-const BACKUPS: &str = "/backups";
+pub const BACKUPS: &str = "/backups";
 const MAX_HELD: usize = 4;
 /// Far more than any case needs, so that a rebuild that never ends is a finding.
 const MAX_REBUILD_STEPS: usize = 100_000;

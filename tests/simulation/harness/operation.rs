@@ -193,6 +193,7 @@ impl Load {
 
 impl Trouble {
     fn decode(target: u8, count: u8, shape: u8, fates: Fates) -> Self {
+        let counting = [Calls::Syncs, Calls::Changes, Calls::All][usize::from(target / 8 % 3)];
         Self {
             cause: match target % 8 {
                 0..4 => Cause::Call(Fault::Kill),
@@ -200,8 +201,8 @@ impl Trouble {
                 6 => Cause::Call(Fault::NoSpace),
                 _ => Cause::FullDisk,
             },
-            after: mostly_small(count),
-            counting: [Calls::Syncs, Calls::Changes, Calls::All][usize::from(target / 8 % 3)],
+            after: counting.some(count),
+            counting,
             aftermath: match shape % 4 {
                 0 => Aftermath::Nothing,
                 1 => Aftermath::Eviction,
@@ -214,11 +215,12 @@ impl Trouble {
 
 impl PowerCuts {
     fn decode(target: u8, count: u8, shape: u8, fates: Fates) -> Self {
+        let counting = [Calls::Syncs, Calls::Changes][usize::from(target % 2)];
         Self {
-            count: 1 + u64::from(count / 8),
-            after: mostly_small(shape),
+            count: 1 + u64::from(count / 16),
+            after: counting.some(shape),
             every: 1 + u64::from(target / 2 % 3),
-            counting: [Calls::Syncs, Calls::Changes][usize::from(target % 2)],
+            counting,
             fates,
         }
     }
@@ -232,6 +234,16 @@ impl Calls {
             Self::Changes => !matches!(call.kind(), Open | Stat | Read | Map | Lock),
             Self::All => true,
         }
+    }
+
+    /// Mostly few, and at most as many as several flushes make.
+    fn some(self, byte: u8) -> u64 {
+        let most = match self {
+            Self::Syncs => 32,
+            Self::Changes => 128,
+            Self::All => 256,
+        };
+        (most * u64::from(byte).pow(2)) >> 16
     }
 }
 
@@ -262,9 +274,4 @@ impl fmt::Debug for Fates {
         let mut fates = self.iter();
         fates.try_for_each(|fate| write!(f, "{:.1}", format!("{fate:?}")))
     }
-}
-
-/// From 0 to 253.
-fn mostly_small(byte: u8) -> u64 {
-    u64::from(byte).pow(3) >> 16
 }

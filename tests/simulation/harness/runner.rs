@@ -8,7 +8,7 @@ use dictdb::simulation::CallKind;
 use dictdb::{Error, Result};
 use parking_lot::Mutex;
 
-use super::driver::Driver;
+use super::driver::{BACKUPS, Driver};
 use super::history::Loss;
 use super::narration::narrate;
 use super::operation::{Aftermath, Cause, Fates, Operation, Trouble};
@@ -25,11 +25,17 @@ pub struct Runner {
     cutter: Arc<PowerCutter>,
     /// The fault that is on its way, or has just struck.
     trouble: Option<Trouble>,
-    /// The call that it struck.
-    struck: Arc<Mutex<Option<CallKind>>>,
+    struck: Arc<Mutex<Option<Struck>>>,
     /// False for a drop, and for a load, whose merges come after its commit is durable. A fault
     /// that they cannot report must still poison writing.
     can_report: bool,
+}
+
+/// The call that a fault met.
+#[derive(Clone, Copy, Debug)]
+struct Struck {
+    kind: CallKind,
+    is_on_backup: bool,
 }
 
 impl Runner {
@@ -118,18 +124,20 @@ impl Runner {
     }
 
     /// Checks invariant 5 after a failed call, and returns whether writing can go on.
-    fn carries_on(&mut self, outcome: Result<()>, struck: Option<CallKind>) -> bool {
+    fn carries_on(&mut self, outcome: Result<()>, struck: Option<Struck>) -> bool {
         use CallKind::{Rename, SetLength, Sync, SyncDirectory, Write};
         let driver = &mut self.driver;
-        let must_poison = matches!(
-            struck,
-            Some(Write | SetLength | Sync | SyncDirectory | Rename)
-        );
+        let failed_change = struck
+            .filter(|it| matches!(it.kind, Write | SetLength | Sync | SyncDirectory | Rename));
+        let must_poison = failed_change.is_some_and(|it| !it.is_on_backup);
         if let Err(error) = &outcome {
             assert!(io_cause(error).is_some(), "{struck:?} reported as: {error}");
         }
         let is_reported = outcome.is_err() || !self.can_report;
-        assert!(is_reported || !must_poison, "{struck:?} went unreported");
+        assert!(
+            is_reported || failed_change.is_none(),
+            "{struck:?} went unreported"
+        );
         if !driver.is_open() {
             return false;
         }
@@ -185,7 +193,10 @@ impl Runner {
             };
             (counted.fetch_add(1, Relaxed) == trouble.after).then(|| {
                 narrate!("    {fault:?} at {call:?}");
-                *struck.lock() = Some(call.kind());
+                *struck.lock() = Some(Struck {
+                    kind: call.kind(),
+                    is_on_backup: call.path().starts_with(BACKUPS),
+                });
                 fault
             })
         });

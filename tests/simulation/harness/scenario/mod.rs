@@ -33,7 +33,7 @@ pub static CRASH_RECOVERY: Target = Target {
         other => !matches!(other, Operation::Damage(_)),
     },
     essential: Some(|operation| matches!(operation, Operation::PowerCuts(_))),
-    budget: 1000,
+    budget: 1300,
 };
 
 /// Invariant 5: a failed call is reported, a failed write poisons writing, reads stay right, and a
