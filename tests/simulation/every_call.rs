@@ -29,9 +29,9 @@ fn a_failure_of_every_call_is_survived() {
 }
 
 /// Takes every path that writes: both logs, flushes, merges, an extent, a load that spills to a
-/// sort file, changes to tables, compaction, closing and reopening.
+/// sort file, a new feature in the header, changes to tables, compaction, closing and reopening.
 fn workload() -> Case {
-    let [near, exact, _, other] = TABLES;
+    let [near, exact, renamed, other] = TABLES;
     let records = |count, keys, len, seed| Records {
         count,
         keys,
@@ -65,9 +65,15 @@ fn workload() -> Case {
         write(6, 10, Buffered),
         vec![Operation::Load(load), Operation::ReleaseSnapshot(0)],
         write(7, 10, Durable),
+        vec![Operation::Write(
+            near,
+            Action::RemoveRanges(1, 0),
+            Then::Commit(Buffered),
+        )],
+        vec![Operation::FallSilent],
         vec![Operation::Compact, Operation::Close],
         write(8, 10, Buffered),
-        vec![Operation::Drop(other)],
+        vec![Operation::Rename(other, renamed), Operation::Drop(renamed)],
         write(9, 10, Durable),
     ];
     Case {

@@ -48,6 +48,7 @@ impl Case {
                     let bytes = records.bytes() / 64;
                     records.count * per_record + bytes + 10 * commits + FLUSH * flushes / buffer
                 }
+                Action::RemoveRanges(count, _) => FLUSH / 2 + 10 * usize::from(*count),
                 _ => 30,
             },
             Operation::Load(load) => 2 * FLUSH + load.records.bytes() / 16,
@@ -58,6 +59,7 @@ impl Case {
             Operation::PowerCuts(cuts) => FLUSH / 2 * cuts.count as usize,
             Operation::Damage(_) => 6 * FLUSH,
             Operation::HoldSnapshot | Operation::Ask(_) => FLUSH,
+            Operation::FallSilent => 2 * FLUSH,
             _ => FLUSH / 2,
         }
     }

@@ -1,10 +1,12 @@
 //! Expands a few bytes of a case into many keys and values.
 
+use std::ops::Bound;
+
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use super::model::Pick;
-use super::rank::MIDDLE;
+use super::model::{Contents, Pick};
+use super::rank::{MIDDLE, Ranks};
 use super::record::noise;
 
 /// Some records: how many, how their keys lie, and how long their values are.
@@ -155,4 +157,23 @@ pub fn draw_key(random: &mut SmallRng) -> u64 {
 /// Every order of magnitude is as likely as any other.
 pub fn draw_magnitude(random: &mut SmallRng) -> u64 {
     random.random::<u64>() >> random.random_range(0..64)
+}
+
+/// Bounds on the keys of a near table. They seldom cross.
+pub fn draw_ranks(model: &Contents, random: &mut SmallRng) -> Ranks {
+    let start = draw_pick(random);
+    let end = match start {
+        Pick::Stored(nth) if random.random() => Pick::Stored(nth + random.random_range(0..8)),
+        _ => draw_pick(random),
+    };
+    let mut ranks = [start, end].map(|pick| model.key(pick).rank());
+    if random.random_ratio(7, 8) {
+        ranks.sort_unstable();
+    }
+    let bounds = ranks.map(|rank| match random.random_range(0..7) {
+        0 => Bound::Unbounded,
+        1..4 => Bound::Excluded(rank),
+        _ => Bound::Included(rank),
+    });
+    bounds.into()
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use dictdb::simulation::{SimulatedDisk, Survival};
-use dictdb::{Database, Durability, Error, LoadMode, Result};
+use dictdb::{Database, Durability, Error, LoadMode, Result, Step};
 use parking_lot::Mutex;
 use rand::Rng;
 use rand::rngs::SmallRng;
@@ -25,7 +25,9 @@ use super::tally::Tally;
 pub const BACKUPS: &str = "/backups";
 const MAX_HELD: usize = 4;
 /// Far more than any case needs, so that a rebuild that never ends is a finding.
-const MAX_REBUILD_STEPS: usize = 100_000;
+const MAX_STEPS: usize = 20_000;
+
+type Stepper = fn(&Database) -> Result<Option<Step>>;
 
 pub struct Driver {
     pub setup: Setup,
@@ -81,8 +83,8 @@ impl Driver {
     }
 
     pub fn is_poisoned(&self) -> bool {
-        let write = self.db.as_ref().map(Database::write);
-        matches!(write, Some(Err(Error::Poisoned { .. })))
+        let health = self.db.as_ref().map(Database::health);
+        matches!(health, Some(Err(Error::Poisoned { .. })))
     }
 
     pub fn db(&self) -> &Database {
@@ -110,7 +112,12 @@ impl Driver {
                 let change = |table| Some(Contents { metadata, ..table });
                 self.alter(name, |db| db.set_metadata(name, metadata), change)
             }
-            Operation::RebuildSteps(count) => self.rebuild(count.into()).map(drop),
+            Operation::Rename(from, to) => self.rename(from, to),
+            Operation::RebuildSteps(count) => {
+                self.step(Database::rebuild_step, count.into()).map(drop)
+            }
+            Operation::IdleSteps(count) => self.step(Database::idle_step, count.into()).map(drop),
+            Operation::FallSilent => self.step_to_the_end(Database::idle_step),
             Operation::Compact => self.compact(),
             Operation::Sync => self.sync(),
             Operation::Backup => self.back_up(),
@@ -155,7 +162,7 @@ impl Driver {
         self.verify()?;
         self.check()?;
         self.held.clear();
-        assert!(self.rebuild(MAX_REBUILD_STEPS)?, "the rebuild never ends");
+        self.step_to_the_end(Database::rebuild_step)?;
         let held_bytes = self.db().statistics()?.held_bytes();
         assert!(held_bytes == 0 || self.has_readers, "leaked pages");
         self.close()
@@ -207,11 +214,11 @@ impl Driver {
     fn table(&self, name: &'static str) -> Result<Table> {
         let mut model = self.model();
         if let Some(contents) = model.tables.get(name) {
-            return Table::open(self.db(), name, contents.kind);
+            return Table::existing(self.db(), name, contents.kind);
         }
         let kind = self.setup.kind_of(name);
         model.tables.insert(name, Arc::new(Contents::empty(kind)));
-        let create = || Table::open(self.db(), name, kind);
+        let create = || Table::create(self.db(), name, kind);
         self.commit(model, Durability::Durable, create)
     }
 
@@ -241,14 +248,19 @@ impl Driver {
             }
         }
         let (db, mut model) = (self.db().clone(), self.model());
-        let mut tx = db.write()?;
+        // The background thread may have the lock.
+        let mut tx = db.try_write()?.map_or_else(|| db.write(), Ok)?;
         for (name, edit) in edits {
             let contents = model.table_mut(name);
             edit.apply(&mut tx, &tables[name], contents, &mut self.tally)?;
         }
         match end {
             Some(durability) => self.commit(model, durability, || tx.commit_with(durability)),
-            None => Ok(()),
+            None => {
+                assert!(matches!(db.write(), Err(Error::WouldDeadlock { .. })));
+                tx.rollback();
+                Ok(())
+            }
         }
     }
 
@@ -303,14 +315,35 @@ impl Driver {
         self.commit(model, Durability::Durable, || call(self.db()))
     }
 
-    /// Returns whether the rebuild ran out of work.
-    fn rebuild(&self, steps: usize) -> Result<bool> {
-        for _ in 0..steps {
-            if self.db().rebuild_step()?.is_none() {
+    fn rename(&self, from: &'static str, to: &'static str) -> Result<()> {
+        let (mut model, call) = (self.model(), || self.db().rename_table(from, to));
+        let table = model.tables.remove(from);
+        let Some(table) = table.clone().filter(|_| !model.tables.contains_key(to)) else {
+            return match (call().expect_err("a rename was not refused"), table) {
+                (Error::NoSuchTable { .. }, None) | (Error::TableExists { .. }, Some(_)) => Ok(()),
+                (error, _) => Err(error),
+            };
+        };
+        model.tables.insert(to, table);
+        self.history.lock().renames += 1;
+        let outcome = self.commit(model, Durability::Durable, call);
+        self.history.lock().renames += 1;
+        outcome
+    }
+
+    /// Returns whether the work ran out.
+    fn step(&self, step: Stepper, most: usize) -> Result<bool> {
+        for _ in 0..most {
+            if step(self.db())?.is_none() {
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    fn step_to_the_end(&self, step: Stepper) -> Result<()> {
+        assert!(self.step(step, MAX_STEPS)?, "the rebuild never ends");
+        Ok(())
     }
 
     fn compact(&self) -> Result<()> {
@@ -326,7 +359,7 @@ impl Driver {
         let path = format!("{BACKUPS}/{}", self.disk.files().len());
         self.db().backup(&path)?;
         let image = self.disk.after_power_cut(Survival::Nothing);
-        let copy = self.setup.options(&image).read_only(true).open(&path)?;
+        let copy = self.setup.read_only(&image).open(&path)?;
         let report = copy.check()?;
         assert!(report.is_ok(), "bad backup: {:?}", report.problems());
         Reading::of(&copy)?.compare_all(&self.model())

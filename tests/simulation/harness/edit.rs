@@ -1,13 +1,17 @@
 //! One call in a transaction, made on the engine and on the model.
 
 use dictdb::{Result, Transaction};
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
 
+use super::by_rank::Source;
+use super::draw::draw_ranks;
 use super::model::{Contents, Pick};
 use super::narration::narrate;
 use super::operation::Action;
 use super::query::Query;
 use super::record::Record;
-use super::table::{Source, Table};
+use super::table::Table;
 use super::tally::Tally;
 
 #[derive(Clone, Copy)]
@@ -15,6 +19,7 @@ pub enum Edit {
     Add(Pick, &'static [u8]),
     Remove(Pick),
     RemoveRecord(Pick, &'static [u8]),
+    RemoveRange(u32),
     Ask(Query),
     Overstep,
 }
@@ -25,6 +30,10 @@ impl Edit {
             Action::Add(records) => (records, Self::Add),
             Action::Remove(records) => (records, |pick, _| Self::Remove(pick)),
             Action::RemoveRecord(records) => (records, Self::RemoveRecord),
+            Action::RemoveRanges(count, seed) => {
+                let seeds = (0..count.into()).map(|nth| seed.wrapping_add(nth));
+                return seeds.map(Self::RemoveRange).collect();
+            }
             Action::Ask(query) => return vec![Self::Ask(query)],
             Action::Overstep => return vec![Self::Overstep],
         };
@@ -60,6 +69,13 @@ impl Edit {
                 table.remove(tx, key)?;
                 model.remove(key);
             }
+            (Self::RemoveRange(seed), Table::Near(table)) => {
+                let ranks = draw_ranks(model, &mut SmallRng::seed_from_u64(seed.into()));
+                narrate!("    remove the range {ranks:x?}");
+                table.remove_range(tx, ranks)?;
+                model.remove_range(ranks);
+            }
+            (Self::RemoveRange(_), Table::Exact(_)) => {}
             (Self::Ask(query), _) => query.ask(Source::Transaction(tx), table, model, tally)?,
             (Self::Overstep, _) => table.overstep(tx),
         }

@@ -14,6 +14,8 @@ pub struct History {
     /// How many writers have crashed, and how many of those crashes an open has since mended.
     pub crashes: u64,
     pub mended: u64,
+    /// Counts the starts and the ends of renames, so it is odd during one.
+    pub renames: u64,
 }
 
 /// What came between the last writer and the next.
@@ -35,6 +37,7 @@ impl History {
             created: false,
             crashes: 0,
             mended: 0,
+            renames: 0,
         }
     }
 

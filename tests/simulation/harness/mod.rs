@@ -5,6 +5,7 @@
 //! among them, and hands the rest to a [`driver`], which applies each to the engine and to the
 //! [`model`]. The [`history`] of the model says what a crash may leave.
 
+mod by_rank;
 pub mod case;
 mod checksums;
 mod damage;

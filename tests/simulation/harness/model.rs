@@ -119,6 +119,10 @@ impl<'a> Contents<'a> {
         self.records.drain(self.span(key..=key)).count() > 0
     }
 
+    pub fn remove_range(&mut self, ranks: impl RangeBounds<u64>) {
+        self.records.drain(self.span(near_keys(ranks)));
+    }
+
     pub fn remove_record(&mut self, record: Record) -> bool {
         let mut at_key = self.span(record.key..=record.key);
         let oldest = at_key.find(|&at| self.records[at] == record);

@@ -23,6 +23,8 @@ pub struct Observer {
     pub tally: Tally,
     pub held: Vec<(Reading, Model)>,
     tables: Vec<(TableInfo, Table)>,
+    /// The history's count from before `tables` were opened.
+    renames: u64,
     newest_seen: usize,
 }
 
@@ -34,6 +36,7 @@ impl Observer {
             tally: Tally::default(),
             held: Vec::new(),
             tables: Vec::new(),
+            renames: 0,
             newest_seen: 0,
         }
     }
@@ -49,6 +52,9 @@ impl Observer {
     fn take_snapshot(&mut self, db: &Database) -> Result<()> {
         let oldest = self.history.lock().returned().max(self.newest_seen);
         let snapshot = db.read()?;
+        if self.renames % 2 == 1 || self.renames != self.history.lock().renames {
+            return self.open_tables(db);
+        }
         let with_handle = |info: TableInfo| {
             let known = self.tables.iter().find(|it| it.0.name() == info.name())?;
             Some((info, known.1.clone()))
@@ -71,10 +77,12 @@ impl Observer {
         Ok(())
     }
 
-    /// A handle must be older than its snapshot, or it may be of a later table of the same name.
+    /// A handle may be of another table that had the same name, unless it is older than its
+    /// snapshot and no rename came between.
     fn open_tables(&mut self, db: &Database) -> Result<()> {
+        let renames = self.history.lock().renames;
         match Reading::of(db) {
-            Ok(reading) => self.tables = reading.tables,
+            Ok(reading) => (self.tables, self.renames) = (reading.tables, renames),
             Err(Error::NoSuchTable { .. } | Error::WrongTableKind { .. }) => {}
             Err(error) => return Err(error),
         }

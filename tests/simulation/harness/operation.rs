@@ -27,9 +27,13 @@ pub enum Operation {
     Load(Load),
     Drop(&'static str),
     Clear(&'static str),
+    Rename(&'static str, &'static str),
     /// With the metadata's length.
     SetMetadata(&'static str, u16),
     RebuildSteps(u8),
+    IdleSteps(u8),
+    /// Idle steps until there are none, which must come about.
+    FallSilent,
     Compact,
     Sync,
     Backup,
@@ -53,6 +57,8 @@ pub enum Action {
     Remove(Records),
     /// Each with its stored value, if its key is picked from the table.
     RemoveRecord(Records),
+    /// So many ranges, drawn from a seed.
+    RemoveRanges(u8, u32),
     Ask(Query),
     /// A write that must be refused, and leave the transaction usable.
     Overstep,
@@ -157,6 +163,13 @@ impl Operation {
             31..35 => Self::Trouble(Trouble::decode(target, count, shape, Fates(seed))),
             35..39 => Self::PowerCuts(PowerCuts::decode(target, count, shape, Fates(seed))),
             39..43 => Self::Damage(Damage::decode(target, shape, count, seed)),
+            43..47 => write(Action::RemoveRanges(
+                1 + count.saturating_sub(128) / 16,
+                seed,
+            )),
+            47 => Self::Rename(table, TABLES[usize::from(shape % 4)]),
+            48 => Self::IdleSteps(1 + count / 32),
+            49 => Self::FallSilent,
             _ => write(Action::Add(records)),
         }
     }

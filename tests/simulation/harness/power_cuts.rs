@@ -74,7 +74,7 @@ impl PowerCutter {
         image.set_capacity(None);
         let reader = image.new_process();
         forbid_changes(&reader, "a reader");
-        let read_only = match self.setup.options(&reader).read_only(true).open(PATH) {
+        let read_only = match self.setup.read_only(&reader).open(PATH) {
             Ok(db) => {
                 let found = history.matching(&Reading::of(&db)?.dump()?, history.returned());
                 Some(found)

@@ -1,20 +1,19 @@
 //! Puts questions to the engine and to the model, and compares the answers.
 
-use std::ops::Bound;
-
-use dictdb::{ExactTable, KeyType, Result, TableKind};
+use dictdb::{Direction, ExactTable, KeyType, Result, TableKind};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use super::draw::{draw_magnitude, draw_pick};
-use super::model::{Contents, Model, Pick};
+use super::by_rank::{Batch, ByRank, Source, in_either};
+use super::draw::{draw_magnitude, draw_pick, draw_ranks};
+use super::model::{Contents, Model};
 use super::narration::narrate;
 use super::rank;
 use super::record::{Key, Record, difference};
-use super::table::{ByRank, Ranks, Reading, Source, Table, in_either};
+use super::table::{Reading, Table};
 use super::tally::Tally;
 
-/// Every kind of read that a table has, with arguments drawn from this seed.
+/// The common reads of a table and some of the others, with arguments drawn from this seed.
 #[derive(Clone, Copy, Debug)]
 pub struct Query(u32);
 
@@ -91,6 +90,9 @@ impl<'a> Asking<'a> {
                 &self.model.records,
             );
         }
+        if self.random.random_ratio(1, 3) {
+            self.census(table)?;
+        }
         match (table, self.model.kind) {
             (Table::Exact(table), _) => {
                 self.get(table)?;
@@ -99,10 +101,26 @@ impl<'a> Asking<'a> {
             (Table::Near(table), TableKind::Near(keys)) => {
                 self.range(&**table)?;
                 self.near(&**table, keys)?;
-                self.nearest(&**table, keys)
+                self.nearest(&**table, keys)?;
+                match self.random.random_range(0..3) {
+                    0 => self.batch(&**table, keys),
+                    _ => self.read_from_both_ends(&**table),
+                }
             }
             (_, kind) => panic!("a near table, where the model has {kind:?}"),
         }
+    }
+
+    fn census(&mut self, table: &Table) -> Result<()> {
+        let (key, records) = (self.draw_key(), &self.model.records);
+        let found = table.census(self.source, key)?;
+        let has_key = !self.model.at(key).is_empty();
+        let expected = (records.len() as u64, records.is_empty(), has_key);
+        assert!(
+            found == expected || !self.compares,
+            "len, is_empty and contains_key({key:?}) gave {found:?}, not {expected:?}"
+        );
+        Ok(())
     }
 
     fn get(&mut self, table: &ExactTable) -> Result<()> {
@@ -118,12 +136,9 @@ impl<'a> Asking<'a> {
     }
 
     fn get_many(&mut self, table: &ExactTable) -> Result<()> {
-        let Source::Snapshot(snapshot) = self.source else {
-            return Ok(());
-        };
         let count = self.draw_limit().min(40) + 1;
         let keys: Vec<_> = (0..count).map(|_| self.draw_key().bytes()).collect();
-        let values = snapshot.get_many(table, &keys)?;
+        let values = in_either!(self.source, it => it.get_many(table, &keys)?);
         assert_eq!(values.len(), keys.len());
         for (key, value) in keys.into_iter().zip(values) {
             self.compare_value(Key::Exact(key), value);
@@ -153,16 +168,67 @@ impl<'a> Asking<'a> {
     }
 
     fn nearest(&mut self, table: &dyn ByRank, keys: KeyType) -> Result<()> {
+        let (rank, limit) = (self.draw_key().rank(), self.draw_limit());
+        let found = table.nearest(self.source, rank, limit)?;
+        let mut closest = self.model.records.clone();
+        closest.sort_by_cached_key(|record| {
+            let other = record.key.rank();
+            let distance = rank::distance(keys, rank, other);
+            (distance, other > rank, rank.abs_diff(other))
+        });
+        closest.truncate(limit);
+        self.compare(&("nearest", rank), &found, &closest);
+        Ok(())
+    }
+
+    /// Each bit of `ends` in turn says which end gives the next record.
+    fn read_from_both_ends(&mut self, table: &dyn ByRank) -> Result<()> {
+        let ranks = draw_ranks(self.model, &mut self.random);
+        let ends: u64 = match self.random.random_range(0..4) {
+            0 | 1 => u64::MAX,
+            2 => draw_magnitude(&mut self.random),
+            _ => self.random.random(),
+        };
+        let (mut range, mut found) = (table.range(self.source, ranks)?, [Vec::new(), Vec::new()]);
+        for end in (0..64).cycle().map(|bit| (ends >> bit & 1) as usize) {
+            match if end == 0 {
+                range.next()
+            } else {
+                range.next_back()
+            } {
+                Some(record) => found[end].push(record?),
+                None => break,
+            }
+        }
+        let has_ended = range.next().is_none() && range.next_back().is_none();
+        assert!(has_ended, "a range went on after its end");
+        found[1].reverse();
+        let call = ("range from both ends", ranks, ends);
+        self.compare(&call, &found.concat(), self.model.ranked_in(ranks));
+        Ok(())
+    }
+
+    fn batch(&mut self, table: &dyn ByRank, keys: KeyType) -> Result<()> {
         let Source::Snapshot(snapshot) = self.source else {
             return Ok(());
         };
-        let (rank, limit) = (self.draw_key().rank(), self.draw_limit());
-        let found = table.nearest(snapshot, rank)?.take(limit);
-        let found: Vec<_> = found.collect::<Result<_>>()?;
-        let mut closest = self.model.records.clone();
-        closest.sort_by_key(|other| rank::remoteness(keys, rank, other.key.rank()));
-        closest.truncate(limit);
-        self.compare(&("nearest", rank), &found, &closest);
+        let (count, model) = (self.random.random_range(0..24), self.model);
+        let points: Vec<_> = (0..count).map(|_| self.draw_key().rank()).collect();
+        let random = &mut self.random;
+        let directions = [Direction::Backward, Direction::Forward, Direction::Nearest];
+        let batch = match random.random_range(0..5) {
+            3 => Batch::Near(points, draw_magnitude(random)),
+            4 => Batch::Range((0..count).map(|_| draw_ranks(model, random)).collect()),
+            nth => Batch::AsOf(points, directions[nth]),
+        };
+        for (query, found) in table.many(snapshot, &batch)?.iter().enumerate() {
+            let expected = match &batch {
+                Batch::Near(points, by) => model.ranked_in(rank::around(keys, points[query], *by)),
+                Batch::Range(ranges) => model.ranked_in(ranges[query]),
+                Batch::AsOf(points, direction) => as_of(model, keys, points[query], *direction),
+            };
+            self.compare(&(query, &batch), found, expected);
+        }
         Ok(())
     }
 
@@ -187,21 +253,19 @@ impl<'a> Asking<'a> {
     }
 }
 
-/// Bounds on the keys of a near table. They seldom cross.
-pub fn draw_ranks(model: &Contents, random: &mut SmallRng) -> Ranks {
-    let start = draw_pick(random);
-    let end = match start {
-        Pick::Stored(nth) if random.random() => Pick::Stored(nth + random.random_range(0..8)),
-        _ => draw_pick(random),
+fn as_of<'a>(
+    model: &'a Contents,
+    keys: KeyType,
+    point: u64,
+    direction: Direction,
+) -> &'a [Record<'a>] {
+    let before = model.ranked_in(..=point).last();
+    let after = model.ranked_in(point..).first();
+    let distance = |record: &&Record| rank::distance(keys, point, record.key.rank());
+    let chosen = match direction {
+        Direction::Backward => before,
+        Direction::Forward => after,
+        Direction::Nearest => before.into_iter().chain(after).min_by_key(distance),
     };
-    let mut ranks = [start, end].map(|pick| model.key(pick).rank());
-    if random.random_ratio(7, 8) {
-        ranks.sort_unstable();
-    }
-    let bounds = ranks.map(|rank| match random.random_range(0..7) {
-        0 => Bound::Unbounded,
-        1..4 => Bound::Excluded(rank),
-        _ => Bound::Included(rank),
-    });
-    bounds.into()
+    chosen.map_or(&[], std::slice::from_ref)
 }

@@ -1,12 +1,14 @@
 //! The order and the distances of near keys, worked out apart from the engine.
 
-use std::ops::RangeInclusive;
+use std::ops::{Bound, RangeInclusive};
 use std::time::Duration;
 
 use dictdb::{KeyType, NearKey, Timestamp, TimestampNanos};
 
 /// The rank of zero.
 pub const MIDDLE: u64 = 1 << 63;
+
+pub type Ranks = (Bound<u64>, Bound<u64>);
 
 /// A type of near key, numbered in order.
 pub trait Ranked: NearKey + Send + Sync + 'static {
@@ -38,17 +40,16 @@ pub fn around(keys: KeyType, rank: u64, magnitude: u64) -> RangeInclusive<u64> {
     }
 }
 
-/// Orders the ranks `other` as `nearest` does from `rank`. Floats at different distances can
+/// A number that grows with the distance between two keys. Floats at different distances can
 /// round to the same one.
-pub fn remoteness(keys: KeyType, rank: u64, other: u64) -> impl Ord + use<> {
-    let distance = match keys {
+pub fn distance(keys: KeyType, rank: u64, other: u64) -> u64 {
+    match keys {
         KeyType::Float if rank != other => {
             let difference = f64::from_rank(rank) - f64::from_rank(other);
             difference.abs().to_bits()
         }
         _ => rank.abs_diff(other),
-    };
-    (distance, other > rank, rank.abs_diff(other))
+    }
 }
 
 impl Ranked for u64 {

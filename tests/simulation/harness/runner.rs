@@ -150,6 +150,7 @@ impl Runner {
                 true
             }
             Err(Error::Poisoned { .. }) => {
+                assert!(driver.is_poisoned(), "`health` hides {struck:?}");
                 assert!(is_reported, "{struck:?} poisoned writing unreported");
                 forbid_changes(&driver.disk, "a poisoned writer");
                 driver.abandon();

@@ -72,6 +72,14 @@ impl Setup {
             .geometry(geometry)
     }
 
+    /// A reader need not know how large the writer's buffer is.
+    pub fn read_only(&self, disk: &SimulatedDisk) -> Options {
+        let buffer_bytes = [self.buffer_bytes, 1 << 10][self.seed as usize % 2];
+        self.options(disk)
+            .read_only(true)
+            .buffer_bytes(buffer_bytes)
+    }
+
     pub fn random(&self) -> SmallRng {
         SmallRng::seed_from_u64(self.seed)
     }

@@ -99,7 +99,7 @@ impl ReadingProcess {
             (call.number() == failing_call).then_some(Fault::Io)
         });
         let must_exist = self.observer.history.lock().created;
-        match self.setup.options(&self.disk).read_only(true).open(PATH) {
+        match self.setup.read_only(&self.disk).open(PATH) {
             Ok(db) => self.db = Some(db),
             Err(error) if must_exist => return Err(error),
             Err(_) => {}

@@ -4,7 +4,6 @@ mod live_reader;
 mod open_corrupt;
 mod threads;
 
-use dictdb::LoadMode;
 use dictdb::simulation::Fault;
 use rand::Rng;
 
@@ -80,9 +79,8 @@ pub static THREADS: Target = Target {
     name: "threads",
     scenario: threads::run,
     admits: |operation| match operation {
-        // The reader keeps the database open, and would create a table that it missed.
-        Operation::Close | Operation::Abandon | Operation::Drop(_) => false,
-        Operation::Load(load) => load.mode == LoadMode::Append,
+        // The reader keeps the database open.
+        Operation::Close | Operation::Abandon => false,
         Operation::Trouble(trouble) => trouble.cause == Cause::Call(Fault::Io),
         other => is_harmless(other),
     },

@@ -173,7 +173,7 @@ impl DamagedCopy {
     fn open_read_only(&self) -> Result<Database> {
         let reader = self.disk.new_process();
         forbid_changes(&reader, "a reader");
-        self.setup.options(&reader).read_only(true).open(PATH)
+        self.setup.read_only(&reader).open(PATH)
     }
 }
 
