@@ -21,6 +21,8 @@ pub struct Module {
     imports: BTreeMap<String, Route>,
     /// Every path in the file, as it is written.
     paths: BTreeSet<Route>,
+    /// How many inline modules the visit is inside. They count as part of their file.
+    depth: usize,
 }
 
 /// A struct, enum, union, trait or type alias.
@@ -115,6 +117,14 @@ impl Module {
         self.types.iter().any(|definition| definition.name == name)
     }
 
+    /// Records a path, as it would be written at the top of the file.
+    fn mention(&mut self, mut path: Route) {
+        let inner = path.iter().take(self.depth);
+        let supers = inner.take_while(|name| *name == "super").count();
+        path[..supers].fill("self".into());
+        self.paths.insert(path);
+    }
+
     fn import(&mut self, mut path: Route, tree: &UseTree) {
         let (last, name) = match tree {
             UseTree::Path(step) => {
@@ -125,17 +135,16 @@ impl Module {
                 let branches = group.items.iter();
                 return branches.for_each(|tree| self.import(path.clone(), tree));
             }
-            UseTree::Glob(_) => {
-                self.paths.insert(path);
-                return;
-            }
+            UseTree::Glob(_) => return self.mention(path),
             UseTree::Name(name) => (&name.ident, None),
             UseTree::Rename(rename) => (&rename.ident, Some(rename.rename.to_string())),
         };
         path.extend((last != "self").then(|| last.to_string()));
         let name = name.or_else(|| path.last().cloned());
-        self.imports.extend(name.map(|name| (name, path.clone())));
-        self.paths.insert(path);
+        if let (Some(name), 0) = (name, self.depth) {
+            self.imports.insert(name, path.clone());
+        }
+        self.mention(path);
     }
 }
 
@@ -162,6 +171,12 @@ impl Visit<'_> for Module {
         visit::visit_item(self, item);
     }
 
+    fn visit_item_mod(&mut self, item: &ItemMod) {
+        self.depth += 1;
+        visit::visit_item_mod(self, item);
+        self.depth -= 1;
+    }
+
     fn visit_item_use(&mut self, item: &ItemUse) {
         self.import(Route::new(), &item.tree);
     }
@@ -169,7 +184,7 @@ impl Visit<'_> for Module {
     fn visit_path(&mut self, path: &syn::Path) {
         if path.segments.len() > 1 {
             let names = path.segments.iter().map(|step| step.ident.to_string());
-            self.paths.insert(names.collect());
+            self.mention(names.collect());
         }
         visit::visit_path(self, path);
     }
@@ -179,9 +194,10 @@ impl Visit<'_> for Module {
 }
 
 fn is_for_tests(attributes: &[Attribute]) -> bool {
+    let needs_test = |condition: &str| condition == "test" || condition.starts_with("all (test ,");
     attributes.iter().any(|attribute| {
         matches!(&attribute.meta, Meta::List(list)
-            if list.path.is_ident("cfg") && list.tokens.to_string() == "test")
+            if list.path.is_ident("cfg") && needs_test(&list.tokens.to_string()))
     })
 }
 

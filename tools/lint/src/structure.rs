@@ -151,6 +151,24 @@ mod tests {
     }
 
     #[test]
+    fn an_inline_module_is_part_of_its_file() {
+        let modules = library(&[
+            ("lib.rs", "mod a; mod b; use a::A; use b::B;"),
+            (
+                "a.rs",
+                "pub struct A; mod inner { use super::{A, super::B}; }",
+            ),
+            (
+                "b.rs",
+                "pub struct B; #[cfg(all(test, unix))] mod tests { use crate::A; }",
+            ),
+        ]);
+        let taken = |name: &str| Vec::from_iter(modules.dependencies(&vec![name.into()]));
+        assert_eq!(taken("a"), [(vec!["b".into()], "B".into())]);
+        assert_eq!(taken("b"), []);
+    }
+
+    #[test]
     fn types_need_their_own_names_and_shared_ones_a_doc() {
         let modules = library(&[
             (
