@@ -1,5 +1,5 @@
 //! Feeds arbitrary bytes to `dictdb::rows`, as a file to load and to join, and as a table's
-//! metadata and row. The first two bytes choose the options.
+//! metadata and row. The first four bytes choose the options.
 //!
 //! Refusing the input is fine. A panic or a hang is not, nor is a row that cannot be read back, or
 //! that a join of the file with its own table misses.
@@ -8,22 +8,27 @@
 
 use std::io::Cursor;
 
-use dictdb::rows::{InputFormat, Join, Load, ReadOptions, RowError, RowTable, Search};
+use dictdb::rows::{
+    InputFormat, Join, Load, ReadOptions, RowError, RowTable, Search, Separator, TimeUnit,
+};
 use dictdb::simulation::SimulatedDisk;
 use dictdb::{Database, Options, Rebuild, TableKind};
 use libfuzzer_sys::fuzz_target;
+
+const PATTERNS: [&str; 4] = ["%s", "%Y%m%d %H:%M %p %Z", "%G-%V-%u %j %z %Q", "%T%.f"];
 
 fuzz_target!(|data: &[u8]| {
     let Some((&flags, file)) = data.split_first_chunk() else {
         return;
     };
-    let flags = Flags(u16::from_le_bytes(flags));
-    let column = if flags.is_set(7) { "key" } else { "1" };
+    let flags = Flags(u32::from_le_bytes(flags));
+    let column = flags.pick(22, &["key", "2", "a.0.x"]).unwrap_or("1");
     let load = if flags.is_set(8) {
         Load::exact(column)
     } else {
         Load::near(column)
     };
+    let file = &[flags.signature(), file].concat();
     let Ok(pending) = load
         .options(flags.options())
         .read(Cursor::new(file.to_vec()))
@@ -49,7 +54,7 @@ fuzz_target!(|data: &[u8]| {
 });
 
 #[derive(Clone, Copy)]
-struct Flags(u16);
+struct Flags(u32);
 
 impl Flags {
     fn is_set(self, bit: u8) -> bool {
@@ -61,6 +66,19 @@ impl Flags {
         choices.get(usize::from(self.0 >> lowest_bit & 7)).copied()
     }
 
+    /// The start of a compressed file, which chance would seldom find.
+    fn signature(self) -> &'static [u8] {
+        let signatures: [&[u8]; 4] = [
+            b"\x1f\x8b\x08\0\0\0\0\0\0\x03",
+            b"BZh11AY&SY",
+            b"\xfd7zXZ\0\0\0\xff\x12\xd9\x41\x02\0\x21\x01\0\0\0\0\x37\x27\x97\xd6",
+            b"\x28\xb5\x2f\xfd",
+        ];
+        self.pick(25, &signatures)
+            .filter(|_| self.is_set(7))
+            .unwrap_or_default()
+    }
+
     fn options(self) -> ReadOptions {
         use InputFormat::{Cdb, Csv, Jsonl, Mdb, Tsv};
         let mut options = ReadOptions::default();
@@ -69,6 +87,12 @@ impl Flags {
         options.no_quotes = self.is_set(4);
         options.keep_spaces = self.is_set(5);
         options.skip = self.is_set(6).into();
+        options.skip_footer = self.is_set(10).into();
+        options.separator = self.pick(11, &[Separator::Whitespace, Separator::Byte(b' ')]);
+        options.time_unit = self.pick(14, &[TimeUnit::Seconds, TimeUnit::Excel]);
+        options.time_format = self.pick(17, &PATTERNS).map(str::to_owned);
+        options.time_zone = self.is_set(20).then(|| "Europe/Berlin".to_owned());
+        options.round_keys = self.is_set(21);
         options
     }
 }

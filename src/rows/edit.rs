@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use super::error::{RowError, RowResult};
-use super::input::{fields, jsonl};
+use super::input::fields;
+use super::input::jsonl::{self, KnownNames};
 use super::json;
-use super::keys::argument;
 use super::keys::rank::Rank;
+use super::metadata::Metadata;
 use super::phrases::{counted, list, quoted};
 use super::schema::{self, RowKind, Schema};
-use super::table::{AnyTable, RowTable};
-use crate::{Database, KeyType, Transaction};
+use super::table::{EngineTable, RowTable};
+use crate::Transaction;
 
 impl RowTable<'_> {
     /// Stores one row. It replaces the key's row in an exact table, and is added in a near table.
@@ -27,14 +28,14 @@ impl RowTable<'_> {
         self.refresh()?;
         let mut tx;
         match &self.handle {
-            AnyTable::Exact(table) => {
+            EngineTable::Exact(table) => {
                 let row = self.encode(key, value)?;
                 tx = self.db.write()?;
                 tx.put(table, key, row)?;
             }
-            AnyTable::Near(near) => {
+            EngineTable::Near(near) => {
                 // A key that will be refused must not add columns first.
-                let rank = near_key(key, near.kind)?;
+                let rank = near.keys.key(&String::from_utf8_lossy(key))?;
                 let row = self.encode(key, value)?;
                 tx = self.db.write()?;
                 near.records.insert(&mut tx, rank, &row)?;
@@ -53,7 +54,7 @@ impl RowTable<'_> {
         self.change(|table, tx| {
             let mut rows = 0;
             match &table.handle {
-                AnyTable::Exact(exact) => {
+                EngineTable::Exact(exact) => {
                     for key in keys {
                         if tx.get(exact, key)?.is_some() {
                             tx.delete(exact, key)?;
@@ -61,11 +62,11 @@ impl RowTable<'_> {
                         }
                     }
                 }
-                AnyTable::Near(near) => {
+                EngineTable::Near(near) => {
                     let mut seen = BTreeSet::new();
                     for key in keys {
                         let text = String::from_utf8_lossy(key.as_ref());
-                        let ranks = argument::keys_at(&text, near.kind)?;
+                        let ranks = near.keys.at(&text)?;
                         if !ranks.is_empty() && seen.insert(*ranks.start()) {
                             rows += table.remove(tx, ranks)?;
                         }
@@ -82,9 +83,7 @@ impl RowTable<'_> {
     ///
     /// If the table is exact, an end cannot be read, or the commit fails.
     pub fn delete_range(&mut self, from: Option<&str>, to: Option<&str>) -> Result<u64, RowError> {
-        self.change(|table, tx| {
-            table.remove(tx, argument::keys_between(from, to, table.as_near()?.kind)?)
-        })
+        self.change(|table, tx| table.remove(tx, table.as_near()?.keys.between(from, to)?))
     }
 
     /// Commits what `change` does. It sees the table as the transaction does at its start.
@@ -100,19 +99,20 @@ impl RowTable<'_> {
     }
 
     fn refresh(&mut self) -> RowResult<()> {
-        *self = Self::open(self.db, self.name())?;
+        let current = Self::open(self.db, self.name())?;
+        let old = std::mem::replace(self, current);
+        if let (EngineTable::Near(old), EngineTable::Near(new)) = (old.handle, &mut self.handle) {
+            new.keys.query_zone = old.keys.query_zone;
+        }
         Ok(())
     }
 
     fn remove(&self, tx: &mut Transaction, keys: RangeInclusive<Rank>) -> RowResult<u64> {
         let records = &self.as_near()?.records;
-        let (mut rows, mut last_removed) = (0, None);
-        for record in records.range(&self.snapshot, keys)? {
-            let (key, _) = record?;
-            if last_removed.replace(key) != Some(key) {
-                records.remove(tx, key)?;
-            }
-            rows += 1;
+        let mut doomed = records.range(&self.snapshot, keys.clone())?;
+        let rows = doomed.try_fold(0, |rows, record| record.map(|_| rows + 1))?;
+        if rows > 0 {
+            records.remove(tx, keys)?;
         }
         Ok(rows)
     }
@@ -127,15 +127,9 @@ impl RowTable<'_> {
         };
         match schema.kind {
             RowKind::Fields => fields_row(schema, key, text),
-            RowKind::Json => json_row(self.db, self.name(), schema, key, text),
+            RowKind::Json => json_row(self, schema, key, text),
         }
     }
-}
-
-fn near_key(key: &[u8], kind: KeyType) -> RowResult<Rank> {
-    let text = String::from_utf8_lossy(key);
-    let rank = kind.fit(&argument::literal(&text, kind.is_time())?, false);
-    rank.map_err(|fault| RowError::Argument(format!("{} {fault}", quoted(&text))))
 }
 
 fn fields_row(schema: &Schema, key: &str, text: &str) -> RowResult<Vec<u8>> {
@@ -161,25 +155,25 @@ fn fields_row(schema: &Schema, key: &str, text: &str) -> RowResult<Vec<u8>> {
 }
 
 /// New members become columns first, so that no stored row ever has a member that is not one.
-fn json_row(
-    db: &Database,
-    table: &str,
-    schema: &Schema,
-    key: &str,
-    text: &str,
-) -> RowResult<Vec<u8>> {
+fn json_row(table: &RowTable, schema: &Schema, key: &str, text: &str) -> RowResult<Vec<u8>> {
     let refuse =
         |error| RowError::Argument(format!("this table's values are JSON objects: {error}"));
     let members = json::members(text).map_err(refuse)?;
-    check_key(schema, key, &jsonl::key_text(&members, schema.key_name())?)?;
-    let mut wider = schema.clone();
-    jsonl::add_columns(
-        &mut wider,
-        &mut schema.columns.iter().cloned().collect(),
-        &members,
+    check_key(
+        schema,
+        key,
+        &jsonl::key_text(&members, schema)?.unwrap_or_default(),
     )?;
+    let mut wider = schema.clone();
+    KnownNames::of(schema).add(&mut wider, &members)?;
     if wider != *schema {
-        db.set_metadata(table, wider.to_metadata())?;
+        let conventions = table.as_near().map(|near| near.keys.conventions.clone());
+        let metadata = Metadata {
+            schema: Some(wider),
+            conventions: conventions.unwrap_or_default(),
+            is_foreign: false,
+        };
+        table.db.set_metadata(table.name(), metadata.encode())?;
     }
     // JSON has line breaks only between tokens, where a space does as well.
     Ok(text.trim().replace(['\r', '\n'], " ").into_bytes())

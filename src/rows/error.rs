@@ -4,7 +4,9 @@ use std::{fmt, io};
 
 use crate::Error;
 
+/// The result of anything in this module.
 pub(super) type RowResult<T> = Result<T, RowError>;
+/// The result of reading a file.
 pub(super) type InputResult<T> = Result<T, InputError>;
 
 /// Why a load, a query or a join stopped.

@@ -6,6 +6,9 @@
 use std::borrow::Cow;
 use std::fmt;
 
+/// Far more than a row can have columns, and few enough to bound the memory for a line.
+const MAX_MEMBERS: usize = 1 << 18;
+
 /// One name of an object, and its value.
 pub struct Member<'a> {
     pub name: Cow<'a, str>,
@@ -27,6 +30,7 @@ type Scanning<T> = Result<T, SyntaxError>;
 pub fn members(object: &str) -> Scanning<Vec<Member<'_>>> {
     let mut members = Vec::new();
     Scanner::new(object).whole(b'{', "an object", |scanner| {
+        scanner.require(members.len() < MAX_MEMBERS, "fewer members")?;
         let name = text(scanner.name()?);
         scanner
             .value()
@@ -42,6 +46,37 @@ pub fn elements(array: &str) -> Scanning<Vec<&str>> {
         scanner.value().map(|value| elements.push(value))
     })?;
     Ok(elements)
+}
+
+/// What `path` leads to inside a value: `x.y` in an object, or `0` in an array. A name may have
+/// points in it too.
+pub fn descend<'a>(mut value: &'a str, mut path: &str) -> Option<&'a str> {
+    loop {
+        let (name_bytes, inner) = if value.starts_with('[') {
+            let index = path.split('.').next()?;
+            (
+                index.len(),
+                *elements(value).ok()?.get(index.parse::<usize>().ok()?)?,
+            )
+        } else {
+            let members = members(value).ok()?;
+            let leading = members
+                .iter()
+                .filter(|member| starts_path(&member.name, path));
+            let longest = leading.max_by_key(|member| member.name.len())?;
+            (longest.name.len(), longest.value)
+        };
+        let Some(rest) = path.get(name_bytes + 1..) else {
+            return Some(inner);
+        };
+        (value, path) = (inner, rest);
+    }
+}
+
+/// Whether `name` is the first step of `path`, or all of it.
+pub fn starts_path(name: &str, path: &str) -> bool {
+    path.strip_prefix(name)
+        .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
 
 /// A JSON value as a field's text: a string without its quotes, and null as nothing.

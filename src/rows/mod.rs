@@ -30,6 +30,7 @@
 
 mod bytes;
 mod columns;
+mod conventions;
 mod datum;
 mod edit;
 mod error;
@@ -38,6 +39,7 @@ mod join;
 mod json;
 mod keys;
 mod load;
+mod metadata;
 mod near;
 mod options;
 mod phrases;
@@ -53,7 +55,9 @@ pub use join::{Join, JoinSummary, JoinedRows};
 pub use keys::rank::key_text;
 pub use keys::tolerance::parse_duration;
 pub use load::{Load, LoadPhase, LoadSummary, PendingLoad};
-pub use options::{Comments, DateOrder, DecimalMark, InputFormat, ReadOptions, Separator};
+pub use options::{
+    Comments, DateOrder, DecimalMark, InputFormat, ReadOptions, Separator, TimeUnit,
+};
 pub use row::{Row, Rows};
 pub use search::Search;
 pub use table::RowTable;

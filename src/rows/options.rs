@@ -3,7 +3,8 @@
 /// Besides an empty field, in any letter case.
 const MISSING_NEAR_KEYS: [&str; 5] = ["NA", "NaN", "null", "N/A", "#N/A"];
 
-/// How to read a file. By default everything is detected, and what is ambiguous is refused.
+/// How to read a file. By default everything is detected. What the file leaves open is read as the
+/// table's earlier files were, and failing that is refused.
 ///
 /// Messages name these as the command line spells them: `--date-order` is `date_order`.
 ///
@@ -23,6 +24,8 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// How many lines to ignore at the top.
     pub skip: u64,
+    /// How many lines to ignore at the end, not counting blank ones.
+    pub skip_footer: usize,
     /// What stands between fields.
     pub separator: Option<Separator>,
     /// The first row is data. The columns are called `1`, `2` and so on.
@@ -43,6 +46,12 @@ pub struct ReadOptions {
     pub date_order: Option<DateOrder>,
     /// Keys are times in this `strptime` pattern.
     pub time_format: Option<String>,
+    /// Keys are times that count this unit, with any fraction.
+    pub time_unit: Option<TimeUnit>,
+    /// The zone of times that name none: an IANA name or an offset. By default it is UTC.
+    pub time_zone: Option<String>,
+    /// Near keys that are finer than the table's key type are rounded without a word.
+    pub round_keys: bool,
 }
 
 /// A kind of file that holds rows.
@@ -67,6 +76,8 @@ pub enum InputFormat {
 pub enum Separator {
     /// An ASCII character other than a quote or a line end.
     Byte(u8),
+    /// Any run of spaces and tabs. Those at the ends of a line do not count.
+    Whitespace,
 }
 
 /// What to do with lines that start with `#`.
@@ -100,6 +111,22 @@ pub enum DateOrder {
     Mdy,
 }
 
+/// What a time counts, if it is written as a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TimeUnit {
+    /// Seconds since 1970.
+    Seconds,
+    /// Milliseconds since 1970.
+    Milliseconds,
+    /// Microseconds since 1970.
+    Microseconds,
+    /// Nanoseconds since 1970.
+    Nanoseconds,
+    /// A spreadsheet's days, in the 1900 system. They are local times, to the millisecond.
+    Excel,
+}
+
 impl ReadOptions {
     pub(super) fn is_missing_exact_key(&self, key: &[u8]) -> bool {
         key.is_empty() || self.missing.iter().any(|missing| missing.as_bytes() == key)
@@ -107,9 +134,14 @@ impl ReadOptions {
 
     pub(super) fn is_missing_near_key(&self, key: &[u8]) -> bool {
         let key = key.trim_ascii();
-        self.is_missing_exact_key(key)
-            || MISSING_NEAR_KEYS
-                .iter()
-                .any(|word| word.as_bytes().eq_ignore_ascii_case(key))
+        self.is_missing_exact_key(key) || is_missing_word(key)
     }
+}
+
+/// Whether a field says that it has no number or time.
+pub(super) fn is_missing_word(field: &[u8]) -> bool {
+    field.is_empty()
+        || MISSING_NEAR_KEYS
+            .iter()
+            .any(|word| word.as_bytes().eq_ignore_ascii_case(field))
 }

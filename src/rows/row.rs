@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use super::datum::Datum;
 use super::error::RowError;
 use super::keys::rank::Rank;
-use super::near::{Near, NearRecords};
+use super::near::{Near, RankedRecord};
 use super::phrases::quoted;
 use super::schema::{RowKind, Schema};
 use crate::inspect::{Key, Trace};
@@ -21,6 +21,7 @@ pub(super) struct Heading {
     pub schema: Option<Schema>,
 }
 
+/// A stored row's key.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum RowKey<'a> {
     Exact(&'a [u8]),
@@ -110,9 +111,9 @@ impl<'a> Rows<'a> {
         heading: &'a Heading,
         (table, snapshot): (&'a Near, &'a Snapshot),
         keys: RangeInclusive<Rank>,
-        records: NearRecords<'a>,
+        records: impl Iterator<Item = crate::Result<RankedRecord<'a>>> + 'a,
     ) -> Self {
-        let keyed = |(rank, value)| (RowKey::Near(table.kind, rank), value);
+        let keyed = |(rank, value)| (RowKey::Near(table.keys.kind, rank), value);
         Self {
             heading,
             records: Box::new(records.map(move |record| record.map(keyed))),
@@ -131,7 +132,7 @@ impl<'a> Rows<'a> {
             return Ok(None);
         };
         let trace = table.records.trace(snapshot, keys.clone())?;
-        let interval = table.kind.key(*keys.start())..=table.kind.key(*keys.end());
+        let interval = table.keys.kind.key(*keys.start())..=table.keys.kind.key(*keys.end());
         Ok(Some((interval, trace)))
     }
 }

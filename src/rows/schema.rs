@@ -1,21 +1,16 @@
-//! How a table with columns is stored: its schema as the table's metadata, a row as each value.
+//! A table's columns, and how a value holds a row of them.
 //!
 //! ```text
-//! metadata   "dictdb-columns 1\n" {"rows":"fields","columns":["id","place"],"key":0}
 //! fields     for each field, its length in LEB128, then its UTF-8 text
 //! json       the object's text
 //! ```
 //!
-//! These bytes are in users' files for good. A change needs a new version number, and this one
-//! must still be read.
+//! These bytes are in users' files for good. A change needs a new version of the metadata.
 
 use super::datum::Datum;
 use super::json;
 
 pub const MAX_COLUMNS: usize = 16_384;
-
-const SIGNATURE: &str = "dictdb-columns ";
-const VERSION: &str = "1";
 
 /// A table's columns.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,6 +19,8 @@ pub struct Schema {
     pub columns: Vec<String>,
     /// The index of the column that keys come from.
     pub key: usize,
+    /// The key's path, such as `a.x`, if it lies inside that column's JSON.
+    pub key_path: Option<String>,
 }
 
 /// How a value holds its row.
@@ -34,35 +31,8 @@ pub enum RowKind {
 }
 
 impl Schema {
-    /// `None` if the metadata is some other program's. An error if it is ours but unreadable.
-    pub fn from_metadata(metadata: &[u8]) -> Result<Option<Self>, String> {
-        let Some(rest) = metadata.strip_prefix(SIGNATURE.as_bytes()) else {
-            return Ok(None);
-        };
-        let rest = String::from_utf8_lossy(rest);
-        match rest.split_once('\n').unwrap_or((&rest, "")) {
-            (VERSION, body) => Self::from_json(body)
-                .map(Some)
-                .ok_or_else(|| "its column metadata is malformed".to_owned()),
-            (version, _) => Err(format!(
-                "its column metadata is version {version:.20}, and this dictdb reads {VERSION}"
-            )),
-        }
-    }
-
-    pub fn to_metadata(&self) -> Vec<u8> {
-        let rows = match self.kind {
-            RowKind::Fields => "fields",
-            RowKind::Json => "json",
-        };
-        let names: Vec<String> = self.columns.iter().map(|name| json::string(name)).collect();
-        let (columns, key) = (names.join(","), self.key);
-        let body = format!(r#"{{"rows":"{rows}","columns":[{columns}],"key":{key}}}"#);
-        format!("{SIGNATURE}{VERSION}\n{body}").into_bytes()
-    }
-
     pub fn key_name(&self) -> &str {
-        &self.columns[self.key]
+        self.key_path.as_ref().unwrap_or(&self.columns[self.key])
     }
 
     /// Appends a datum for each column. `None` if `value` is not a row of this schema.
@@ -82,25 +52,6 @@ impl Schema {
             *slots.next()? = Datum::Text(take_field(&mut value)?.into());
         }
         Some(())
-    }
-
-    fn from_json(body: &str) -> Option<Self> {
-        let members = json::members(body).ok()?;
-        let member = |name| Some(members.iter().find(|member| member.name == name)?.value);
-        let string = |value: &str| {
-            value
-                .starts_with('"')
-                .then(|| json::text(value).into_owned())
-        };
-        let kind = match &*string(member("rows")?)? {
-            "fields" => RowKind::Fields,
-            "json" => RowKind::Json,
-            _ => return None,
-        };
-        let names = json::elements(member("columns")?).ok()?.into_iter();
-        let columns: Vec<String> = names.map(string).collect::<Option<_>>()?;
-        let key = member("key")?.parse().ok()?;
-        (key < columns.len()).then_some(Self { kind, columns, key })
     }
 }
 

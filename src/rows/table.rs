@@ -4,12 +4,13 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::error::{RowError, RowResult};
-use super::keys::argument;
+use super::keys::argument::KeyParser;
 use super::keys::rank::Rank;
+use super::keys::zone::Zone;
+use super::metadata::Metadata;
 use super::near::Near;
 use super::phrases::quoted;
 use super::row::{Heading, Rows};
-use super::schema::Schema;
 use super::search::{Search, Searcher};
 use crate::{Database, Error, ExactTable, Snapshot, TableKind};
 
@@ -35,11 +36,11 @@ pub struct RowTable<'db> {
     pub(super) db: &'db Database,
     pub(super) snapshot: Snapshot,
     pub(super) heading: Heading,
-    pub(super) handle: AnyTable,
+    pub(super) handle: EngineTable,
 }
 
 /// The engine's handle to a table of either kind.
-pub(super) enum AnyTable {
+pub(super) enum EngineTable {
     Exact(ExactTable),
     Near(Near),
 }
@@ -59,15 +60,18 @@ impl<'db> RowTable<'db> {
         else {
             return Err(Error::NoSuchTable { table: name.into() }.into());
         };
-        let schema = Schema::from_metadata(info.metadata())
-            .map_err(|why| RowError::Malformed(format!("table {}: {why}", quoted(name))))?;
+        let metadata = Metadata::of(&info)?;
         let handle = match info.kind() {
-            TableKind::Exact => AnyTable::Exact(db.exact_table(name)?),
-            TableKind::Near(kind) => AnyTable::Near(Near::open(db, name, kind)?),
+            TableKind::Exact => EngineTable::Exact(db.existing_exact_table(name)?),
+            TableKind::Near(kind) => EngineTable::Near(Near::open(
+                db,
+                name,
+                KeyParser::new(kind, metadata.conventions),
+            )?),
         };
         let heading = Heading {
             name: name.to_owned(),
-            schema,
+            schema: metadata.schema,
         };
         Ok(Self {
             db,
@@ -85,8 +89,8 @@ impl<'db> RowTable<'db> {
     /// Its kind, and for a near table its key type.
     pub fn kind(&self) -> TableKind {
         match &self.handle {
-            AnyTable::Exact(_) => TableKind::Exact,
-            AnyTable::Near(near) => TableKind::Near(near.kind),
+            EngineTable::Exact(_) => TableKind::Exact,
+            EngineTable::Near(near) => TableKind::Near(near.keys.kind),
         }
     }
 
@@ -103,6 +107,41 @@ impl<'db> RowTable<'db> {
         }
     }
 
+    /// What a load needs to be told, to give these rows the same keys in another table. `None` if
+    /// their text says it all.
+    pub fn reload_advice(&self) -> Option<String> {
+        let conventions = &self.as_near().ok()?.keys.conventions;
+        let flags = conventions.flags();
+        (self.has_columns() && !flags.is_empty()).then(|| match conventions.is_mixed {
+            true => format!(
+                "the table's loads did not all use {flags}, so loading these rows together may \
+                 give some of them other keys"
+            ),
+            false => {
+                format!("to give these rows the same keys in another table, load them with {flags}")
+            }
+        })
+    }
+
+    /// Has queries read times that name no zone in this one, an IANA name or an offset. By default
+    /// they are in the zone that the table was loaded with, or else in UTC.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such zone, or the keys are not times.
+    pub fn set_time_zone(&mut self, name: &str) -> Result<(), RowError> {
+        Zone::named(Some(name)).map_err(RowError::Argument)?;
+        match &mut self.handle {
+            EngineTable::Near(near) if near.keys.kind.is_time() => {
+                near.keys.query_zone = Some(name.to_owned());
+                Ok(())
+            }
+            _ => Err(RowError::Argument(
+                "the keys are not times, so --time-zone does not apply".into(),
+            )),
+        }
+    }
+
     /// The rows with this key, which for a near table is a number or a time in text.
     ///
     /// # Errors
@@ -111,14 +150,13 @@ impl<'db> RowTable<'db> {
     pub fn get<'a>(&'a self, key: &'a (impl AsRef<[u8]> + ?Sized)) -> Result<Rows<'a>, RowError> {
         let key = key.as_ref();
         match &self.handle {
-            AnyTable::Exact(table) => {
+            EngineTable::Exact(table) => {
                 let found = self.snapshot.get(table, key)?.map(|value| Ok((key, value)));
                 Ok(Rows::exact(&self.heading, found.into_iter()))
             }
-            AnyTable::Near(near) => self.between(
-                near,
-                argument::keys_at(&String::from_utf8_lossy(key), near.kind)?,
-            ),
+            EngineTable::Near(near) => {
+                self.between(near, near.keys.at(&String::from_utf8_lossy(key))?)
+            }
         }
     }
 
@@ -129,8 +167,8 @@ impl<'db> RowTable<'db> {
     /// If the table cannot be read.
     pub fn scan(&self) -> Result<Rows<'_>, RowError> {
         match &self.handle {
-            AnyTable::Exact(table) => Ok(Rows::exact(&self.heading, self.snapshot.iter(table)?)),
-            AnyTable::Near(near) => self.between(near, near.kind.ranks()),
+            EngineTable::Exact(table) => Ok(Rows::exact(&self.heading, self.snapshot.iter(table)?)),
+            EngineTable::Near(near) => self.between(near, near.keys.kind.ranks()),
         }
     }
 
@@ -141,7 +179,7 @@ impl<'db> RowTable<'db> {
     /// If the table is exact, or an end cannot be read.
     pub fn range(&self, from: Option<&str>, to: Option<&str>) -> Result<Rows<'_>, RowError> {
         let near = self.as_near()?;
-        self.between(near, argument::keys_between(from, to, near.kind)?)
+        self.between(near, near.keys.between(from, to)?)
     }
 
     /// The rows that `search` finds around a number or a time.
@@ -151,7 +189,7 @@ impl<'db> RowTable<'db> {
     /// If the table is exact, or `centre` or the tolerance does not suit its keys.
     pub fn near(&self, centre: &str, search: &Search) -> Result<Rows<'_>, RowError> {
         let near = self.as_near()?;
-        let centre = argument::place(centre, near.kind)?;
+        let centre = near.keys.place(centre)?;
         let (keys, records) = Searcher::new(search, near, &self.snapshot)?.around(&centre)?;
         Ok(Rows::near(
             &self.heading,
@@ -163,8 +201,8 @@ impl<'db> RowTable<'db> {
 
     pub(super) fn as_near(&self) -> RowResult<&Near> {
         match &self.handle {
-            AnyTable::Near(near) => Ok(near),
-            AnyTable::Exact(_) => Err(RowError::Argument(format!(
+            EngineTable::Near(near) => Ok(near),
+            EngineTable::Exact(_) => Err(RowError::Argument(format!(
                 "table {} is exact, so its keys have no order; `load --near COL` makes a near table",
                 quoted(self.name())
             ))),

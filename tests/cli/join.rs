@@ -1,5 +1,9 @@
 //! `dictdb join`
 
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+
 use crate::sandbox::Sandbox;
 
 #[test]
@@ -71,4 +75,64 @@ fn json_values_keep_their_types() {
         run.ok(),
         "{\"x\":1.0,\"y\":[],\"k\":\"2\",\"difference\":\"1\"}\n"
     );
+}
+
+#[test]
+fn batches_give_what_a_scan_gives() {
+    let mut random = StdRng::seed_from_u64(5);
+    // In tenths, with one key that has more rows than a batch holds for a query.
+    let mut keys: Vec<i64> = (0..400).map(|_| random.random_range(-300..300)).collect();
+    keys.extend([7; 1100]);
+    keys.shuffle(&mut random);
+    let queries: Vec<i64> = (0..600).map(|_| random.random_range(-320..320)).collect();
+    let file = |header: &str, keys: &[i64]| -> String {
+        let rows = keys
+            .iter()
+            .enumerate()
+            .map(|(row, key)| format!("{row},{key}e-1\n"));
+        rows.fold(header.to_owned(), |file, row| file + &row)
+    };
+    let sandbox = Sandbox::loaded("--near k", file("row,k\n", &keys));
+    for (direction, sides) in [("both", -1..=1), ("backward", -1..=0), ("forward", 0..=1)] {
+        for (flags, within, nearest, ties) in [
+            ("--within 0.2", 2, None, false),
+            ("--nearest 1", i64::MAX, Some(1), false),
+            ("--nearest 1 --within 0.1", 1, Some(1), false),
+            ("--nearest 1 --ties", i64::MAX, Some(1), true),
+            ("--nearest 40 --within 3", 30, Some(40), false),
+        ] {
+            let mut expected = Vec::new();
+            for (query, &centre) in queries.iter().enumerate() {
+                let distance = |row: usize| (keys[row] - centre).abs();
+                let is_match = |&row: &usize| {
+                    distance(row) <= within && sides.contains(&(keys[row] - centre).signum())
+                };
+                let mut rows: Vec<usize> = (0..keys.len()).filter(is_match).collect();
+                rows.sort_by_key(|&row| (nearest.map(|_| distance(row)), keys[row]));
+                if let Some(count) = nearest.filter(|&count| count < rows.len()) {
+                    let last = distance(rows[count - 1]);
+                    let tied = rows.partition_point(|&row| distance(row) <= last);
+                    rows.truncate(if ties { tied } else { count });
+                }
+                expected.extend(rows.iter().map(|row| format!("{query} {row}")));
+            }
+            let line = format!("join db - --on x {flags} --direction {direction}");
+            let joined = sandbox.pipe(&line, file("query,x\n", &queries)).rows();
+            let pairs = joined[1..]
+                .iter()
+                .map(|row| format!("{} {}", row[0], row[2]));
+            assert!(pairs.eq(expected), "{line}");
+        }
+    }
+}
+
+#[test]
+fn an_error_in_a_late_row_comes_after_the_rows_before_it() {
+    let sandbox = Sandbox::loaded("--near k", "k\n1\n");
+    for good in [1, 256, 300] {
+        let file = format!("x\n{}oops\n1\n", "1\n".repeat(good));
+        let run = sandbox.pipe("join db - --on x --within 0 --omit-header", file);
+        run.exits(2, &[&format!("line {}", good + 2)]);
+        assert_eq!(run.stdout, "1,1,0\n".repeat(good).as_bytes());
+    }
 }

@@ -11,3 +11,4 @@ mod messy_input;
 mod real_data;
 mod sandbox;
 mod tolerances;
+mod transcripts;

@@ -9,7 +9,7 @@ use crate::open::WriteArgs;
 use crate::output::bytes::ByteArgs;
 use crate::output::terminal;
 use crate::phrases::counted;
-use crate::query::Bounds;
+use crate::query::{Bounds, ZoneArg};
 use crate::table::TableArg;
 
 const EXAMPLES: &str = "\
@@ -32,6 +32,8 @@ pub struct Delete {
     #[command(flatten)]
     bounds: Bounds,
     #[command(flatten)]
+    zone: ZoneArg,
+    #[command(flatten)]
     bytes: ByteArgs,
 }
 
@@ -43,7 +45,7 @@ impl Delete {
     }
 
     fn delete(&self, db: &Database) -> Result<u64> {
-        let mut table = self.table.open(db)?;
+        let mut table = self.zone.apply(self.table.open(db)?)?;
         if self.keys.is_empty() {
             return Ok(table.delete_range(self.bounds.from.as_deref(), self.bounds.to.as_deref())?);
         }

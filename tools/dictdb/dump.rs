@@ -8,7 +8,7 @@ use crate::failure::{Failure, Result};
 use crate::open::ReadArgs;
 use crate::output::interchange::{self, MapSize};
 use crate::output::separated::Separated;
-use crate::output::{self, OutputOptions, Printer, RowFormat};
+use crate::output::{self, OutputOptions, Printer, RowFormat, terminal};
 use crate::phrases::quoted;
 use crate::table::TableArg;
 
@@ -65,7 +65,11 @@ impl Dump {
         };
         let mut printer = Printer::new(format, &self.output, &table.columns())?;
         printer.stored_rows(&mut table.scan()?)?;
-        printer.finish()
+        printer.finish()?;
+        if let Some(advice) = table.reload_advice() {
+            terminal::note(advice);
+        }
+        Ok(())
     }
 
     /// Reads the table twice: nothing is printed unless LMDB can hold all of it.

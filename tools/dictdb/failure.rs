@@ -2,12 +2,9 @@
 
 use std::fmt::{self, Display};
 use std::io;
-use std::process::ExitCode;
 
 use dictdb::Error;
 use dictdb::rows::{InputError, RowError};
-
-use crate::output::terminal;
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
@@ -46,16 +43,12 @@ impl Failure {
         }
     }
 
-    /// Tells the user, unless all that happened is that the reader of our output had enough.
-    pub fn report(self) -> ExitCode {
-        if matches!(&self, Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe) {
-            return ExitCode::SUCCESS;
-        }
-        terminal::error(&self);
-        ExitCode::from(self.exit_code())
+    /// Whether all that happened is that the reader of our output had enough.
+    pub fn is_closed_pipe(&self) -> bool {
+        matches!(self, Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe)
     }
 
-    fn exit_code(&self) -> u8 {
+    pub fn exit_code(&self) -> u8 {
         match self {
             Self::Absent(_) => 1,
             Self::Input(problem) if problem.io_kind().is_some() => 4,

@@ -1,6 +1,8 @@
 //! The flags that say how to read a file, shared by `load` and `join`.
 
-use dictdb::rows::{Comments, DateOrder, DecimalMark, InputFormat, ReadOptions, Separator};
+use dictdb::rows::{
+    Comments, DateOrder, DecimalMark, InputFormat, ReadOptions, Separator, TimeUnit,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 pub enum FormatArg {
@@ -40,7 +42,7 @@ pub struct InputArgs {
     /// Treat this key as missing too (may be repeated)
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     missing: Vec<String>,
-    /// The character between fields, or "tab" [default: detected]
+    /// The character between fields, "tab", or "whitespace" for runs of blanks [default: detected]
     #[arg(long, alias = "delimiter", value_name = "CHAR", value_parser = separator)]
     separator: Option<Separator>,
     /// The text encoding, such as windows-1251 or shift_jis [default: detected]
@@ -49,6 +51,9 @@ pub struct InputArgs {
     /// Ignore the first N lines
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
     skip: u64,
+    /// Ignore the last N lines that are not blank, such as a total
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    skip_footer: usize,
     /// What to do with lines that start with #
     #[arg(long, value_name = "WHEN", value_enum, default_value_t)]
     comments: CommentsArg,
@@ -73,6 +78,15 @@ pub struct SpellingArgs {
     /// Read keys as times by a strptime pattern, such as %y/%m/%d or %s
     #[arg(long, value_name = "PATTERN", conflicts_with_all = ["decimal", "date_order"])]
     time_format: Option<String>,
+    /// Read keys as times that count this unit, with any fraction
+    #[arg(long, value_name = "UNIT", conflicts_with_all = ["time_format", "date_order"])]
+    time_unit: Option<TimeUnitArg>,
+    /// The zone of times that name none, such as Europe/Berlin [default: the table's, or UTC]
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
+    time_zone: Option<String>,
+    /// Round times to the microsecond, and long numbers to floats, without a word
+    #[arg(long)]
+    round_keys: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -91,6 +105,20 @@ pub enum DateOrderArg {
     Mdy,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum TimeUnitArg {
+    /// Seconds since 1970
+    S,
+    /// Milliseconds since 1970
+    Ms,
+    /// Microseconds since 1970
+    Us,
+    /// Nanoseconds since 1970
+    Ns,
+    /// A spreadsheet's serial dates
+    Excel,
+}
+
 impl InputArgs {
     /// Each command has its own flag for `format`, because `join` needs `--format` for its output.
     pub fn options(&self, format: Option<FormatArg>) -> ReadOptions {
@@ -104,6 +132,7 @@ impl InputArgs {
         });
         options.encoding = self.encoding.clone();
         options.skip = self.skip;
+        options.skip_footer = self.skip_footer;
         options.separator = self.separator;
         options.no_header = self.no_header;
         options.comments = match self.comments {
@@ -124,6 +153,15 @@ impl InputArgs {
             DateOrderArg::Mdy => DateOrder::Mdy,
         });
         options.time_format = self.spelling.time_format.clone();
+        options.time_unit = self.spelling.time_unit.map(|unit| match unit {
+            TimeUnitArg::S => TimeUnit::Seconds,
+            TimeUnitArg::Ms => TimeUnit::Milliseconds,
+            TimeUnitArg::Us => TimeUnit::Microseconds,
+            TimeUnitArg::Ns => TimeUnit::Nanoseconds,
+            TimeUnitArg::Excel => TimeUnit::Excel,
+        });
+        options.time_zone = self.spelling.time_zone.clone();
+        options.round_keys = self.spelling.round_keys;
         options
     }
 }
@@ -131,7 +169,8 @@ impl InputArgs {
 fn separator(text: &str) -> Result<Separator, &'static str> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(Separator::Byte(b'\t')),
+        b"whitespace" => Ok(Separator::Whitespace),
         [byte] => Ok(Separator::Byte(*byte)),
-        _ => Err("expected one ASCII character other than a quote, or \"tab\""),
+        _ => Err("expected one ASCII character other than a quote, \"tab\" or \"whitespace\""),
     }
 }

@@ -27,7 +27,7 @@ Examples:
 pub struct Join {
     #[command(flatten)]
     db: ReadArgs,
-    /// A CSV, TSV or JSON Lines file, which may be gzipped; - is standard input
+    /// A CSV, TSV or JSON Lines file, which may be compressed; - is standard input
     file: PathBuf,
     #[command(flatten)]
     table: TableArg,

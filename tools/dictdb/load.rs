@@ -25,14 +25,14 @@ Examples:
 pub struct Load {
     #[command(flatten)]
     db: WriteArgs,
-    /// The file, which may be gzipped; - is standard input
+    /// The file, which may be compressed; - is standard input
     #[arg(default_value = "-")]
     file: PathBuf,
     /// The table to create or add to [default: the file's name]
     #[arg(long, short, value_name = "NAME")]
     table: Option<String>,
     /// Make an exact table, keyed by this column (a name, or a number from 1)
-    #[arg(long, value_name = "COL", conflicts_with_all = ["near", "key_type", "round_keys", "SpellingArgs"])]
+    #[arg(long, value_name = "COL", conflicts_with_all = ["near", "key_type", "SpellingArgs"])]
     key: Option<String>,
     /// Make a near table, keyed by this column of numbers or times
     #[arg(long, value_name = "COL")]
@@ -40,9 +40,6 @@ pub struct Load {
     /// The type of the near keys [default: from the whole column]
     #[arg(long, value_name = "TYPE", requires = "near")]
     key_type: Option<KeyTypeArg>,
-    /// Round times to the microsecond and huge integers to floats, instead of refusing them
-    #[arg(long, requires = "near")]
-    round_keys: bool,
     /// Store just this column as each key's value, in a table without columns
     #[arg(long, value_name = "COL")]
     value: Option<String>,
@@ -68,6 +65,8 @@ enum KeyTypeArg {
     Float,
     /// Instants, to the microsecond
     Time,
+    /// Instants from 1677 to 2262, to the nanosecond
+    TimeNs,
 }
 
 impl Load {
@@ -96,6 +95,7 @@ impl Load {
                 KeyTypeArg::Uint => KeyType::Uint,
                 KeyTypeArg::Float => KeyType::Float,
                 KeyTypeArg::Time => KeyType::Time,
+                KeyTypeArg::TimeNs => KeyType::TimeNanos,
             });
         }
         if let Some(column) = &self.value {
@@ -106,7 +106,6 @@ impl Load {
             ));
         }
         Ok(load
-            .round_keys(self.round_keys)
             .replace(self.replace)
             .options(self.input.options(self.format)))
     }
@@ -139,10 +138,11 @@ fn stem(path: &Path) -> Option<String> {
     if descriptors.iter().any(|name| path.starts_with(name)) || !path.is_file() {
         return None;
     }
-    let is_gzip = path
-        .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-    let unpacked = if is_gzip {
+    let has_extension = |known: &&str| {
+        path.extension()
+            .is_some_and(|own| own.eq_ignore_ascii_case(known))
+    };
+    let unpacked = if ["gz", "bz2", "xz", "zst"].iter().any(has_extension) {
         Path::new(path.file_stem()?)
     } else {
         path

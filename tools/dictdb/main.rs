@@ -78,5 +78,11 @@ fn main() -> ExitCode {
         Command::Salvage(command) => command.run(),
         Command::Completions(command) => command.run(),
     };
-    outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    match outcome {
+        Err(failure) if !failure.is_closed_pipe() => {
+            output::terminal::error(&failure);
+            ExitCode::from(failure.exit_code())
+        }
+        _ => ExitCode::SUCCESS,
+    }
 }

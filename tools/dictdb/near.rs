@@ -2,7 +2,7 @@
 
 use crate::failure::Result;
 use crate::open::ReadArgs;
-use crate::query::{Answer, SearchArgs};
+use crate::query::{Answer, SearchArgs, ZoneArg};
 use crate::table::TableArg;
 
 const EXAMPLES: &str = "\
@@ -25,13 +25,15 @@ pub struct Near {
     #[command(flatten)]
     search: SearchArgs,
     #[command(flatten)]
+    zone: ZoneArg,
+    #[command(flatten)]
     answer: Answer,
 }
 
 impl Near {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let table = self.table.open(&db)?;
+        let table = self.zone.apply(self.table.open(&db)?)?;
         let rows = table.near(&self.centre, &self.search.search())?;
         self.answer.print(&table, rows)
     }

@@ -43,6 +43,14 @@ enum DirectionArg {
     Both,
 }
 
+/// The zone of a command's own times.
+#[derive(clap::Args)]
+pub struct ZoneArg {
+    /// The zone of times that name none, such as Europe/Berlin [default: the table's, or UTC]
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
+    time_zone: Option<String>,
+}
+
 /// An interval of keys, either end of which may be open.
 #[derive(clap::Args)]
 pub struct Bounds {
@@ -65,6 +73,15 @@ pub struct Answer {
     explain: bool,
     #[command(flatten)]
     rows: RowOptions,
+}
+
+impl ZoneArg {
+    pub fn apply<'db>(&self, mut table: RowTable<'db>) -> Result<RowTable<'db>> {
+        if let Some(name) = &self.time_zone {
+            table.set_time_zone(name)?;
+        }
+        Ok(table)
+    }
 }
 
 impl SearchArgs {

@@ -2,7 +2,7 @@
 
 use crate::failure::Result;
 use crate::open::ReadArgs;
-use crate::query::{Answer, Bounds};
+use crate::query::{Answer, Bounds, ZoneArg};
 use crate::table::TableArg;
 
 const EXAMPLES: &str = "\
@@ -21,13 +21,15 @@ pub struct Range {
     #[command(flatten)]
     bounds: Bounds,
     #[command(flatten)]
+    zone: ZoneArg,
+    #[command(flatten)]
     answer: Answer,
 }
 
 impl Range {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let table = self.table.open(&db)?;
+        let table = self.zone.apply(self.table.open(&db)?)?;
         let rows = table.range(self.bounds.from.as_deref(), self.bounds.to.as_deref())?;
         self.answer.print(&table, rows)
     }

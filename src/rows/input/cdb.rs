@@ -73,6 +73,10 @@ impl RowReader for CdbReader {
         self.line += 1 + newlines(&row.key) + newlines(&row.value);
         Ok(true)
     }
+
+    fn first_duplicate_wins(&self) -> bool {
+        true
+    }
 }
 
 /// Whether a file starts as such a dump does.

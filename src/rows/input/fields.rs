@@ -4,15 +4,16 @@
 //! it. This splitter refuses such a row with the line where it began, and knows which fields were
 //! quoted, which decides whether spaces and `#` are data. Tests hold it to that crate's answers.
 
-use super::lines::{Lines, MAX_ROW_BYTES};
+use super::lines::Lines;
+use super::raw_lines::{MAX_ROW_BYTES, RawLines};
 use crate::rows::error::{InputError, InputResult};
+use crate::rows::options::Separator;
 use crate::rows::schema::MAX_COLUMNS;
 
 /// How a file separates and quotes its fields.
 #[derive(Clone, Copy)]
 pub struct Dialect {
-    /// An ASCII character.
-    pub separator: u8,
+    pub separator: Separator,
     pub has_quotes: bool,
     /// Whether spaces around a field, outside any quotes, are padding.
     pub trims: bool,
@@ -28,9 +29,18 @@ pub struct Fields {
 impl Fields {
     /// Splits the row that starts on the current line, advancing while a quote is open.
     pub fn read(&mut self, lines: &mut Lines, dialect: Dialect) -> InputResult<()> {
+        self.read_from(lines, 0, dialect)
+    }
+
+    /// Likewise, from the byte `at` of the line.
+    pub fn read_from(
+        &mut self,
+        lines: &mut Lines,
+        mut at: usize,
+        dialect: Dialect,
+    ) -> InputResult<()> {
         self.text.clear();
         self.ends.clear();
-        let mut at = 0;
         while let Some(quote) = self.read_plain(lines.text(), at, dialect) {
             at = self.read_quoted(lines, quote + 1, dialect)? + 1;
             if at > lines.text().len() {
@@ -68,6 +78,11 @@ impl Fields {
         }
     }
 
+    /// Whether an empty field comes before one with content.
+    pub fn has_gap(&self) -> bool {
+        self.iter().take(self.width()).any(str::is_empty)
+    }
+
     pub fn is_blank(&self) -> bool {
         self.text.is_empty()
     }
@@ -79,10 +94,10 @@ impl Fields {
             let start = at + dialect.padding(bytes[at..].iter());
             if dialect.has_quotes && bytes.get(start) == Some(&b'"') {
                 return Some(start);
+            } else if start == bytes.len() && dialect.separator == Separator::Whitespace {
+                return None;
             }
-            let length = bytes[start..]
-                .iter()
-                .position(|&byte| byte == dialect.separator);
+            let length = dialect.find_separator(&bytes[start..]);
             let end = length.map_or(bytes.len(), |length| start + length);
             let padding = dialect.padding(bytes[start..end].iter().rev());
             self.text.push_str(&line[start..end - padding]);
@@ -131,10 +146,14 @@ impl Fields {
                 at += 1;
                 continue;
             }
-            let padding = dialect.padding(after.iter());
+            let padding = if dialect.separator == Separator::Whitespace {
+                0
+            } else {
+                dialect.padding(after.iter())
+            };
             if after
                 .get(padding)
-                .is_some_and(|&byte| byte != dialect.separator)
+                .is_some_and(|&byte| dialect.find_separator(&[byte]).is_none())
             {
                 return refuse(&format!("closes in mid-field on line {}", lines.number()));
             }
@@ -147,21 +166,54 @@ impl Fields {
 impl Dialect {
     /// Plain CSV, as this program writes it.
     pub const CSV: Self = Self {
-        separator: b',',
+        separator: Separator::Byte(b','),
         has_quotes: true,
         trims: false,
     };
 
+    /// Whether fields are told apart by blanks, so that a missing one shifts those after it.
+    pub fn is_spaced(self) -> bool {
+        matches!(
+            self.separator,
+            Separator::Whitespace | Separator::Byte(b' ')
+        )
+    }
+
+    /// How many fields `line` has at most: separators inside quotes count too.
+    pub fn count_fields(self, line: &str) -> usize {
+        match self.separator {
+            Separator::Byte(byte) => 1 + memchr::memchr_iter(byte, line.as_bytes()).count(),
+            Separator::Whitespace => line.split_ascii_whitespace().count(),
+        }
+    }
+
+    #[inline]
+    fn find_separator(self, bytes: &[u8]) -> Option<usize> {
+        match self.separator {
+            Separator::Byte(separator) => bytes.iter().position(|&byte| byte == separator),
+            Separator::Whitespace => bytes.iter().position(|byte| matches!(byte, b' ' | b'\t')),
+        }
+    }
+
+    #[inline]
     fn padding<'a>(self, bytes: impl Iterator<Item = &'a u8>) -> usize {
-        let is_padding =
-            |byte| self.trims && matches!(byte, b' ' | b'\t') && byte != self.separator;
-        bytes.take_while(|&&byte| is_padding(byte)).count()
+        let is_padding = |byte| match self.separator {
+            Separator::Byte(separator) => self.trims && byte != separator,
+            Separator::Whitespace => true,
+        };
+        bytes
+            .take_while(|&&byte| matches!(byte, b' ' | b'\t') && is_padding(byte))
+            .count()
     }
 }
 
 /// Splits text that holds exactly one row of plain CSV.
 pub fn split_row(text: &str) -> InputResult<Vec<String>> {
-    let mut lines = Lines::open(Box::new(std::io::Cursor::new(text.to_owned())), None, 0)?;
+    let mut lines = Lines::open(
+        RawLines::new(Box::new(std::io::Cursor::new(text.to_owned())), 0),
+        None,
+        0,
+    )?;
     lines.leave_sample(1);
     lines.advance()?;
     let mut fields = Fields::default();

@@ -1,24 +1,42 @@
 //! Reads JSON Lines: an object on each line, stored as it was written.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use super::lines::Lines;
 use super::reader::{InputRow, RowReader};
 use super::tally::Tally;
+use crate::MAX_METADATA_BYTES;
 use crate::rows::columns::{self, same_name};
 use crate::rows::error::{InputError, InputResult};
 use crate::rows::json::{self, Member};
+use crate::rows::keys::survey::MarkHint;
 use crate::rows::phrases::quoted;
 use crate::rows::schema::{MAX_COLUMNS, RowKind, Schema};
 
+/// Reads the objects of a file.
 pub struct JsonReader {
     lines: Lines,
     /// The columns are the members' names, in the order in which they first appeared.
     schema: Schema,
-    known: HashSet<String>,
+    known: KnownNames,
     /// The one member to store bare, if that was asked for.
-    value: Option<String>,
+    value: Option<Selector>,
+    mark_hint: MarkHint,
     comments: Tally,
+}
+
+/// A member of each object, or something inside that member.
+struct Selector {
+    column: usize,
+    path: Option<String>,
+}
+
+/// An index of a schema's columns.
+#[derive(Default)]
+pub struct KnownNames {
+    names: HashSet<String>,
+    bytes: usize,
 }
 
 impl JsonReader {
@@ -27,11 +45,12 @@ impl JsonReader {
             kind: RowKind::Json,
             columns: Vec::new(),
             key: 0,
+            key_path: None,
         };
-        let mut known = HashSet::new();
+        let mut known = KnownNames::default();
         while lines.advance()? {
             if is_content(lines.text()) {
-                add_columns(&mut schema, &mut known, &members(&lines)?)?;
+                known.add(&mut schema, &members(&lines)?)?;
             }
         }
         if schema.columns.is_empty() {
@@ -39,20 +58,69 @@ impl JsonReader {
                 "the input is empty: it has no object with members",
             ));
         }
-        schema.key = columns::find(&schema.columns, key)?;
-        let value = value
-            .map(|name| columns::find(&schema.columns, name))
-            .transpose()?;
-        let value = value.map(|index| schema.columns[index].clone());
+        let sample = || {
+            lines
+                .sample()
+                .iter()
+                .filter_map(|line| json::members(line).ok())
+        };
+        let select = |name| Selector::find(name, &schema.columns, sample);
+        let (key, value) = (select(key)?, value.map(select).transpose()?);
+        // JSON's own numbers have decimal points. Those in its strings may have anything.
+        let has_numbers = sample().any(|members| {
+            let found = key.select(&schema.columns, &members);
+            found.is_some_and(|value| !value.starts_with('"') && value.contains('.'))
+        });
+        (schema.key, schema.key_path) = (key.column, key.path);
         lines.leave_sample(lines.first_number());
         Ok(Self {
             lines,
             schema,
             known,
             value,
+            mark_hint: if has_numbers {
+                MarkHint::Points
+            } else {
+                MarkHint::Nothing
+            },
             comments: Tally::default(),
         })
     }
+}
+
+impl Selector {
+    /// A column by its name or number, or else a path that leads somewhere in the sample.
+    fn find<'a, S: Iterator<Item = Vec<Member<'a>>>>(
+        wanted: &str,
+        names: &[String],
+        sample: impl Fn() -> S,
+    ) -> InputResult<Self> {
+        let column = columns::find(names, wanted).map(|column| Self { column, path: None });
+        column.or_else(|error| {
+            let starts =
+                (0..names.len()).filter(|&column| json::starts_path(&names[column], wanted));
+            let mut paths = starts.map(|column| Self {
+                column,
+                path: Some(wanted.to_owned()),
+            });
+            let is_used =
+                |path: &Self| sample().any(|members| path.select(names, &members).is_some());
+            paths.find(is_used).ok_or(error)
+        })
+    }
+
+    fn select<'a>(&self, names: &[String], members: &[Member<'a>]) -> Option<&'a str> {
+        let name = &names[self.column];
+        let member = members.iter().find(|member| member.name == *name)?;
+        inside(member.value, name, self.path.as_deref())
+    }
+}
+
+/// What `path` leads to, given the value of the member that it starts with.
+fn inside<'a>(value: &'a str, name: &str, path: Option<&str>) -> Option<&'a str> {
+    path.map_or(Some(value), |path| {
+        json::descend(value, path.get(name.len() + 1..)?)
+    })
 }
 
 impl RowReader for JsonReader {
@@ -66,15 +134,24 @@ impl RowReader for JsonReader {
                 continue;
             }
             let members = members(&self.lines)?;
-            add_columns(&mut self.schema, &mut self.known, &members)
-                .map_err(|p| p.on_line(line))?;
-            let name = self.schema.key_name();
-            let key = key_text(&members, name).map_err(|p| p.on_line(line).in_column(quoted(name)));
+            self.known
+                .add(&mut self.schema, &members)
+                .map_err(|error| error.on_line(line))?;
+            let key = key_text(&members, &self.schema).map_err(|error| {
+                error
+                    .on_line(line)
+                    .in_column(quoted(self.schema.key_name()))
+            })?;
             row.start(line);
-            row.key.extend_from_slice(key?.as_bytes());
-            let member = |name: &String| members.iter().find(|member| member.name == *name);
-            let value = match self.value.as_ref().map(member) {
-                Some(member) => json::text(member.map_or("null", |member| member.value)),
+            row.lacks_key = key.is_none();
+            row.key
+                .extend_from_slice(key.unwrap_or_default().as_bytes());
+            let value = match &self.value {
+                Some(value) => json::text(
+                    value
+                        .select(&self.schema.columns, &members)
+                        .unwrap_or("null"),
+                ),
                 None => text.into(),
             };
             row.value.extend_from_slice(value.as_bytes());
@@ -95,13 +172,17 @@ impl RowReader for JsonReader {
         let has_same_key = same_name(stored.key_name(), self.schema.key_name());
         if has_same_key {
             self.schema = stored.clone();
-            self.known = stored.columns.iter().cloned().collect();
+            self.known = KnownNames::of(stored);
         }
         has_same_key
     }
 
     fn may_gain_columns(&self) -> bool {
         true
+    }
+
+    fn mark_hint(&self) -> MarkHint {
+        self.mark_hint
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -118,20 +199,29 @@ pub fn is_content(line: &str) -> bool {
     )
 }
 
-/// The text of the member called `name`; empty if that is absent or null.
-pub fn key_text(members: &[Member], name: &str) -> InputResult<String> {
+/// The text of an object's key; `None` if that is absent or null.
+pub fn key_text<'a>(members: &[Member<'a>], schema: &Schema) -> InputResult<Option<Cow<'a, str>>> {
+    let name = &*schema.columns[schema.key];
     let is_exact = members.iter().any(|member| member.name == name);
     let mut found = members.iter().filter(|member| match is_exact {
         true => member.name == name,
         false => same_name(&member.name, name),
     });
-    match (found.next(), found.next()) {
-        (None, _) => Ok(String::new()),
-        (_, Some(_)) => Err(InputError::new("the object has this member twice")),
-        (Some(member), _) if member.value.starts_with(['{', '[']) => Err(InputError::new(
-            "a key must be a string or a number, not an object or an array",
-        )),
-        (Some(member), _) => Ok(json::text(member.value).into_owned()),
+    let key = found
+        .next()
+        .and_then(|member| inside(member.value, name, schema.key_path.as_deref()));
+    match key.filter(|&key| key != "null") {
+        _ if found.next().is_some() => Err(InputError::new("the object has this member twice")),
+        Some(key) if key.starts_with(['{', '[']) => Err(InputError::new(format!(
+            "a key must be a string or a number, not an object or an array; name a part of it, as \
+             in {}.{}",
+            schema.key_name(),
+            json::members(key)
+                .ok()
+                .and_then(|inner| Some(inner.first()?.name.clone()))
+                .unwrap_or("0".into())
+        ))),
+        key => Ok(key.map(json::text)),
     }
 }
 
@@ -147,26 +237,33 @@ fn members(lines: &Lines) -> InputResult<Vec<Member<'_>>> {
     })
 }
 
-/// Adds the members' new names to the schema, and to `known`, which indexes it.
-pub fn add_columns(
-    schema: &mut Schema,
-    known: &mut HashSet<String>,
-    members: &[Member],
-) -> InputResult<()> {
-    for (index, Member { name, .. }) in members.iter().enumerate() {
-        let is_in_place = schema
-            .columns
-            .get(index)
-            .is_some_and(|column| column == name);
-        if !is_in_place && !known.contains(name.as_ref()) {
-            known.insert(name.to_string());
-            schema.columns.push(name.to_string());
+impl KnownNames {
+    pub fn of(schema: &Schema) -> Self {
+        Self {
+            names: schema.columns.iter().cloned().collect(),
+            bytes: schema.columns.iter().map(String::len).sum(),
         }
     }
-    if schema.columns.len() > MAX_COLUMNS {
-        return Err(InputError::new(format!(
-            "the objects use more than {MAX_COLUMNS} names"
-        )));
+
+    /// Adds the members' new names to the schema that this indexes.
+    pub fn add(&mut self, schema: &mut Schema, members: &[Member]) -> InputResult<()> {
+        for (index, Member { name, .. }) in members.iter().enumerate() {
+            let is_in_place = schema
+                .columns
+                .get(index)
+                .is_some_and(|column| column == name);
+            if !is_in_place && !self.names.contains(name.as_ref()) {
+                self.bytes += name.len();
+                self.names.insert(name.to_string());
+                schema.columns.push(name.to_string());
+            }
+        }
+        if schema.columns.len() > MAX_COLUMNS || self.bytes > MAX_METADATA_BYTES {
+            return Err(InputError::new(format!(
+                "the objects use more than {MAX_COLUMNS} names, or {} MiB of them",
+                MAX_METADATA_BYTES >> 20
+            )));
+        }
+        Ok(())
     }
-    Ok(())
 }

@@ -1,16 +1,12 @@
-//! Numbered lines of valid text, ended by LF, CRLF or a bare CR.
+//! Numbered lines of valid text.
 //!
 //! The first lines are kept as a sample that can be read many times, which is how the format, the
 //! separator and the header are found on a pipe.
 
-use std::io::BufRead;
-
 use encoding_rs::{Encoding, WINDOWS_1252};
 
+use super::raw_lines::RawLines;
 use crate::rows::error::{InputError, InputResult};
-
-/// The longest line, and the longest row of several lines.
-pub const MAX_ROW_BYTES: usize = 16 << 20;
 
 const SAMPLE_LINES: usize = 500;
 const SAMPLE_BYTES: usize = 1 << 20;
@@ -19,7 +15,7 @@ const SAMPLE_BYTES: usize = 1 << 20;
 const LONGEST_WESTERN_RUN: usize = 3;
 
 pub struct Lines {
-    reader: Box<dyn BufRead>,
+    reader: RawLines,
     charset: Charset,
     /// Lines that `skip` dropped before the sample.
     skipped: u64,
@@ -44,7 +40,7 @@ enum Charset {
 impl Lines {
     /// Drops `skip` lines and takes the sample. Only the sample is visible until `leave_sample`.
     pub fn open(
-        reader: Box<dyn BufRead>,
+        reader: RawLines,
         encoding: Option<&'static Encoding>,
         skip: u64,
     ) -> InputResult<Self> {
@@ -58,7 +54,7 @@ impl Lines {
             current: String::new(),
             raw: Vec::new(),
         };
-        while lines.skipped < skip && lines.read_raw()? {
+        while lines.skipped < skip && lines.reader.read(&mut lines.raw)? {
             lines.skipped += 1;
         }
         let mut bytes = 0;
@@ -128,35 +124,12 @@ impl Lines {
     }
 
     fn read(&mut self) -> InputResult<bool> {
-        if !self.read_raw()? {
+        if !self.reader.read(&mut self.raw)? {
             return Ok(false);
         }
         self.position += 1;
         self.decode()?;
         Ok(true)
-    }
-
-    fn read_raw(&mut self) -> InputResult<bool> {
-        self.raw.clear();
-        loop {
-            let buffer = self.reader.fill_buf()?;
-            let end = memchr::memchr2(b'\n', b'\r', buffer);
-            let taken = end.map_or(buffer.len(), |end| end + 1);
-            self.raw.extend_from_slice(&buffer[..taken]);
-            self.reader.consume(taken);
-            if self.raw.len() > MAX_ROW_BYTES {
-                let cause = format!("the line is longer than {} MiB", MAX_ROW_BYTES >> 20);
-                return Err(InputError::at(self.number() + 1, cause));
-            }
-            if end.is_some() || taken == 0 {
-                break;
-            }
-        }
-        if self.raw.ends_with(b"\r") && self.reader.fill_buf()?.starts_with(b"\n") {
-            self.raw.push(b'\n');
-            self.reader.consume(1);
-        }
-        Ok(!self.raw.is_empty())
     }
 
     fn decode(&mut self) -> InputResult<()> {

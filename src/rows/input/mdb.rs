@@ -13,16 +13,22 @@ use std::io::{BufRead, Read};
 
 use super::reader::{InputRow, RowReader};
 use crate::rows::error::{InputError, InputResult};
-use crate::rows::phrases::quoted;
+use crate::rows::phrases::{list, quoted};
 
 const MAX_HEADER_LINE_BYTES: usize = 4096;
+const MAX_NAME_BYTES: usize = 511;
+const MOST_NAMES_SHOWN: usize = 20;
 
 pub struct MdbReader {
     reader: Box<dyn BufRead>,
     line: u64,
     text: Vec<u8>,
     is_printable: bool,
+    has_duplicates: bool,
     database: Option<String>,
+    has_records: bool,
+    /// The named databases that an environment's main one lists.
+    catalogue: Vec<String>,
 }
 
 impl MdbReader {
@@ -32,7 +38,10 @@ impl MdbReader {
             line: 0,
             text: Vec::new(),
             is_printable: false,
+            has_duplicates: false,
             database: None,
+            has_records: false,
+            catalogue: Vec::new(),
         };
         loop {
             mdb.require_line(MAX_HEADER_LINE_BYTES)?;
@@ -41,6 +50,7 @@ impl MdbReader {
                 Some(("HEADER", "END")) => return Ok(mdb),
                 Some(("format", "print")) => mdb.is_printable = true,
                 Some(("format", "bytevalue")) | Some(("VERSION", "3")) => {}
+                Some(("duplicates" | "dupsort", "1")) => mdb.has_duplicates = true,
                 Some(("database", name)) => mdb.database = Some(name.to_owned()),
                 Some(("format" | "VERSION", _)) | None => {
                     return Err(mdb.error(format!("{} is no mdb_dump header", quoted(&text))));
@@ -103,7 +113,21 @@ impl MdbReader {
                 ));
             }
         }
+        if !self.has_records && !self.catalogue.is_empty() {
+            return Err(InputError::new(format!(
+                "this dump holds only {}",
+                self.describe_catalogue()
+            )));
+        }
         Ok(())
+    }
+
+    fn describe_catalogue(&self) -> String {
+        format!(
+            "LMDB's entries for named databases ({}), which are not their data; load each from \
+             `mdb_dump -s NAME`",
+            list(&self.catalogue)
+        )
     }
 
     fn error(&self, cause: impl Into<String>) -> InputError {
@@ -113,20 +137,63 @@ impl MdbReader {
 
 impl RowReader for MdbReader {
     fn read(&mut self, row: &mut InputRow) -> InputResult<bool> {
-        self.require_line(self.line_limit(crate::MAX_KEY_BYTES))?;
-        if self.text == b"DATA=END" {
-            return self.expect_end().map(|()| false);
+        loop {
+            self.require_line(self.line_limit(crate::MAX_KEY_BYTES))?;
+            if self.text == b"DATA=END" {
+                return self.expect_end().map(|()| false);
+            }
+            row.line = self.line;
+            row.key = self.decode()?;
+            self.require_line(self.line_limit(crate::MAX_VALUE_BYTES))?;
+            row.value = self.decode()?;
+            if self.database.is_some() || !names_a_database(row) {
+                self.has_records = true;
+                return Ok(true);
+            } else if self.catalogue.len() < MOST_NAMES_SHOWN {
+                self.catalogue
+                    .push(String::from_utf8_lossy(&row.key).into_owned());
+            }
         }
-        row.line = self.line;
-        row.key = self.decode()?;
-        self.require_line(self.line_limit(crate::MAX_VALUE_BYTES))?;
-        row.value = self.decode()?;
-        Ok(true)
+    }
+
+    fn first_duplicate_wins(&self) -> bool {
+        self.has_duplicates
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let skipped = || format!("skipped {}", self.describe_catalogue());
+        Vec::from_iter((!self.catalogue.is_empty()).then(skipped))
     }
 
     fn table_name(&self) -> Option<&str> {
         self.database.as_deref()
     }
+}
+
+/// Whether a record is a name and the header of a tree. The dump does not mark those, but few other
+/// values of that size have page counts that fit a tree's depth.
+fn names_a_database(row: &InputRow) -> bool {
+    const KNOWN_FLAGS: u64 = 0x7e;
+    const MAX_DEPTH: u64 = 32;
+    const MAX_PAGES: u64 = 1 << 40;
+    let Ok(header) = <[u8; 48]>::try_from(&row.value[..]) else {
+        return false;
+    };
+    let [shape, branches, leaves, overflow, records, root] =
+        bytemuck::cast::<_, [u64; 6]>(header).map(u64::from_le);
+    let (flags, depth) = (shape >> 32 & 0xffff, shape >> 48);
+    let is_tree = match depth {
+        0 => [branches, leaves, overflow, records, root] == [0, 0, 0, 0, u64::MAX],
+        1..=MAX_DEPTH => {
+            [leaves, records, root]
+                .iter()
+                .all(|count| (1..MAX_PAGES).contains(count))
+                && branches.max(overflow) < MAX_PAGES
+                && branches + 1 >= depth
+        }
+        _ => false,
+    };
+    is_tree && flags & !KNOWN_FLAGS == 0 && row.key.len() <= MAX_NAME_BYTES && !row.key.contains(&0)
 }
 
 fn unescape(mut text: &[u8]) -> Option<Vec<u8>> {

@@ -4,11 +4,15 @@
 //! makes rows. `keyed` follows the column of keys as they pass.
 
 mod cdb;
+mod compressed;
 pub mod fields;
+mod footer;
+mod foreign;
 pub mod jsonl;
 pub mod keyed;
 mod lines;
 mod mdb;
+mod raw_lines;
 pub mod reader;
 mod separated;
 mod sniff;
@@ -18,17 +22,11 @@ mod tally;
 use std::io::Read;
 
 use self::lines::Lines;
-use self::reader::RowReader;
+use self::raw_lines::RawLines;
+use self::reader::{RowReader, Wanted};
 use self::stream::Stream;
 use super::error::{InputError, InputResult};
 use super::options::{InputFormat, ReadOptions};
-
-/// Which columns to take. Without `value`, a row's value is the whole row.
-#[derive(Clone, Copy)]
-pub struct Wanted<'a> {
-    pub key: Option<&'a str>,
-    pub value: Option<&'a str>,
-}
 
 /// Recognises the format, unless the options give it, and starts reading.
 pub fn open(
@@ -77,7 +75,11 @@ fn open_text(
         ));
     };
     let (text, encoding) = stream.into_text(options.encoding.as_deref())?;
-    let lines = Lines::open(text, encoding, options.skip)?;
+    let lines = Lines::open(
+        RawLines::new(text, options.skip_footer),
+        encoding,
+        options.skip,
+    )?;
     let format = options.format.unwrap_or(if is_json(&lines) {
         InputFormat::Jsonl
     } else {
@@ -91,10 +93,7 @@ fn open_text(
         _ => (
             format,
             Box::new(separated::SeparatedReader::open(
-                lines,
-                options,
-                key,
-                wanted.value,
+                lines, options, key, wanted,
             )?),
         ),
     })

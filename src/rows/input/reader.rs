@@ -1,7 +1,20 @@
 //! What the readers of all formats have in common.
 
 use crate::rows::error::InputResult;
+use crate::rows::keys::survey::MarkHint;
 use crate::rows::schema::Schema;
+
+/// Which columns to take, and what for.
+#[derive(Clone, Copy, Default)]
+pub struct Wanted<'a> {
+    pub key: Option<&'a str>,
+    /// Without this, a row's value is the whole row.
+    pub value: Option<&'a str>,
+    /// The keys are numbers or times.
+    pub is_near: bool,
+    /// The empty key is a key, so a row of empty fields is a row.
+    pub has_empty_key: bool,
+}
 
 /// One row of the input.
 #[derive(Clone, Default)]
@@ -12,6 +25,8 @@ pub struct InputRow {
     pub key: Vec<u8>,
     /// The row as a table stores it.
     pub value: Vec<u8>,
+    /// The key is not just empty: the row has no such field.
+    pub lacks_key: bool,
 }
 
 /// A source of rows. The defaults describe a format of bare keys and values.
@@ -38,8 +53,12 @@ pub trait RowReader {
         false
     }
 
-    /// Whether there is reason to think that `1.234` may be over a thousand.
-    fn points_may_group(&self) -> bool {
+    fn mark_hint(&self) -> MarkHint {
+        MarkHint::Nothing
+    }
+
+    /// Whether the program that wrote the file answers with the first value of a repeated key.
+    fn first_duplicate_wins(&self) -> bool {
         false
     }
 
@@ -58,6 +77,7 @@ impl InputRow {
     /// Empties the row, to fill it from `line`.
     pub fn start(&mut self, line: u64) {
         self.line = line;
+        self.lacks_key = false;
         self.key.clear();
         self.value.clear();
     }

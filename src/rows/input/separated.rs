@@ -1,19 +1,19 @@
 //! Reads CSV, TSV and their relatives into rows of fields.
 
 use super::fields::{Dialect, Fields};
+use super::footer::Footer;
 use super::lines::Lines;
-use super::reader::{InputRow, RowReader};
-use super::sniff::{is_comment, sniff};
+use super::reader::{InputRow, RowReader, Wanted};
+use super::sniff::{Sniffed, is_comment, looks_like_data, misaligned, sniff};
 use super::tally::Tally;
 use crate::rows::columns;
 use crate::rows::error::{InputError, InputResult};
-use crate::rows::keys::{number, time};
-use crate::rows::options::{Comments, DateOrder, DecimalMark, ReadOptions};
+use crate::rows::keys::survey::MarkHint;
+use crate::rows::options::{Comments, ReadOptions, Separator};
 use crate::rows::phrases::{counted, quoted};
 use crate::rows::schema::{self, MAX_COLUMNS, RowKind, Schema};
 
-const TOTAL_LABELS: [&str; 4] = ["total", "totals", "grand total", "sum"];
-
+/// Reads the rows of a file.
 pub struct SeparatedReader {
     lines: Lines,
     dialect: Dialect,
@@ -25,14 +25,17 @@ pub struct SeparatedReader {
     key: usize,
     /// The one column to store bare, if that was asked for.
     value: Option<usize>,
-    points_may_group: bool,
+    mark_hint: MarkHint,
+    has_empty_key: bool,
+    /// How many fields the first row has, and whether it has a gap. Only blanks make that matter.
+    first_shape: Option<(usize, bool)>,
     fields: Fields,
     header_warnings: Vec<String>,
     skipped_comments: Tally,
     kept_comments: Tally,
     short_rows: Tally,
-    /// The latest row's line, if it is labelled as a total.
-    total_line: Option<u64>,
+    footer: Footer,
+    skip_footer: usize,
 }
 
 impl SeparatedReader {
@@ -40,26 +43,22 @@ impl SeparatedReader {
         mut lines: Lines,
         options: &ReadOptions,
         key: &str,
-        value: Option<&str>,
+        wanted: Wanted,
     ) -> InputResult<Self> {
-        let sniffed = sniff(&mut lines, options, key)?;
+        let sniffed = sniff(&mut lines, options, key, wanted)?;
         lines.leave_sample(sniffed.first_line);
         let mut fields = Fields::default();
         let mut names = match options.no_header {
             true => numbered(sniffed.widest.max(column_number(key)).max(1)),
-            false => read_header(&mut lines, &mut fields, sniffed.dialect, sniffed.widest)?,
+            false => read_header(&mut lines, &mut fields, &sniffed)?,
         };
         let advice = "if that is not the header, see --skip, --separator and --no-header";
         let find = |name| {
             let found = columns::find(&names, name);
             found.map_err(|error| error.on_line(sniffed.first_line).with_advice(advice))
         };
-        let (key, value) = (find(key)?, value.map(find).transpose()?);
-        let mut header_warnings = Vec::new();
-        if sniffed.title_lines > 0 {
-            let (title, line) = (counted(sniffed.title_lines, "line"), sniffed.first_line);
-            header_warnings.push(format!("skipped {title} above the header on line {line}"));
-        }
+        let (key, value) = (find(key)?, wanted.value.map(find).transpose()?);
+        let mut header_warnings = sniffed.warnings;
         if looks_like_data(&names[key]) && names != numbered(names.len()) {
             header_warnings.push(format!(
                 "took {} on line {} for a column's name; if it is data, pass --no-header",
@@ -77,16 +76,20 @@ impl SeparatedReader {
                 kind: RowKind::Fields,
                 columns: names,
                 key,
+                key_path: None,
             },
             key,
             value,
-            points_may_group: sniffed.points_may_group,
+            mark_hint: sniffed.mark_hint,
+            has_empty_key: wanted.has_empty_key,
+            first_shape: (!options.no_header).then(|| (fields.len(), fields.has_gap())),
             fields,
             header_warnings,
             skipped_comments: Tally::default(),
             kept_comments: Tally::default(),
             short_rows: Tally::default(),
-            total_line: None,
+            footer: Footer::default(),
+            skip_footer: options.skip_footer,
         })
     }
 
@@ -96,20 +99,51 @@ impl SeparatedReader {
             let (line, text) = (self.lines.number(), self.lines.text());
             if is_comment(text, self.comments, self.dialect, self.schema.columns.len()) {
                 self.skipped_comments.add(line);
+                self.footer.add_comment();
                 continue;
             }
             if self.comments == Comments::Auto && text.starts_with('#') {
                 self.kept_comments.add(line);
             }
             self.fields.read(&mut self.lines, self.dialect)?;
-            if !self.fields.is_blank() {
+            let is_empty_record =
+                self.has_empty_key && self.fields.len() == self.schema.columns.len().max(2);
+            if !self.fields.is_blank() || is_empty_record {
                 return Ok(Some(line));
             }
         }
         Ok(None)
     }
 
+    /// Between blanks an empty field leaves no trace, so a row of another shape has no sure columns.
+    fn check_shape(&mut self, line: u64) -> InputResult<()> {
+        let (count, has_gap) = (self.fields.len(), self.fields.has_gap());
+        let (expected, first_has_gap) = *self.first_shape.get_or_insert((count, has_gap));
+        let starts_with_key =
+            self.key == 0 && self.value.is_none() && !self.lines.text().starts_with([' ', '\t']);
+        match self.dialect.separator {
+            _ if count == expected => Ok(()),
+            Separator::Byte(_) if has_gap || first_has_gap => Err(misaligned(line)),
+            Separator::Whitespace
+                if !starts_with_key && (count < expected || self.order.is_none()) =>
+            {
+                Err(InputError::at(
+                    line,
+                    format!(
+                        "the row has {}, but the first has {expected}, and blanks do not show which \
+                     columns they are in; write an empty field as \"\"",
+                        counted(count as u64, "field")
+                    ),
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn check_width(&mut self, line: u64) -> InputResult<()> {
+        if self.dialect.is_spaced() {
+            self.check_shape(line)?;
+        }
         let (width, expected) = (self.fields.width(), self.schema.columns.len());
         if self.order.is_none() {
             if self.fields.len() > expected {
@@ -135,11 +169,8 @@ impl RowReader for SeparatedReader {
         };
         self.check_width(line)?;
         let fields = &self.fields;
-        let is_total = TOTAL_LABELS
-            .iter()
-            .any(|label| label.eq_ignore_ascii_case(fields.get(0)));
-        self.total_line = is_total.then_some(line);
         row.start(line);
+        row.lacks_key = self.key >= fields.len();
         row.key.extend_from_slice(fields.get(self.key).as_bytes());
         match (self.value, &self.order) {
             (Some(value), _) => row.value.extend_from_slice(fields.get(value).as_bytes()),
@@ -148,6 +179,7 @@ impl RowReader for SeparatedReader {
             }
             (None, None) => schema::encode(fields.iter(), &mut row.value),
         }
+        self.footer.add_row(line, &mut self.fields);
         Ok(true)
     }
 
@@ -177,12 +209,11 @@ impl RowReader for SeparatedReader {
         self.order.is_none()
     }
 
-    fn points_may_group(&self) -> bool {
-        self.points_may_group
+    fn mark_hint(&self) -> MarkHint {
+        self.mark_hint
     }
 
     fn warnings(&self) -> Vec<String> {
-        let total = |line| format!("the last row (line {line}) looks like a total, but was kept");
         let others = [
             self.lines.warning(),
             self.skipped_comments
@@ -191,7 +222,7 @@ impl RowReader for SeparatedReader {
                 .warning("kept", "row", "starting with #; see --comments"),
             self.short_rows
                 .warning("padded", "short row", "with empty fields"),
-            self.total_line.map(total),
+            self.footer.warning(self.key, self.skip_footer),
         ];
         self.header_warnings
             .iter()
@@ -205,16 +236,15 @@ impl RowReader for SeparatedReader {
 fn read_header(
     lines: &mut Lines,
     fields: &mut Fields,
-    dialect: Dialect,
-    widest: usize,
+    sniffed: &Sniffed,
 ) -> InputResult<Vec<String>> {
     if lines.advance()? {
-        fields.read(lines, dialect)?;
+        fields.read_from(lines, sniffed.mark_bytes, sniffed.dialect)?;
     }
     if fields.is_blank() {
         return Err(InputError::new("the input is empty: it has no header"));
     }
-    let names = fields.iter().take(fields.width().max(widest));
+    let names = fields.iter().take(fields.width().max(sniffed.widest));
     Ok(names.map(|name| name.trim().to_owned()).collect())
 }
 
@@ -227,9 +257,4 @@ fn column_number(key: &str) -> usize {
         .ok()
         .filter(|&number| number <= MAX_COLUMNS)
         .unwrap_or(0)
-}
-
-fn looks_like_data(name: &str) -> bool {
-    number::canonical(name, DecimalMark::Point).is_some()
-        || time::parse(name, DateOrder::Dmy).is_some()
 }

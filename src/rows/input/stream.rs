@@ -1,46 +1,20 @@
-//! The bytes under every format: gzip is unpacked, and wide or foreign encodings become UTF-8.
+//! The bytes under every format: they are unpacked, and wide or foreign encodings become UTF-8.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
-use flate2::bufread::MultiGzDecoder;
 
+use super::compressed::Compression;
+use super::foreign;
 use crate::rows::error::{InputError, InputResult};
 
 const BUFFER_BYTES: usize = 256 << 10;
 
 /// Enough to recognise any format or encoding by.
-const HEAD_BYTES: u64 = 32;
+const HEAD_BYTES: u64 = 512;
 
 /// Never part of UTF-8. It stands in for a malformed sequence, which is then reported with its line.
 const MALFORMED: u8 = 0xff;
-
-const FOREIGN_FILES: [(&[u8], &str); 6] = [
-    (
-        b"PK\x03\x04",
-        "a zip archive or a spreadsheet; unpack it, or save the sheet as CSV",
-    ),
-    (
-        b"\xd0\xcf\x11\xe0",
-        "an Excel workbook; save the sheet as CSV",
-    ),
-    (
-        b"\x28\xb5\x2f\xfd",
-        "compressed with zstd; pipe it through `zstd -dc`",
-    ),
-    (
-        b"\xfd7zXZ\0",
-        "compressed with xz; pipe it through `xz -dc`",
-    ),
-    (
-        b"SQLite format 3\0",
-        "an SQLite database; export a table with `sqlite3 -csv -header`",
-    ),
-    (
-        b"\xff\xfe\0\0",
-        "UTF-32; convert it with `iconv -f utf-32 -t utf-8`",
-    ),
-];
 
 /// A buffered input whose first bytes can be looked at before it is read.
 pub struct Stream {
@@ -51,14 +25,12 @@ pub struct Stream {
 impl Stream {
     pub fn open(source: impl Read + 'static) -> InputResult<Self> {
         let mut stream = Self::buffered(source)?;
-        if stream.head.starts_with(b"\x1f\x8b") {
-            stream = Self::buffered(Unpacked(MultiGzDecoder::new(stream.reader)))?;
+        if let Some(compression) = Compression::of(&stream.head) {
+            stream = Self::buffered(compression.unpack(stream.reader))?;
         }
-        match FOREIGN_FILES
-            .iter()
-            .find(|(magic, _)| stream.head.starts_with(magic))
-        {
-            Some((_, what)) => Err(InputError::new(format!("this file is {what}"))),
+        let packed = Compression::of(&stream.head).map(|_| "compressed twice; unpack it first");
+        match packed.or_else(|| foreign::describe(&stream.head)) {
+            Some(what) => Err(InputError::new(format!("this file is {what}"))),
             None => Ok(stream),
         }
     }
@@ -117,22 +89,6 @@ fn encoding_named(label: &str) -> InputResult<&'static Encoding> {
              gbk or shift_jis"
         ))
     })
-}
-
-/// Blames a decompressor's own errors on the content.
-struct Unpacked<R>(R);
-
-impl<R: Read> Read for Unpacked<R> {
-    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
-        self.0
-            .read(into)
-            .map_err(|error| match error.raw_os_error() {
-                Some(_) => error,
-                None => io::Error::other(InputError::new(format!(
-                    "the gzip data is damaged or cut short: {error}"
-                ))),
-            })
-    }
 }
 
 struct Transcoder {

@@ -17,6 +17,10 @@ impl Tally {
         self.count += 1;
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
     /// For instance "skipped 2 rows without a key (the first on line 7)".
     pub fn warning(&self, verb: &str, noun: &str, rest: &str) -> Option<String> {
         let which = if self.count > 1 { "the first on " } else { "" };

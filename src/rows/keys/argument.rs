@@ -1,63 +1,134 @@
-//! A key that is given by itself, with no column around it to say how it is spelled.
+//! Keys that are given by themselves, with no column around them to say how they are spelled.
 
 use std::ops::RangeInclusive;
 
 use super::decimal::Decimal;
+use super::fit;
+use super::moment::Misread;
 use super::rank::Rank;
-use super::survey::{Literal, Spelling, Survey};
+use super::spelling::Literal;
+use super::survey::{MarkHint, Survey};
 use crate::KeyType;
+use crate::rows::conventions::Conventions;
 use crate::rows::error::{RowError, RowResult};
 use crate::rows::options::ReadOptions;
 use crate::rows::phrases::quoted;
 
-/// An argument as a place among keys of `kind`. It need not be a key: 2.5 lies among integers.
-pub fn place(text: &str, kind: KeyType) -> RowResult<Decimal> {
-    Ok(Decimal::from(&literal(text, kind.is_time())?))
+/// Reads arguments for one table, in any spelling that its files may use.
+#[derive(Clone)]
+pub struct KeyParser {
+    pub kind: KeyType,
+    pub conventions: Conventions,
+    /// Takes the place of the table's own zone.
+    pub query_zone: Option<String>,
 }
 
-/// The keys equal to an argument: one, or none if it cannot be a key of `kind`.
-pub fn keys_at(text: &str, kind: KeyType) -> RowResult<RangeInclusive<Rank>> {
-    let place = place(text, kind)?;
-    Ok(kind.between(&place, &place))
-}
+impl KeyParser {
+    pub fn new(kind: KeyType, conventions: Conventions) -> Self {
+        Self {
+            kind,
+            conventions,
+            query_zone: None,
+        }
+    }
 
-/// Reads an argument in any spelling that a file may use, provided that it has just one meaning.
-pub fn literal(text: &str, is_time: bool) -> RowResult<Literal<'_>> {
-    let mut survey = Survey::new(
-        Spelling::allowed(&ReadOptions::default(), Some(is_time)),
-        false,
-    );
-    let is_readable = survey.observe(0, text).is_ok();
-    let value = survey
-        .verdict()
-        .ok()
-        .and_then(|column| column.spelling.read(text));
-    value.ok_or_else(|| {
-        let (noun, example) = if is_time {
-            ("a time", "2021-03-05T13:00:45Z")
-        } else {
-            ("a number", "1234.5")
+    /// For a table that remembers nothing.
+    pub fn plain(kind: KeyType) -> Self {
+        Self::new(kind, Conventions::default())
+    }
+
+    /// An argument as a place among the keys.
+    pub fn place(&self, text: &str) -> RowResult<Decimal> {
+        let literal = self.literal(text, MarkHint::Typed)?;
+        Ok(fit::place(&literal, self.kind, self.conventions.is_rounded).key)
+    }
+
+    /// The keys from one argument to another, inclusive. Either end may be open.
+    pub fn between(&self, from: Option<&str>, to: Option<&str>) -> RowResult<RangeInclusive<Rank>> {
+        let end = |text: Option<&str>| text.map(|text| self.place(text)).transpose();
+        let low = end(from)?.unwrap_or(Decimal::NegativeInfinity);
+        let high = end(to)?.unwrap_or(Decimal::Infinity);
+        Ok(self.kind.between(&low, &high))
+    }
+
+    /// The keys equal to an argument: one, or none if it cannot be a key.
+    pub fn at(&self, text: &str) -> RowResult<RangeInclusive<Rank>> {
+        self.between(Some(text), Some(text))
+    }
+
+    /// The key of a new row. Its text is stored, so a load must read it as a query does.
+    pub fn key(&self, text: &str) -> RowResult<Rank> {
+        let refuse = |fault: &str| RowError::Argument(format!("{} {fault}", quoted(text)));
+        let literal = self.literal(text, MarkHint::Typed)?;
+        if !self
+            .literal(text, MarkHint::Nothing)
+            .is_ok_and(|loaded| loaded.is_same(&literal))
+        {
+            return Err(refuse(
+                "is ambiguous among keys with decimal commas; write it with a comma, or with no point",
+            ));
+        }
+        let fitted = fit::key(&literal, self.kind, self.conventions.is_rounded);
+        fitted
+            .map(|fitted| fitted.key)
+            .map_err(|fault| refuse(&fault))
+    }
+
+    /// A distance in the keys' unit.
+    pub fn amount(&self, text: &str) -> Option<Decimal> {
+        let Conventions { decimal, unit, .. } = self.conventions.clone();
+        let conventions = Conventions {
+            decimal,
+            unit,
+            ..Conventions::default()
         };
-        let fault = if is_readable {
-            "ambiguous"
-        } else {
-            &format!("not {noun}")
-        };
-        RowError::Argument(format!(
-            "{} is {fault}; write it like {example}",
-            quoted(text)
-        ))
-    })
-}
+        Self::new(KeyType::Int, conventions).place(text).ok()
+    }
 
-/// The keys from one argument to another, inclusive. Either end may be open.
-pub fn keys_between(
-    from: Option<&str>,
-    to: Option<&str>,
-    kind: KeyType,
-) -> RowResult<RangeInclusive<Rank>> {
-    let end = |text: Option<&str>| text.map(|text| place(text, kind)).transpose();
-    let low = end(from)?.unwrap_or(Decimal::NegativeInfinity);
-    let high = end(to)?.unwrap_or(Decimal::Infinity);
-    Ok(kind.between(&low, &high))
+    fn literal<'a>(&self, text: &'a str, hint: MarkHint) -> RowResult<Literal<'a>> {
+        // A pattern is for what the usual spellings cannot read.
+        let usual = Conventions {
+            time_format: None,
+            ..self.conventions.clone()
+        };
+        self.read(text, hint, &usual)
+            .or_else(|error| match self.conventions.time_format {
+                Some(_) => self.read(text, hint, &self.conventions).map_err(|_| error),
+                None => Err(error),
+            })
+    }
+
+    fn read<'a>(
+        &self,
+        text: &'a str,
+        hint: MarkHint,
+        table: &Conventions,
+    ) -> RowResult<Literal<'a>> {
+        let refuse = |fault: &str| RowError::Argument(format!("{} {fault}", quoted(text)));
+        let (noun, example) = match self.kind.is_time() {
+            true if table.is_clock => ("a time of day", "13:00:45"),
+            true => ("a time", "2021-03-05T13:00:45Z"),
+            false => ("a number", "1234.5"),
+        };
+        let advise = |fault: &str| refuse(&format!("is {fault}; write it like {example}"));
+        let explain = |misread| match misread {
+            Misread::OtherSpelling => advise(&format!("not {noun}")),
+            Misread::RepeatedHour | Misread::SkippedHour => advise("not one moment in its zone"),
+            _ => advise(&format!("not {noun} that has one meaning")),
+        };
+        let options = ReadOptions {
+            time_zone: self.query_zone.clone(),
+            ..ReadOptions::default()
+        };
+        let survey = Survey::new(&options, table, Some(self.kind), hint)?;
+        let mut survey = survey.among_stored_keys();
+        if survey.observe(0, text).is_err() {
+            return Err(explain(survey.misread(text)));
+        }
+        survey.settle().map_err(|_| advise("ambiguous"))?;
+        if survey.conventions().unit.is_some() && table.unit.is_none() {
+            return Err(explain(Misread::OtherSpelling));
+        }
+        survey.read(text).map_err(explain)
+    }
 }

@@ -98,6 +98,11 @@ pub fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// A number of one or two digits.
+pub fn small(digits: &str) -> Option<i8> {
+    (digits.len() <= 2 && is_digits(digits)).then(|| digits.parse().ok())?
+}
+
 #[cfg(test)]
 mod tests {
     use super::DecimalMark::{Comma, Point};

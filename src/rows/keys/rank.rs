@@ -1,13 +1,11 @@
-//! Near keys of every type as one integer, and the way there from text and exact numbers.
+//! Near keys of every type as one integer, and the way there from exact numbers.
 
 use std::ops::RangeInclusive;
 
-use bigdecimal::{BigDecimal, RoundingMode, Signed, ToPrimitive};
 use jiff::SignedDuration;
 
 use super::decimal::Decimal;
-use super::survey::{Candidate, Literal};
-use super::{number, time};
+use super::moment::EPOCH;
 use crate::inspect::Key;
 use crate::{KeyType, NearKey, Timestamp, TimestampNanos};
 
@@ -23,16 +21,6 @@ pub trait Ranked: NearKey + 'static {
 }
 
 impl KeyType {
-    /// The plainest type for a surveyed column.
-    pub(in crate::rows) fn for_column(column: &Candidate) -> Self {
-        match column.numbers {
-            _ if column.spelling.is_time() => Self::Time,
-            numbers if numbers.has_fraction => Self::Float,
-            numbers if numbers.needs_u64 => Self::Uint,
-            _ => Self::Int,
-        }
-    }
-
     pub(in crate::rows) fn name(self) -> &'static str {
         match self {
             Self::Int => "int",
@@ -94,7 +82,7 @@ impl KeyType {
         match self {
             Self::Int | Self::Uint => rank.to_string(),
             Self::Float => format!("{:?}", f64::from_rank(rank)),
-            Self::Time | Self::TimeNanos => match time::EPOCH.checked_add(
+            Self::Time | Self::TimeNanos => match EPOCH.checked_add(
                 SignedDuration::from_nanos_i128(rank * 10i128.pow(9 - self.places() as u32)),
             ) {
                 Ok(datetime) => format!("{datetime}Z"),
@@ -104,78 +92,20 @@ impl KeyType {
         }
     }
 
-    /// The key that `value` is, or what keeps it from being one.
-    ///
-    /// A decimal fraction becomes the nearest float, as it must. Nothing else is rounded unless
-    /// `may_round`, and then only to the nearest float or down to the microsecond.
-    pub(in crate::rows) fn fit(self, value: &Literal, may_round: bool) -> Result<Rank, String> {
-        match (self, value) {
-            (Self::Time, Literal::Time(nanoseconds)) if may_round || nanoseconds % 1000 == 0 => {
-                Ok(nanoseconds.div_euclid(1000))
-            }
-            (Self::Time, Literal::Time(_)) => {
-                Err("is finer than a microsecond (load can drop the rest: --round-keys)".into())
-            }
-            (Self::TimeNanos, Literal::Time(nanoseconds)) if self.ranks().contains(nanoseconds) => {
-                Ok(*nanoseconds)
-            }
-            (Self::TimeNanos, Literal::Time(_)) => {
-                Err("is outside the years 1677 to 2262 that time-ns keys cover".into())
-            }
-            (Self::Time | Self::TimeNanos, _) | (_, Literal::Time(_)) => {
-                Err(format!("is no {} key", self.name()))
-            }
-            (Self::Float, Literal::Number(text)) => fit_float(text, may_round),
-            (_, Literal::Number(text)) => self.fit_integer(text),
-        }
-    }
-
-    fn fit_integer(self, text: &str) -> Result<Rank, String> {
-        let all = self.ranks();
-        let whole = match text.parse::<Rank>() {
-            Ok(rank) => Some(rank),
-            Err(_) => match Decimal::from_canonical(text) {
-                Decimal::Finite(decimal) if decimal.is_integer() => decimal.to_i128(),
-                _ => {
-                    return Err(format!(
-                        "is not a whole number, as {} keys are",
-                        self.name()
-                    ));
-                }
-            },
-        };
-        whole.filter(|rank| all.contains(rank)).ok_or_else(|| {
-            format!(
-                "does not fit {} keys, which run from {} to {}",
-                self.name(),
-                all.start(),
-                all.end()
-            )
-        })
-    }
-
     /// The lowest rank that is not below `number`, which may lie beyond the type's ends.
     ///
     /// A float key stands for every decimal that rounds to it, so there the nearest float counts.
-    fn at_or_above(self, number: &Decimal) -> Rank {
+    pub(in crate::rows) fn at_or_above(self, number: &Decimal) -> Rank {
         const BEYOND: Rank = 1 << 100;
-        let (decimal, places) = match (self, number) {
-            (_, Decimal::NegativeInfinity) => return -BEYOND,
-            (Self::Float, _) => return number.to_float().max(f64::MIN).rank(),
-            (_, Decimal::Infinity) => return BEYOND,
-            (_, Decimal::Finite(decimal)) => (decimal, self.places()),
-        };
-        let (digits, _) = decimal
-            .with_scale_round(places, RoundingMode::Ceiling)
-            .into_bigint_and_scale();
-        let far = if digits.is_negative() {
-            -BEYOND
-        } else {
-            BEYOND
-        };
-        digits
-            .to_i128()
-            .map_or(far, |rank| rank.clamp(-BEYOND, BEYOND))
+        match (self, number) {
+            (_, Decimal::NegativeInfinity) => -BEYOND,
+            (Self::Float, _) => number.to_float().max(f64::MIN).rank(),
+            _ => match (-number.clone()).floor(self.places()) {
+                Some(negated) => (-negated).clamp(-BEYOND, BEYOND),
+                None if number.is_negative() => -BEYOND,
+                None => BEYOND,
+            },
+        }
     }
 }
 
@@ -189,27 +119,6 @@ pub fn key_text(key: &Key) -> String {
         Key::Time(key) => KeyType::Time.text(key.rank()),
         Key::TimeNanos(key) => KeyType::TimeNanos.text(key.rank()),
     }
-}
-
-fn fit_float(text: &str, may_round: bool) -> Result<Rank, String> {
-    /// Every integer of this many digits is a float.
-    const EXACT_DIGITS: usize = 15;
-    let float: f64 = text.parse().map_err(|_| "is not a number")?;
-    let is_exact = || Decimal::from_canonical(text) == Decimal::from_float(float);
-    if (float.is_infinite() || (float == 0.0 && text.len() > 3)) && !is_exact() {
-        return Err("is beyond the range of float keys".into());
-    }
-    if text.len() > EXACT_DIGITS && number::is_integer(text) && !may_round {
-        let is_64_bits = text.parse::<i64>().is_ok() || text.parse::<u64>().is_ok();
-        if !is_64_bits || text.parse().ok() != BigDecimal::try_from(float).ok() {
-            return Err(
-                "is too large an integer for float keys to keep apart from its neighbours \
-                        (load can round it: --round-keys)"
-                    .into(),
-            );
-        }
-    }
-    Ok(float.rank())
 }
 
 impl Ranked for i64 {

@@ -1,14 +1,12 @@
-//! Dates and times in ISO 8601 and its common spellings, as nanoseconds since 1970. No zone is UTC.
+//! Dates and times in ISO 8601 and its common spellings.
 
-use jiff::civil::{Date, DateTime, Time};
-use jiff::fmt::strtime::BrokenDownTime;
+use jiff::civil::{Date, Time};
 use jiff::fmt::temporal::Pieces;
-use jiff::tz::Offset;
 
-use super::number::is_digits;
+use super::moment::{Misread, Moment};
+use super::number::{is_digits, small};
+use super::zone::Zone;
 use crate::rows::options::DateOrder;
-
-pub const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -34,52 +32,69 @@ const WEEKDAYS: [&str; 7] = [
     "sunday",
 ];
 
-pub fn parse(text: &str, order: DateOrder) -> Option<i128> {
+pub fn parse(text: &str, order: DateOrder, zone: &Zone) -> Result<Moment, Misread> {
     let text = text.trim();
-    iso_8601(text).or_else(|| spelled_out(text, order))
+    iso_8601(text, zone)
+        .or_else(|| spelled_out(text, order, zone))
+        .unwrap_or(Err(Misread::OtherSpelling))
 }
 
-/// Reads `text` by a `strptime` pattern.
-pub fn parse_pattern(text: &str, pattern: &str) -> Option<i128> {
-    let parsed = BrokenDownTime::parse(pattern, text.trim()).ok()?;
-    match parsed.to_timestamp() {
-        Ok(timestamp) => Some(timestamp.as_nanosecond()),
-        Err(_) if parsed.iana_time_zone().is_some() => None,
-        Err(_) => Some(nanoseconds(
-            parsed.to_datetime().ok()?,
-            parsed.offset().unwrap_or(Offset::UTC),
-        )),
-    }
+/// Whether `text` is a time under some order of day and month, and in some zone.
+pub fn is_time(text: &str) -> bool {
+    let zone = Zone::default();
+    [DateOrder::Dmy, DateOrder::Mdy]
+        .into_iter()
+        .any(|order| parse(text, order, &zone) != Err(Misread::OtherSpelling))
 }
 
-fn iso_8601(text: &str) -> Option<i128> {
+fn iso_8601(text: &str, zone: &Zone) -> Option<Result<Moment, Misread>> {
     let pieces = Pieces::parse(text).ok()?;
-    // A named zone without its offset would need the zone's rules.
-    if pieces.time_zone_annotation().is_some() && pieces.offset().is_none() {
-        return None;
-    }
     let datetime = pieces
         .date()
         .to_datetime(pieces.time().unwrap_or(Time::midnight()));
-    Some(nanoseconds(
-        datetime,
-        pieces.to_numeric_offset().unwrap_or(Offset::UTC),
-    ))
+    Some(
+        match (pieces.to_numeric_offset(), pieces.time_zone_annotation()) {
+            (Some(offset), _) => Ok(Moment::at(datetime, offset)),
+            (None, None) => zone.local(datetime),
+            (None, Some(_)) => zone.resolve(datetime, &text[text.find('[')?..=text.find(']')?]),
+        },
+    )
 }
 
-/// A date in three words, then perhaps a clock time and a zone.
-fn spelled_out(text: &str, order: DateOrder) -> Option<i128> {
-    let text = text.to_ascii_lowercase().replace('\u{2212}', "-");
+/// A month; or a date in three words, a clock time, or both and then perhaps a zone.
+fn spelled_out(text: &str, order: DateOrder, zone: &Zone) -> Option<Result<Moment, Misread>> {
+    let written = text.replace('\u{2212}', "-");
+    let text = written.to_ascii_lowercase();
     let Some((before_colon, _)) = text.split_once(':') else {
-        return Some(nanoseconds(date(&text, order)?.into(), Offset::UTC));
+        return Some(zone.local(date(&text, order).or_else(|| month(&text))?.into()));
     };
     let day = before_colon.trim_end_matches(|c: char| c.is_ascii_digit());
     let rest = &text[day.len()..];
     let clock_end = rest.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c));
     let (clock, suffix) = rest.split_at(clock_end.unwrap_or(rest.len()));
-    let (time, zone) = time_of_day(clock, suffix.trim())?;
+    let (time, suffix) = time_of_day(clock, suffix.trim())?;
+    if day.is_empty() {
+        return suffix.is_empty().then_some(Ok(Moment::clock(time)));
+    }
     let day = date(day.strip_suffix('t').unwrap_or(day), order)?;
-    Some(nanoseconds(day.to_datetime(time), offset(zone)?))
+    Some(zone.resolve(
+        day.to_datetime(time),
+        &written[written.len() - suffix.len()..],
+    ))
+}
+
+/// The first day of `2021-02`, `02/2021` or `Feb 2021`.
+fn month(text: &str) -> Option<Date> {
+    let (first, second) = text.split_once(['-', '/', ' '])?;
+    let is_year = |word: &str| word.len() == 4 && is_digits(word);
+    let (year, month) = if is_year(first) {
+        (first, second)
+    } else {
+        (second, first)
+    };
+    let numbered = || small(month).filter(|_| month.len() == 2 && !text.contains(' '));
+    let month = find_name(&MONTHS, month).or_else(numbered)?;
+    Date::new(year.parse().ok().filter(|_| is_year(year))?, month, 1).ok()
 }
 
 fn date(text: &str, order: DateOrder) -> Option<Date> {
@@ -124,41 +139,12 @@ fn time_of_day<'a>(clock: &str, suffix: &'a str) -> Option<(Time, &'a str)> {
     Some((format!("{hour:02}:{rest}").parse().ok()?, zone.trim()))
 }
 
-/// `Z`, `UTC`, `+01`, `-0330`, `GMT+5:30`. Abbreviations such as `CST` name several zones.
-fn offset(zone: &str) -> Option<Offset> {
-    let zone = ["utc", "gmt", "z"]
-        .iter()
-        .find_map(|utc| zone.strip_prefix(utc))
-        .unwrap_or(zone);
-    let (sign, digits) = match zone.split_at_checked(1) {
-        Some(("+", digits)) => (1, digits),
-        Some(("-", digits)) => (-1, digits),
-        _ => return zone.is_empty().then_some(Offset::UTC),
-    };
-    let (hours, minutes) = match digits.split_once(':') {
-        Some(parts) => parts,
-        None if digits.len() == 4 => digits.split_at_checked(2)?,
-        None => (digits, "0"),
-    };
-    let minutes = small(minutes).filter(|&minutes| minutes < 60)?;
-    Offset::from_seconds(sign * 60 * (60 * i32::from(small(hours)?) + i32::from(minutes))).ok()
-}
-
 /// The number, from 1, of the name that starts with `word` of three letters or more.
 fn find_name(names: &[&str], word: &str) -> Option<i8> {
     let is_meant = |name: &str| word.len() >= 3 && name.starts_with(word);
     (1..)
         .zip(names)
         .find_map(|(number, name)| is_meant(name).then_some(number))
-}
-
-fn small(digits: &str) -> Option<i8> {
-    (digits.len() <= 2 && is_digits(digits)).then(|| digits.parse().ok())?
-}
-
-/// By subtraction, since `jiff::Timestamp` stops short of 9999-12-31, a common "never".
-fn nanoseconds(datetime: DateTime, offset: Offset) -> i128 {
-    datetime.duration_since(EPOCH).as_nanos() - i128::from(offset.seconds()) * 1_000_000_000
 }
 
 #[cfg(test)]
@@ -178,11 +164,14 @@ mod tests {
             "05.03.2021 13:00:00,0",
             "5-Mar-2021 14:00 GMT+1",
             "March 5th, 2021, 1:00:00\u{202f}pm",
+            "2021-03-05T14:00[Europe/Paris]",
+            "2021-03-05 14:00:00 +0100 CET",
+            "Fri Mar 05 2021 14:00:00 GMT+0100 (Central European Standard Time)",
             "Fri, 05 Mar 2021 13:00:00 +0000",
         ] {
             assert_eq!(
-                parse(text, DateOrder::Dmy),
-                Some(1_614_949_200_000_000_000),
+                parse(text, DateOrder::Dmy, &Zone::default()).map(|moment| moment.nanos),
+                Ok(1_614_949_200_000_000_000),
                 "{text}"
             );
         }
@@ -193,12 +182,18 @@ mod tests {
         for text in [
             "2021-02-30",
             "16/05/10",
-            "13:00",
+            "13:00Z",
             "2021-03-05 13:00 CST",
             "2021-03-05 13:00 PM",
-            "2021-03-05T13:00[Europe/Paris]",
+            "2021-03-05T13:00[Europe/Atlantis]",
+            "2021-03-05 13:00 +0100 EST",
+            "2021-13",
+            "2021.03",
         ] {
-            assert_eq!(parse(text, DateOrder::Dmy), None, "{text}");
+            assert!(
+                parse(text, DateOrder::Dmy, &Zone::default()).is_err(),
+                "{text}"
+            );
         }
     }
 }

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use bigdecimal::{BigDecimal, Zero};
-
-use super::argument;
+use super::argument::KeyParser;
 use super::decimal::Decimal;
+use super::number;
 use crate::KeyType;
 use crate::rows::error::{RowError, RowResult};
+use crate::rows::options::DecimalMark;
 use crate::rows::phrases::quoted;
 
 /// Each with the places by which it moves the decimal point.
@@ -29,11 +29,11 @@ const SECOND: u64 = 1_000_000_000;
 /// How far from a query its matches may be.
 pub enum Tolerance {
     Absolute(Decimal),
-    Share(BigDecimal),
+    Share(Decimal),
 }
 
 impl Tolerance {
-    pub fn parse(text: &str, kind: KeyType) -> RowResult<Self> {
+    pub fn parse(text: &str, keys: &KeyParser) -> RowResult<Self> {
         let text = text.trim();
         let refuse = |why: &str| {
             Err(RowError::Argument(format!(
@@ -43,37 +43,36 @@ impl Tolerance {
         };
         let share = SHARES
             .iter()
-            .find_map(|(unit, places)| Some((text.strip_suffix(unit)?, places)));
-        let amount = argument::literal(share.map_or(text, |(amount, _)| amount), false);
-        match (
-            amount.map(|amount| Decimal::from(&amount)),
-            share,
-            kind.is_time(),
-        ) {
-            (Ok(amount), ..) if amount.is_negative() => refuse("a tolerance cannot be negative"),
+            .find_map(|&(unit, places)| Some((text.strip_suffix(unit)?, unit, places)));
+        let amount = keys.amount(share.map_or(text, |(amount, ..)| amount));
+        match (amount, share, keys.kind.is_time()) {
+            (Some(amount), ..) if amount.is_negative() => refuse("a tolerance cannot be negative"),
             (_, Some(_), true) => refuse("times need a duration, such as 90s or 2h"),
-            (Ok(Decimal::Finite(amount)), Some((_, &places)), _) => {
-                Ok(Self::Share(amount * BigDecimal::new(1.into(), places)))
+            (_, Some((_, unit, _)), _) if keys.conventions.unit.as_deref() == Some(unit) => refuse(
+                "the keys are in that unit too, so it could be a distance or a share; write a \
+                 distance bare, or a share in another unit (1% is 10000ppm)",
+            ),
+            (Some(amount), Some((.., places)), _) if amount.is_finite() => {
+                Ok(Self::Share(amount.times(&Decimal::scaled(1, places))))
             }
-            (Ok(amount), ..) => Ok(Self::Absolute(amount)),
-            (Err(_), _, true) => match seconds(text) {
-                Some(seconds) => Ok(Self::Absolute(Decimal::Finite(seconds))),
+            (Some(amount), ..) => Ok(Self::Absolute(amount)),
+            (None, _, true) => match seconds(text) {
+                Some(seconds) => Ok(Self::Absolute(seconds)),
                 None => refuse("expected a duration, such as 250ms, 90s, 15m, 2h or 1d"),
             },
-            (Err(_), ..) if seconds(text).is_some() => refuse("this table's keys are not times"),
-            (Err(_), ..) => refuse("expected a number like 1234.5, or a share like 5ppm or 0.1%"),
+            (None, ..) if seconds(text).is_some() => refuse("this table's keys are not times"),
+            (None, ..) => refuse("expected a number like 1234.5, or a share like 5ppm or 0.1%"),
         }
     }
 
     /// The ends of the interval around `centre`.
     pub fn around(&self, centre: &Decimal) -> (Decimal, Decimal) {
-        let reach = match (self, centre) {
-            (Self::Absolute(Decimal::Infinity), _) => {
+        let reach = match self {
+            Self::Absolute(Decimal::Infinity) => {
                 return (Decimal::NegativeInfinity, Decimal::Infinity);
             }
-            (Self::Absolute(distance), _) => distance.clone(),
-            (Self::Share(share), Decimal::Finite(centre)) => Decimal::Finite(share * centre.abs()),
-            (Self::Share(_), _) => Decimal::Finite(BigDecimal::zero()),
+            Self::Absolute(distance) => distance.clone(),
+            Self::Share(share) => share.times(centre).abs(),
         };
         (centre.minus(&reach), centre.minus(&-reach))
     }
@@ -84,7 +83,7 @@ impl Tolerance {
 pub fn parse_duration(text: &str) -> Option<Duration> {
     /// As good as for ever, yet safe to add to the clock.
     const LONGEST_SECONDS: f64 = 1e9;
-    match Tolerance::parse(text, KeyType::Time) {
+    match Tolerance::parse(text, &KeyParser::plain(KeyType::Time)) {
         Ok(Tolerance::Absolute(seconds)) => Some(Duration::from_secs_f64(
             seconds.to_float().min(LONGEST_SECONDS),
         )),
@@ -93,16 +92,17 @@ pub fn parse_duration(text: &str) -> Option<Duration> {
 }
 
 /// Amounts with units, such as `1.5h` or `1h30m`.
-fn seconds(mut text: &str) -> Option<BigDecimal> {
+fn seconds(mut text: &str) -> Option<Decimal> {
     let is_numeric = |c: char| c.is_ascii_digit() || c == '.';
-    let mut total = BigDecimal::zero();
+    let mut total = Decimal::ZERO;
     loop {
         let (amount, rest) = text.split_at(text.find(|c| !is_numeric(c))?);
         let (unit, rest) = rest.split_at(rest.find(is_numeric).unwrap_or(rest.len()));
         let (_, nanoseconds) = TIME_UNITS
             .iter()
             .find(|(names, _)| names.contains(&unit.trim()))?;
-        total += amount.parse::<BigDecimal>().ok()? * BigDecimal::new((*nanoseconds).into(), 9);
+        let amount = Decimal::from_canonical(&number::canonical(amount, DecimalMark::Point)?);
+        total = total.minus(&-amount.times(&Decimal::scaled((*nanoseconds).into(), 9)));
         if rest.is_empty() {
             return Some(total);
         }

@@ -1,23 +1,24 @@
-//! Loads a file: opens it, sees whether it suits the table, and hands it to a `job`.
+//! Loads a file: opens it, fits it to its `destination`, and hands it to a `job`.
 
+mod destination;
 mod job;
 mod request;
 mod spool;
+mod summary;
 
 use std::fmt;
 use std::io::Read;
 
+use self::destination::Destination;
 use self::job::LoadJob;
-pub use self::job::{LoadPhase, LoadSummary};
 pub use self::request::Load;
-use super::error::{InputError, RowError, RowResult};
-use super::input::reader::RowReader;
-use super::input::{self, Wanted};
+pub use self::summary::{LoadPhase, LoadSummary};
+use super::bytes::ByteFormat;
+use super::error::RowError;
+use super::input;
+use super::input::reader::{RowReader, Wanted};
 use super::options::InputFormat;
-use super::phrases::{list, quoted};
-use super::schema::{RowKind, Schema};
-use super::table::{AnyTable, RowTable};
-use crate::{Database, KeyType, Progress};
+use crate::{Database, Progress};
 
 /// A file whose format and columns are known, and whose rows are yet to be loaded.
 #[must_use = "nothing is loaded until it is committed"]
@@ -37,6 +38,8 @@ impl Load {
         let wanted = Wanted {
             key: self.key.as_deref(),
             value: self.value.as_deref(),
+            is_near: self.is_near,
+            has_empty_key: !self.is_near && self.bytes != ByteFormat::Plain,
         };
         let (format, reader) = input::open(file, &self.options, wanted)?;
         Ok(PendingLoad {
@@ -70,76 +73,32 @@ impl PendingLoad {
     ///
     /// As for `commit`.
     pub fn commit_with_progress(
-        mut self,
+        self,
         db: &Database,
         table: &str,
         mut report: impl FnMut(LoadPhase, Progress),
     ) -> Result<LoadSummary, RowError> {
-        let exists = db.tables()?.iter().any(|info| info.name() == table);
-        let key_type = match exists && !self.load.replaces {
-            true => self.conform(&RowTable::open(db, table)?)?,
-            false => self.load.key_type,
-        };
         let Self {
             load,
             format,
-            reader,
+            mut reader,
         } = self;
+        let destination = Destination::find(db, table, &load, &mut *reader)?;
         let job = LoadJob {
             load: &load,
             db,
             table,
+            destination,
             format,
             reader,
             report: &mut report,
         };
         if load.is_near {
-            job.near(key_type)
+            job.near()
         } else {
             job.exact()
         }
     }
-
-    /// Fits the file to a table that it is added to, and returns the table's key type.
-    fn conform(&mut self, table: &RowTable) -> RowResult<Option<KeyType>> {
-        let refuse = |fault: String| {
-            let name = quoted(table.name());
-            let remedy = "pass --replace to swap its content, or name another with --table";
-            Err(InputError::new(format!("table {name} {fault}; {remedy}")).into())
-        };
-        let key_kind = match (&table.handle, self.load.is_near) {
-            (AnyTable::Exact(_), false) => None,
-            (AnyTable::Exact(_), true) => return refuse("is an exact table".into()),
-            (AnyTable::Near(_), false) => return refuse("is a near table".into()),
-            (AnyTable::Near(near), _)
-                if self.load.key_type.is_some_and(|kind| kind != near.kind) =>
-            {
-                return refuse(format!("has {} keys", near.kind.name()));
-            }
-            (AnyTable::Near(near), _) => Some(near.kind),
-        };
-        let (stored, found) = (table.heading.schema.as_ref(), self.reader.schema().cloned());
-        let fits = match (stored, &found) {
-            (Some(stored), Some(found)) => stored.kind == found.kind && self.reader.conform(stored),
-            (stored, found) => stored.is_none() && found.is_none(),
-        };
-        if !fits {
-            let (stored, found) = (describe(stored), describe(found.as_ref()));
-            return refuse(format!("has {stored}, but the file has {found}"));
-        }
-        Ok(key_kind)
-    }
-}
-
-fn describe(schema: Option<&Schema>) -> String {
-    let Some(schema) = schema else {
-        return "bare keys and values (see --value)".into();
-    };
-    let rows = match schema.kind {
-        RowKind::Fields => format!("the columns {}", list(&schema.columns)),
-        RowKind::Json => "JSON objects".into(),
-    };
-    format!("{rows} keyed by {}", quoted(schema.key_name()))
 }
 
 impl fmt::Debug for PendingLoad {

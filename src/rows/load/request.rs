@@ -26,7 +26,6 @@ pub struct Load {
     pub(super) key: Option<String>,
     pub(super) is_near: bool,
     pub(super) key_type: Option<KeyType>,
-    pub(super) rounds_keys: bool,
     pub(super) value: Option<String>,
     pub(super) bytes: ByteFormat,
     pub(super) replaces: bool,
@@ -56,7 +55,6 @@ impl Load {
             key: None,
             is_near: false,
             key_type: None,
-            rounds_keys: false,
             value: None,
             bytes: ByteFormat::Plain,
             replaces: false,
@@ -67,12 +65,6 @@ impl Load {
     /// The type of a near table's keys. By default it comes from the whole column.
     pub fn key_type(mut self, key_type: KeyType) -> Self {
         self.key_type = Some(key_type);
-        self
-    }
-
-    /// Whether near keys that are finer than their type are rounded, instead of being refused.
-    pub fn round_keys(mut self, rounds_keys: bool) -> Self {
-        self.rounds_keys = rounds_keys;
         self
     }
 

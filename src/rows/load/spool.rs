@@ -1,13 +1,14 @@
-//! Holds rows until their whole column has been seen and the key type is known.
+//! Holds rows until the whole file has been seen: to learn the key type, or to go backwards.
 //!
 //! A pipe cannot be read twice, so rows wait here: in memory at first, then in a file that has no
 //! name and so cannot be left behind.
 
-use std::io::{BufReader, BufWriter, Read, Seek, Write};
+use std::io::{BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use tempfile::SpooledTempFile;
 
+use crate::rows::error::RowResult;
 use crate::rows::input::reader::InputRow;
 use crate::{Error, Result};
 
@@ -21,12 +22,21 @@ pub struct Spool<'a> {
     file: BufWriter<SpooledTempFile>,
     directory: &'a Path,
     rows: u64,
+    bytes: u64,
+    blocks: Vec<SpoolBlock>,
+}
+
+/// Rows that start within a buffer's length of each other, and so can be in memory together.
+struct SpoolBlock {
+    offset: u64,
+    rows: usize,
 }
 
 /// Reads a spool's rows back.
 pub struct SpoolReader<'a> {
     file: BufReader<SpooledTempFile>,
     directory: &'a Path,
+    blocks: Vec<SpoolBlock>,
 }
 
 impl<'a> Spool<'a> {
@@ -41,12 +51,22 @@ impl<'a> Spool<'a> {
             file: BufWriter::with_capacity(BUFFER_BYTES, file),
             directory,
             rows: 0,
+            bytes: 0,
+            blocks: Vec::new(),
         }
     }
 
     pub fn push(&mut self, row: &InputRow) -> Result<()> {
         let header = [row.line, row.key.len() as u64, row.value.len() as u64];
+        match self.blocks.last_mut() {
+            Some(block) if self.bytes - block.offset < BUFFER_BYTES as u64 => block.rows += 1,
+            _ => self.blocks.push(SpoolBlock {
+                offset: self.bytes,
+                rows: 1,
+            }),
+        }
         self.rows += 1;
+        self.bytes += (size_of_val(&header) + row.key.len() + row.value.len()) as u64;
         [bytemuck::bytes_of(&header), &row.key, &row.value]
             .iter()
             .try_for_each(|bytes| self.file.write_all(bytes))
@@ -59,7 +79,10 @@ impl<'a> Spool<'a> {
 
     pub fn rewind(self) -> Result<SpoolReader<'a>> {
         let Self {
-            file, directory, ..
+            file,
+            directory,
+            blocks,
+            ..
         } = self;
         let file = file.into_inner().map_err(|error| error.into_error());
         let mut file = file.map_err(Error::io(directory, WRITING))?;
@@ -67,11 +90,27 @@ impl<'a> Spool<'a> {
         Ok(SpoolReader {
             file: BufReader::with_capacity(BUFFER_BYTES, file),
             directory,
+            blocks,
         })
     }
 }
 
 impl SpoolReader<'_> {
+    /// Calls `visit` on every row, the last first.
+    pub fn for_each_backwards(
+        mut self,
+        mut visit: impl FnMut(&InputRow) -> RowResult<()>,
+    ) -> RowResult<()> {
+        while let Some(block) = self.blocks.pop() {
+            let start = self.file.seek(SeekFrom::Start(block.offset));
+            start.map_err(Error::io(self.directory, READING))?;
+            let mut rows = vec![InputRow::default(); block.rows];
+            rows.iter_mut().try_for_each(|row| self.read(row))?;
+            rows.iter().rev().try_for_each(&mut visit)?;
+        }
+        Ok(())
+    }
+
     /// Fills `row` with the next one, which must exist.
     pub fn read(&mut self, row: &mut InputRow) -> Result<()> {
         let mut read = |into: &mut [u8]| {

@@ -25,6 +25,7 @@ pub fn summary(
         .map(|one| table(one, summary.shape(one.name())));
     json!({
         "format_version": statistics.format_version(),
+        "features": statistics.features(),
         "page_size": statistics.page_size(),
         "file_bytes": statistics.file_bytes(),
         "free_bytes": statistics.free_bytes(),
@@ -65,6 +66,7 @@ fn level(level: &LevelStatistics) -> Value {
         "segments": level.segments(),
         "entries": level.entries(),
         "markers": level.markers(),
+        "range_tombstones": level.range_tombstones(),
         "bytes": level.bytes(),
     })
 }

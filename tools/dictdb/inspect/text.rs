@@ -17,9 +17,13 @@ pub fn write(overview: &Overview, out: &mut impl Write) -> io::Result<()> {
     } else {
         "no writer is running"
     };
+    let features = match &statistics.features()[..] {
+        [] => String::new(),
+        names => format!(" with {}", names.join(" and ")),
+    };
     writeln!(
         out,
-        "{}: format {}, pages of {} bytes, {writer}\n",
+        "{}: format {}{features}, pages of {} bytes, {writer}\n",
         terminal::escape(path.as_os_str().as_encoded_bytes()),
         statistics.format_version(),
         statistics.page_size(),
@@ -85,7 +89,16 @@ fn write_one(table: &TableStatistics, is_estimate: bool, out: &mut impl Write) -
         1,
         table.levels().iter().map(row),
         out,
-    )
+    )?;
+    match table
+        .levels()
+        .iter()
+        .map(LevelStatistics::range_tombstones)
+        .sum()
+    {
+        0 => Ok(()),
+        ranges => writeln!(out, "  range tombstones  {}", count(ranges)),
+    }
 }
 
 fn write_shape(shape: &Shape, out: &mut impl Write) -> io::Result<()> {

@@ -1,0 +1,119 @@
+//! Finds the header among the sample's rows: below any title, and perhaps inside a comment.
+
+use super::sample::{SampleRow, looks_like_data, median};
+use crate::rows::columns::same_name;
+use crate::rows::input::fields::{Dialect, Fields};
+use crate::rows::options::{Comments, is_missing_word};
+
+/// Whether a row has a field that `key` names, and does not just number.
+pub fn has_name(row: &SampleRow, key: &str) -> bool {
+    key.parse::<usize>().is_err() && row.fields.iter().any(|name| same_name(name, key))
+}
+
+/// The index of the header: the first row that is about as wide as the table, unless the key's name
+/// or the rows around it show a better one.
+pub fn find(rows: &[SampleRow], key: &str, dialect: Dialect, comments: Comments) -> usize {
+    let widths = rows
+        .iter()
+        .filter(|row| !row.is_comment)
+        .map(|row| row.fields.width());
+    let usual = median(widths);
+    let is_wide = |row: &SampleRow| !row.is_comment && 2 * row.fields.width() > usual;
+    let Some(first_wide) = rows.iter().position(is_wide) else {
+        return rows.iter().rposition(|row| has_name(row, key)).unwrap_or(0);
+    };
+    let filled = |row: &SampleRow| row.fields.iter().filter(|field| !field.is_empty()).count();
+    // A row of data may hold the key's name too, so what lies above must look like a title.
+    let stands_out = |index: usize| {
+        let is_slighter =
+            |above: &SampleRow| above.is_comment || filled(above) < filled(&rows[index]);
+        rows[index].follows_blank || rows[..index].iter().all(is_slighter)
+    };
+    let is_named = |index: &usize| has_name(&rows[*index], key);
+    let named_below = (first_wide..rows.len())
+        .filter(is_named)
+        .find(|&index| !rows[index].is_comment && (index == first_wide || stands_out(index)));
+    let above = || (0..first_wide).rev();
+    let fits = |index: &usize| rows[*index].fields.width() == usual;
+    // Between blanks, any sentence that mentions the key would pass for a header.
+    let may_be_loose = |index: &usize| !(dialect.is_spaced() && rows[*index].is_comment);
+    let named_above = || {
+        above()
+            .filter(is_named)
+            .find(fits)
+            .or(above().filter(is_named).find(may_be_loose))
+    };
+    let commented = || {
+        let last = above()
+            .find(fits)
+            .filter(|&index| rows[index..first_wide].iter().all(|row| row.is_comment));
+        last.filter(|&index| {
+            comments == Comments::Auto && comment_is_header(&rows[index], &rows[first_wide..])
+        })
+    };
+    match named_below.or_else(named_above) {
+        Some(header) => rows[..header]
+            .iter()
+            .zip(0..)
+            .position(|(row, index)| {
+                // An earlier table with the same key is no title.
+                let below = rows[index + 1..header].first();
+                !row.is_comment
+                    && has_name(row, key)
+                    && below.is_some_and(|below| is_all_data(&below.fields))
+            })
+            .unwrap_or(header),
+        None if key.parse::<usize>().is_err() => first_wide,
+        None => commented().unwrap_or_else(|| below_title(rows, first_wide)),
+    }
+}
+
+/// Whether a comment as wide as the table names its columns, and so the first row is data.
+fn comment_is_header(comment: &SampleRow, rows: &[SampleRow]) -> bool {
+    let is_word = |name: &str| !name.trim_start_matches(['#', ' ']).contains(' ');
+    starts_with_data(rows)
+        .unwrap_or_else(|| comment.fields.len() > 1 && comment.fields.iter().all(is_word))
+}
+
+/// The first wide row, if what is above it is a title. If that is a narrower part of the table, its
+/// first row, so that the wide rows are refused and the narrow ones not dropped.
+fn below_title(rows: &[SampleRow], first_wide: usize) -> usize {
+    let above: Vec<usize> = (0..first_wide)
+        .filter(|&index| !rows[index].is_comment)
+        .collect();
+    let Some((&first, others)) = above.split_first() else {
+        return first_wide;
+    };
+    let is_set_off = rows[first_wide].follows_blank;
+    let is_block = !others.is_empty()
+        && others
+            .iter()
+            .all(|&index| rows[index].fields.width() == rows[first].fields.width());
+    let is_table = match starts_with_data(&rows[first_wide..]) {
+        _ if is_block && others.iter().all(|&index| is_all_data(&rows[index].fields)) => true,
+        Some(is_data) => is_data && !is_set_off,
+        None => is_block && !is_set_off && rows[first].fields.width() > 1,
+    };
+    if is_table { first } else { first_wide }
+}
+
+/// Whether the first row is like the next, going by the columns of numbers or times. `None` if
+/// there are none.
+fn starts_with_data(rows: &[SampleRow]) -> Option<bool> {
+    let mut rows = rows
+        .iter()
+        .filter(|row| !row.is_comment)
+        .map(|row| &row.fields);
+    let first = rows.next()?;
+    let next = rows.next().unwrap_or(first);
+    let telling = (0..next.len()).filter(|&column| {
+        looks_like_data(next.get(column)) && !is_missing_word(first.get(column).as_bytes())
+    });
+    telling
+        .map(|column| looks_like_data(first.get(column)))
+        .reduce(|a, b| a && b)
+}
+
+fn is_all_data(fields: &Fields) -> bool {
+    fields.iter().take(fields.width()).all(looks_like_data)
+}

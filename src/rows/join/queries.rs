@@ -1,0 +1,194 @@
+//! The file's side of a join: its rows in batches, each released once its keys' meaning is certain.
+
+use std::io::Read;
+
+use crate::KeyType;
+use crate::rows::datum::Datum;
+use crate::rows::error::{InputError, InputResult, RowError, RowResult};
+use crate::rows::input;
+use crate::rows::input::keyed::{MissingKeys, NearColumn};
+use crate::rows::input::reader::{InputRow, RowReader, Wanted};
+use crate::rows::keys::decimal::Decimal;
+use crate::rows::keys::fit;
+use crate::rows::keys::survey::Survey;
+use crate::rows::options::ReadOptions;
+use crate::rows::schema::Schema;
+use crate::rows::table::RowTable;
+
+/// How much of the file may be held back to learn its columns, or how its keys are spelled.
+const LOOKAHEAD_BYTES: usize = 16 << 20;
+
+/// Enough for the engine to overlap its fetches, and few enough for what they fetch to stay cached.
+pub const BATCH_ROWS: usize = 256;
+
+/// A row's buffers are kept for the next batch, unless they have grown past this.
+const KEPT_BYTES: usize = 4096;
+
+/// A file being joined.
+pub struct Queries {
+    reader: Box<dyn RowReader>,
+    options: ReadOptions,
+    kind: KeyType,
+    rounds_times: bool,
+    column: NearColumn,
+    missing: MissingKeys,
+    /// The file's columns, as far as they were known when the output's were set.
+    schema: Schema,
+    /// The batch, and after it buffers to spare.
+    rows: Vec<InputRow>,
+    /// One for each row of the batch; `None` where its key is missing.
+    centres: Vec<Option<Decimal>>,
+    /// Whether the batch has been read but not yet released.
+    is_ahead: bool,
+    /// What follows the batch, once that is known to be the end or an error.
+    end: Option<InputResult<()>>,
+}
+
+impl Queries {
+    /// Reads the first batch, which settles the columns.
+    pub fn open(
+        file: impl Read + 'static,
+        column: &str,
+        options: ReadOptions,
+        table: &RowTable,
+    ) -> RowResult<Self> {
+        let wanted = Wanted {
+            key: Some(column),
+            is_near: true,
+            ..Wanted::default()
+        };
+        let reader = input::open(file, &options, wanted)?.1;
+        let Some(schema) = reader.schema().cloned() else {
+            return Err(RowError::Argument(
+                "join reads CSV, TSV and JSON Lines".into(),
+            ));
+        };
+        let keys = &table.as_near()?.keys;
+        let survey = Survey::new(
+            &options,
+            &keys.conventions,
+            Some(keys.kind),
+            reader.mark_hint(),
+        )?;
+        let mut queries = Self {
+            kind: keys.kind,
+            rounds_times: options.round_keys || keys.conventions.is_rounded,
+            column: NearColumn::new(&*reader, survey.among_stored_keys()),
+            missing: MissingKeys::default(),
+            reader,
+            options,
+            schema,
+            rows: Vec::new(),
+            centres: Vec::new(),
+            is_ahead: true,
+            end: None,
+        };
+        queries.fill(if queries.reader.may_gain_columns() {
+            usize::MAX
+        } else {
+            BATCH_ROWS
+        })?;
+        queries.schema = queries.reader.schema().cloned().unwrap_or(queries.schema);
+        Ok(queries)
+    }
+
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    /// Moves to the next batch; false at the end. An error comes after the rows before it.
+    pub fn advance(&mut self) -> InputResult<bool> {
+        if !std::mem::take(&mut self.is_ahead) {
+            self.fill(BATCH_ROWS)?;
+        }
+        Ok(!self.centres.is_empty())
+    }
+
+    pub fn centres(&self) -> &[Option<Decimal>] {
+        &self.centres
+    }
+
+    /// Appends a field for each of the file's columns.
+    pub fn append_fields<'a>(
+        &'a self,
+        index: usize,
+        fields: &mut Vec<Datum<'a>>,
+    ) -> InputResult<()> {
+        let row = &self.rows[index];
+        self.schema.decode(&row.value, fields).ok_or_else(|| {
+            let cause = format!(
+                "this row has a column that the first {} MiB lack, and the output's columns are \
+                 already set; give the first row every column",
+                LOOKAHEAD_BYTES >> 20
+            );
+            InputError::at(row.line, cause)
+        })
+    }
+
+    /// `fate` is what became of the rows without a key.
+    pub fn warnings(&self, fate: &str) -> Vec<String> {
+        let mut warnings = self.reader.warnings();
+        warnings.extend(self.missing.warning(fate));
+        warnings.extend(self.column.warnings(&self.options, self.kind));
+        warnings
+    }
+
+    /// Reads `wanted` rows, and more while a key is ambiguous. Fails only if it has none to release.
+    fn fill(&mut self, wanted: usize) -> InputResult<()> {
+        self.rows.truncate(BATCH_ROWS);
+        self.rows
+            .retain(|row| row.key.capacity() + row.value.capacity() <= KEPT_BYTES);
+        self.centres.clear();
+        let (mut count, mut bytes) = (0, 0);
+        while self.end.is_none()
+            && bytes < LOOKAHEAD_BYTES
+            && (count < wanted || !self.column.survey.is_settled())
+        {
+            match self.read(count) {
+                Ok(true) => {
+                    let row = &self.rows[count];
+                    bytes += size_of::<InputRow>() + row.key.len() + row.value.len();
+                    count += 1;
+                }
+                outcome => self.end = Some(outcome.map(drop)),
+            }
+        }
+        if let Err(ambiguity) = self.column.settle() {
+            return Err(self.end.take().and_then(Result::err).unwrap_or(ambiguity));
+        }
+        for row in &self.rows[..count] {
+            let has_key = !self.options.is_missing_near_key(&row.key);
+            let place = || {
+                self.column
+                    .convert(row, |key| Ok(fit::place(key, self.kind, self.rounds_times)))
+            };
+            match has_key.then(place).transpose() {
+                Ok(centre) => self.centres.push(centre),
+                Err(error) => {
+                    self.end = Some(Err(error));
+                    break;
+                }
+            }
+        }
+        match self.centres.is_empty() {
+            true => self.end.replace(Ok(())).unwrap_or(Ok(())),
+            false => Ok(()),
+        }
+    }
+
+    /// Reads the next row into the batch, at `index`; false at the end.
+    fn read(&mut self, index: usize) -> InputResult<bool> {
+        if index == self.rows.len() {
+            self.rows.push(InputRow::default());
+        }
+        let row = &mut self.rows[index];
+        if !self.reader.read(row)? {
+            return Ok(false);
+        } else if self.options.is_missing_near_key(&row.key) {
+            self.missing.add(row, &*self.reader, &self.options)?;
+        } else {
+            self.column.observe(row)?;
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,124 @@
+//! The table that a load goes to, and whether the file suits it.
+
+use super::request::Load;
+use crate::rows::conventions::Conventions;
+use crate::rows::error::{InputError, RowError, RowResult};
+use crate::rows::input::reader::RowReader;
+use crate::rows::metadata::Metadata;
+use crate::rows::phrases::{list, quoted};
+use crate::rows::schema::{RowKind, Schema};
+use crate::rows::table::RowTable;
+use crate::{Database, KeyType, LoadMode, TableInfo, TableKind};
+
+/// What a load takes over from the table that it adds to.
+pub struct Destination {
+    pub mode: LoadMode,
+    /// `None` if the column is to decide it.
+    pub key_type: Option<KeyType>,
+    pub metadata: Metadata,
+    pub has_rows: bool,
+    /// The table as it was found, unless the load replaces whatever is there.
+    found: Option<Option<TableInfo>>,
+}
+
+impl Destination {
+    /// Has `reader` make rows in the table's order of columns.
+    pub fn find(
+        db: &Database,
+        name: &str,
+        load: &Load,
+        reader: &mut dyn RowReader,
+    ) -> RowResult<Self> {
+        let found = (!load.replaces).then(|| info(db, name)).transpose()?;
+        let mut destination = Self {
+            mode: if load.replaces {
+                LoadMode::Replace
+            } else {
+                LoadMode::Append
+            },
+            key_type: load.key_type,
+            metadata: Metadata::default(),
+            has_rows: false,
+            found,
+        };
+        let Some(Some(info)) = &destination.found else {
+            return Ok(destination);
+        };
+        let refuse = |fault: String| {
+            let remedy = "pass --replace to swap its content, or name another with --table";
+            Err(InputError::new(format!("table {} {fault}; {remedy}", quoted(name))).into())
+        };
+        destination.has_rows = load.is_near && RowTable::open(db, name)?.scan()?.next().is_some();
+        destination.metadata = Metadata::of(info)?;
+        let is_untyped = destination.metadata.conventions.is_untyped && !destination.has_rows;
+        match (info.kind(), load.is_near) {
+            (TableKind::Exact, false) => {}
+            (TableKind::Exact, true) => return refuse("is an exact table".into()),
+            (TableKind::Near(_), false) => return refuse("is a near table".into()),
+            (TableKind::Near(_), true) if is_untyped => destination.mode = LoadMode::Replace,
+            (TableKind::Near(kind), true) if load.key_type.is_some_and(|wanted| wanted != kind) => {
+                return refuse(format!("has {} keys", kind.name()));
+            }
+            (TableKind::Near(kind), true) => destination.key_type = Some(kind),
+        }
+        let (stored, found) = (
+            destination.metadata.schema.as_ref(),
+            reader.schema().cloned(),
+        );
+        let fits = match (stored, &found) {
+            (Some(stored), Some(found)) => stored.kind == found.kind && reader.conform(stored),
+            (stored, found) => stored.is_none() && found.is_none(),
+        };
+        if !fits {
+            let (stored, found) = (describe(stored), describe(found.as_ref()));
+            return refuse(format!("has {stored}, but the file has {found}"));
+        }
+        Ok(destination)
+    }
+
+    /// Fails if another thread has changed what the file was fitted to. The load must have begun,
+    /// so that no other can from here on.
+    pub fn confirm(&self, db: &Database, name: &str) -> RowResult<()> {
+        let Some(found) = &self.found else {
+            return Ok(());
+        };
+        let would_lose_rows =
+            || -> RowResult<bool> {
+                Ok(self.mode == LoadMode::Replace
+                    && RowTable::open(db, name)?.scan()?.next().is_some())
+            };
+        if info(db, name)? != *found || would_lose_rows()? {
+            let message = format!(
+                "table {} changed while the file was being read",
+                quoted(name)
+            );
+            return Err(RowError::Argument(message));
+        }
+        Ok(())
+    }
+
+    /// The table's new metadata. `None` leaves alone what another program keeps there.
+    pub fn metadata(&self, schema: Option<&Schema>, settled: Conventions) -> Option<Vec<u8>> {
+        let mut metadata = Metadata {
+            schema: schema.cloned(),
+            ..self.metadata.clone()
+        };
+        metadata.conventions.add(settled, self.has_rows);
+        (!metadata.is_foreign).then(|| metadata.encode())
+    }
+}
+
+fn info(db: &Database, name: &str) -> RowResult<Option<TableInfo>> {
+    Ok(db.tables()?.into_iter().find(|info| info.name() == name))
+}
+
+fn describe(schema: Option<&Schema>) -> String {
+    let Some(schema) = schema else {
+        return "bare keys and values (see --value)".into();
+    };
+    let rows = match schema.kind {
+        RowKind::Fields => format!("the columns {}", list(&schema.columns)),
+        RowKind::Json => "JSON objects".into(),
+    };
+    format!("{rows} keyed by {}", quoted(schema.key_name()))
+}
