@@ -8,12 +8,26 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use regex_lite::Regex;
 use rustdoc_types::{Attribute, Crate, GenericBound, Id, Item, ItemEnum, StructKind};
 
 /// The file that names the release, and the words before its commit.
 const NAMED_IN: (&str, &str) = ("CONTRIBUTING.md", "The last release is commit `");
 /// Marks of lines that promise nothing: a trait that a type lacks, and unstable auto traits.
 const NO_PROMISE: [&str; 3] = [" !core::", "::Freeze for", "::UnsafeUnpin for"];
+
+/// What a user cannot see, as patterns and their replacements.
+const UNSEEN: [(&str, &str); 4] = [
+    // A tuple struct's fields, if all are private.
+    (r"^(.*pub struct .*)\(_(, _)*\)$", "$1"),
+    // Whether an `impl` names its type's lifetime.
+    (r"^impl<'\w+>", "impl"),
+    (r"^impl<'\w+, ", "impl<"),
+    (
+        r"^(impl.* dictdb::[\w:]+|pub \w+ dictdb::(?:\w+::)*[A-Z]\w*)<'[a-z]\b",
+        "$1<'_",
+    ),
+];
 
 pub fn check(root: &Path) -> Result<Vec<String>> {
     let (file, words) = NAMED_IN;
@@ -80,7 +94,14 @@ impl Api {
         let docs: Crate = serde_json::from_slice(&fs::read(json)?).context(stale)?;
         let builder = public_api::Builder::from_rustdoc_json(json);
         let listing = builder.omit_blanket_impls(true).build().context(stale)?;
-        let lines = || listing.items().map(|item| (item.id(), item.to_string()));
+        let mut lines = Vec::from_iter(listing.items().map(|item| (item.id(), item.to_string())));
+        for (pattern, replacement) in UNSEEN {
+            let pattern = Regex::new(pattern)?;
+            for (_, line) in &mut lines {
+                *line = pattern.replace(line, replacement).into_owned();
+            }
+        }
+        let lines = || lines.iter().cloned();
         let members = |id| closed_members(&docs, docs.index.get(&id)?);
         Ok(Self {
             items: lines().map(|(_, line)| line).collect(),
@@ -143,17 +164,17 @@ mod tests {
 
     fn api_of(source: &str) -> Api {
         let folder = tempfile::tempdir().unwrap();
-        fs::write(folder.path().join("x.rs"), source).unwrap();
+        fs::write(folder.path().join("dictdb.rs"), source).unwrap();
         let mut rustdoc = Command::new("rustdoc");
         rustdoc.current_dir(&folder).env("RUSTC_BOOTSTRAP", "1");
         run(rustdoc.args([
             "--edition=2024",
             "-Zunstable-options",
             "--output-format=json",
-            "x.rs",
+            "dictdb.rs",
         ]))
         .unwrap();
-        Api::read(&folder.path().join("doc/x.json")).unwrap()
+        Api::read(&folder.path().join("doc/dictdb.json")).unwrap()
     }
 
     #[test]
@@ -162,6 +183,7 @@ mod tests {
             "mod a { pub struct Db(u8); }
             pub use a::Db;
             pub fn get(db: &Db) {}
+            #[derive(Debug)] pub struct Iter<'a>(&'a u8);
             pub fn put(_: u8) {}
             pub struct Shared(u8);
             pub enum Closed { A }
@@ -172,6 +194,10 @@ mod tests {
             "mod b { pub struct Db(u16); }
             pub use b::Db;
             pub fn get(renamed: &Db) {}
+            pub struct Iter<'a> { at: &'a u8 }
+            impl std::fmt::Debug for Iter<'_> {
+                fn fmt(&self, _: &mut std::fmt::Formatter<'_>) -> std::fmt::Result { Ok(()) }
+            }
             pub fn put(_: u16) {}
             pub fn new() {}
             pub struct Shared(std::marker::PhantomPinned);
@@ -180,10 +206,10 @@ mod tests {
             pub trait Store { fn a(); fn b(); fn provided() {} }",
         );
         let expected = [
-            "gone or changed: impl core::marker::Unpin for x::Shared",
-            "gone or changed: pub fn x::put(u8)",
-            "pub enum x::Closed: users must add B",
-            "pub trait x::Store: users must add b",
+            "gone or changed: impl core::marker::Unpin for dictdb::Shared",
+            "gone or changed: pub fn dictdb::put(u8)",
+            "pub enum dictdb::Closed: users must add B",
+            "pub trait dictdb::Store: users must add b",
         ];
         assert_eq!(released.broken_by(&now), expected);
     }
