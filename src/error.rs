@@ -74,6 +74,8 @@ pub enum Error {
         path: PathBuf,
         /// What is wrong with it.
         reason: String,
+        /// Whether this database is sound, and the file only has the name of one of its logs.
+        in_the_way: bool,
     },
 
     /// The database is open elsewhere, in this process or another, in a way that excludes this.
@@ -156,6 +158,17 @@ pub enum Error {
         limit: u64,
     },
 
+    /// The system refused memory or address space. Unless that was for the rebuild, nothing was
+    /// changed and writing can go on.
+    #[error("out of memory: cannot get {bytes} bytes for {what}")]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// `a write buffer`, `a transaction` and so on.
+        what: &'static str,
+        /// How much was asked for.
+        bytes: u64,
+    },
+
     /// An argument has no meaning, such as a NaN key. Nothing was changed.
     #[error("{reason}")]
     #[non_exhaustive]
@@ -183,7 +196,14 @@ impl Error {
     /// log is damaged or missing. Trying again will not help. A backup or
     /// [`salvage`](crate::salvage) will.
     pub fn is_damage(&self) -> bool {
-        matches!(self, Self::Damaged { .. } | Self::Log { .. })
+        matches!(
+            self,
+            Self::Damaged { .. }
+                | Self::Log {
+                    in_the_way: false,
+                    ..
+                }
+        )
     }
 
     /// For `map_err`: names the file and the action of a failed system call.
@@ -195,6 +215,15 @@ impl Error {
             path: path.to_owned(),
             action,
             source,
+        }
+    }
+
+    /// A fault in a log that the database needs.
+    pub(crate) fn log(path: &Path, reason: impl Into<String>) -> Self {
+        Self::Log {
+            path: path.to_owned(),
+            reason: reason.into(),
+            in_the_way: false,
         }
     }
 

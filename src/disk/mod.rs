@@ -4,6 +4,7 @@
 mod fork;
 mod locks;
 mod maps;
+pub(crate) mod memory;
 mod os;
 mod permissions;
 mod prefetch;

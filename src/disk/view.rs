@@ -45,10 +45,10 @@ impl View {
         }
     }
 
-    /// A view of `len` bytes of memory, which `fill` gets as zeros.
-    pub(crate) fn in_memory(len: usize, fill: impl FnOnce(&mut [u8])) -> Self {
-        let mut words = vec![0u64; len.div_ceil(size_of::<u64>())];
-        fill(&mut bytemuck::cast_slice_mut(&mut words)[..len]);
+    /// A view of the memory of `words`, as `fill` leaves it.
+    pub(crate) fn in_memory(mut words: Vec<u64>, fill: impl FnOnce(&mut [u8])) -> Self {
+        let len = size_of_val(&words[..]);
+        fill(bytemuck::cast_slice_mut(&mut words));
         Self::new(Arc::new(Copied(words)), 0, len)
     }
 

@@ -7,10 +7,11 @@ use std::ops::RangeInclusive;
 use super::buffer::{Charge, MAX_BUFFER_BYTES, NearIndex, Overlay};
 use super::catalog::Entry;
 use super::order::{self, Addressed, Slot};
+use crate::disk::memory;
 use crate::error::{Error, Result};
 use crate::format::TableId;
 use crate::format::features::Features;
-use crate::format::log::FRAME_HEADER;
+use crate::format::log::{FRAME_ALIGN, FRAME_HEADER};
 use crate::format::operation::Operation;
 
 /// What a transaction has written. Its indexes are built only if it reads that back.
@@ -50,6 +51,9 @@ impl Batch {
     pub(super) fn extend(&mut self, operations: &[Operation<'_>]) -> Result<()> {
         let charge = operations.iter().fold(self.charge, Charge::plus);
         Error::check_size("a transaction", charge.bytes, MAX_BUFFER_BYTES)?;
+        // No operation is longer than its charge. The log pads the frame in place.
+        let most_bytes = charge.bytes - self.charge.bytes + FRAME_ALIGN;
+        memory::reserve(&mut self.frame, most_bytes, "a transaction")?;
         self.charge = charge;
         let start = self.operations().len();
         for operation in operations {

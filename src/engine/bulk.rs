@@ -9,7 +9,7 @@ use super::read::lookup;
 use super::rebuild::{Feed, Rebuilder, SlotFeed};
 use super::sorter::{RunFeed, Sorted, Sorter};
 use super::writer::{Turn, Writer};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::operation::{Change, Operation};
 use crate::format::{TableId, TableKind};
 
@@ -111,16 +111,23 @@ impl<'a> Bulk<'a> {
         writer.store.check_process()?;
         let sorted = self.sorter.finish()?;
         self.turn.flush()?;
-        let added = writer.rebuilding(|rebuilder| match &sorted {
-            Sorted::InMemory(operations, slots) => self.build(
-                rebuilder,
-                SlotFeed::new(&operations[..], slots),
-                &mut report,
-            ),
-            Sorted::Runs(file, runs) => {
-                self.build(rebuilder, RunFeed::new(file, runs)?, &mut report)
+        let added = writer.rebuilding(|rebuilder| {
+            let built = match &sorted {
+                Sorted::InMemory(operations, slots) => self.build(
+                    rebuilder,
+                    SlotFeed::new(&operations[..], slots),
+                    &mut report,
+                ),
+                Sorted::Runs(file, runs) => {
+                    self.build(rebuilder, RunFeed::new(file, runs)?, &mut report)
+                }
+            };
+            match built {
+                // Only the load's own copy of the table was changed, so writing can go on.
+                Err(Error::OutOfMemory { .. }) => Ok(built),
+                _ => built.map(Ok),
             }
-        })?;
+        })??;
         drop(sorted);
         // The load is durable. Its merges are done now so that no commit is paced for them; if
         // one fails, the next write reports that.

@@ -1,9 +1,9 @@
 //! Work that a bulk load hands to a second thread, while it goes on with its own.
 
+use std::sync::mpsc;
 use std::thread::{self, JoinHandle};
 
 use super::Rebuild;
-use super::file::Store;
 use crate::disk::Origin;
 use crate::error::Result;
 
@@ -16,19 +16,23 @@ enum Stage<T> {
 }
 
 impl<T: Send + 'static> Errand<T> {
-    /// A manual `rebuild` promises that there are no threads, so `work` is then done at once.
-    pub(crate) fn start(
-        store: &Store,
-        rebuild: Rebuild,
-        work: impl FnOnce() -> Result<T> + Send + 'static,
-    ) -> Result<Self> {
-        if rebuild == Rebuild::Manual {
-            return Ok(Self(Some(Stage::Done(work()?))));
+    /// `work` is done at once if a manual `rebuild` promises that there are no threads, or if the
+    /// system refuses one.
+    pub(crate) fn start<W>(rebuild: Rebuild, work: W) -> Result<Self>
+    where
+        W: FnOnce() -> Result<T> + Send + 'static,
+    {
+        if rebuild != Rebuild::Manual {
+            // The work is sent after the thread, as a failed spawn would drop it.
+            let (sender, receiver) = mpsc::channel::<W>();
+            let builder = thread::Builder::new().name("dictdb-load".to_owned());
+            let run = move || receiver.recv().expect("the work is sent at once")();
+            if let Ok(thread) = builder.spawn(run) {
+                sender.send(work).expect("the thread waits for it");
+                return Ok(Self(Some(Stage::Running(thread, Origin::here()))));
+            }
         }
-        let builder = thread::Builder::new().name("dictdb-load".to_owned());
-        let poison = &store.data.poison;
-        let thread = poison.guard(store.path(), "start a thread", || builder.spawn(work))?;
-        Ok(Self(Some(Stage::Running(thread, store.origin))))
+        Ok(Self(Some(Stage::Done(work()?))))
     }
 
     pub(crate) fn is_running(&self) -> bool {

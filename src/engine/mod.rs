@@ -70,7 +70,8 @@ impl Engine {
         let started = Writer::open(&store, config).and_then(|writer| {
             let writer = Arc::new(writer);
             let background = config.rebuild == Rebuild::Background;
-            let thread = background.then(|| writer.spawn_rebuild()).transpose()?;
+            let thread = background.then(|| writer.spawn_rebuild()).transpose();
+            let thread = thread.inspect_err(|_| drop(writer.close()))?;
             Ok(Role::Writer(writer, thread))
         });
         let role = started.inspect_err(|_| drop(store.unlock()))?;

@@ -134,6 +134,14 @@ impl RecordRemoval {
             return Self::NotFound;
         };
         values.remove(index);
-        Self::Rewrite(values.into_iter().map(<[u8]>::to_vec).collect())
+        let copy = |value: &[u8]| {
+            let mut copy = Vec::new();
+            copy.try_reserve_exact(value.len()).ok()?;
+            copy.extend_from_slice(value);
+            Some(copy)
+        };
+        // A tombstone does the same without memory for the copies.
+        let copies: Option<_> = values.into_iter().map(copy).collect();
+        copies.map_or(Self::Tombstone, Self::Rewrite)
     }
 }

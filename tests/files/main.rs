@@ -6,6 +6,7 @@ mod damage;
 mod fork;
 mod kills;
 mod live;
+mod memory;
 mod permissions;
 mod roots;
 mod sample;

@@ -73,7 +73,9 @@ impl Scene {
     #[track_caller]
     fn assert_refused(&self, name: &str, advice: &str) {
         let before = self.files();
-        let message = format!("{:#}", self.open(name).unwrap_err());
+        let error = self.open(name).unwrap_err();
+        let message = format!("{error:#}");
+        assert_eq!(error.is_damage(), message.contains("salvage"));
         assert!(message.contains(advice), "{message}");
         assert!(self.files() == before, "a file was changed");
     }

@@ -5,6 +5,9 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::disk::memory;
+use crate::error::Result;
+
 pub(super) struct Arena {
     memory: NonNull<[u8]>,
     /// Bytes before this never change again. Bytes after it belong to the `Appender`.
@@ -21,12 +24,13 @@ pub(super) struct Appender(Arc<Arena>);
 
 impl Arena {
     /// The OS supplies the memory page by page, as it is first written.
-    pub(super) fn with_capacity(capacity: usize) -> (Arc<Self>, Appender) {
+    pub(super) fn with_capacity(capacity: usize) -> Result<(Arc<Self>, Appender)> {
+        let bytes = memory::zeroed(capacity, "a write buffer")?;
         let arena = Arc::new(Self {
-            memory: Box::leak(vec![0; capacity].into_boxed_slice()).into(),
+            memory: Box::leak(bytes.into_boxed_slice()).into(),
             filled: AtomicUsize::new(0),
         });
-        (arena.clone(), Appender(arena))
+        Ok((arena.clone(), Appender(arena)))
     }
 
     #[inline]

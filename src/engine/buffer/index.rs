@@ -10,8 +10,9 @@ use rand::Rng;
 
 use super::Place;
 use crate::dict::{Deterministic, Dictionary, TwoWay};
-use crate::disk::prefetch;
+use crate::disk::{memory, prefetch};
 use crate::engine::{BufferIndex, Config};
+use crate::error::Result;
 use crate::hash::scale;
 
 pub(super) enum Index {
@@ -22,16 +23,18 @@ pub(super) enum Index {
 }
 
 impl Index {
-    pub(super) fn new(config: &Config, entries: usize) -> Self {
-        match config.buffer_index {
-            BufferIndex::Probing => Self::Probing(bytemuck::zeroed_slice_box(2 * entries + 1)),
+    pub(super) fn new(config: &Config, entries: usize) -> Result<Self> {
+        Ok(match config.buffer_index {
+            BufferIndex::Probing => {
+                Self::Probing(memory::zeroed(2 * entries + 1, "a write buffer's index")?.into())
+            }
             BufferIndex::TwoWay => {
                 Self::TwoWay(Box::new(TwoWay::with_seed(config.rng(0).random()).into()))
             }
             BufferIndex::Deterministic => {
                 Self::Deterministic(Box::new(Deterministic::new().into()))
             }
-        }
+        })
     }
 
     #[inline]

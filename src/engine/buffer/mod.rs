@@ -18,6 +18,7 @@ pub(crate) use entry::Place;
 pub(crate) use near::{NearChanges, NearIndex, Overlay, ValuePlace};
 
 use crate::engine::config::Config;
+use crate::error::Result;
 use crate::format::operation::Operation;
 use crate::format::{Sequence, TableId};
 use arena::{Appender, Arena};
@@ -82,39 +83,51 @@ impl Charge {
 
 impl OpenBuffer {
     /// A buffer of the configured size, or one just for `first` if that would not fit.
-    pub(crate) fn new(config: &Config, first: Charge) -> Self {
+    pub(crate) fn new(config: &Config, first: Charge) -> Result<Self> {
         let capacity = match first.bytes > config.buffer_bytes {
             true => first,
             false => Charge::of_any(config.buffer_bytes),
         };
-        let (arena, appender) = Arena::with_capacity(capacity.bytes);
+        Self::with_capacity(config, capacity)
+    }
+
+    /// A buffer that stands in until a commit needs one.
+    pub(crate) fn without_room(config: &Config) -> Result<Self> {
+        Self::with_capacity(config, Charge::default())
+    }
+
+    fn with_capacity(config: &Config, capacity: Charge) -> Result<Self> {
+        let (arena, appender) = Arena::with_capacity(capacity.bytes)?;
         let buffer = Arc::new(Buffer {
             exact_tables: AtomicU64::new(0),
             first_commit: AtomicU64::new(0),
             arena,
-            exact: Index::new(config, capacity.entries),
+            exact: Index::new(config, capacity.entries)?,
             frozen: OnceLock::new(),
         });
         let near = NearIndex::default();
-        Self {
+        Ok(Self {
             latest: BufferVersion { buffer, near },
             room: capacity.bytes,
             capacity: capacity.bytes,
             appender,
-        }
+        })
     }
 
     /// A larger copy with room for `charge`, for a log that was written with larger buffers than
     /// `config` has. `None` if no buffer is that large.
-    pub(crate) fn grown(&self, config: &Config, charge: Charge) -> Option<Self> {
+    pub(crate) fn grown(&self, config: &Config, charge: Charge) -> Result<Option<Self>> {
         let needed = self.capacity - self.room + charge.bytes;
-        let capacity = (needed <= MAX_BUFFER_BYTES).then(|| MAX_BUFFER_BYTES.min(2 * needed))?;
-        let (mut copy, buffer) = (Self::new(config, Charge::of_any(capacity)), self.buffer());
+        if needed > MAX_BUFFER_BYTES {
+            return Ok(None);
+        }
+        let capacity = MAX_BUFFER_BYTES.min(2 * needed);
+        let (mut copy, buffer) = (Self::new(config, Charge::of_any(capacity))?, self.buffer());
         for (place, sequence, operation) in buffer.entries() {
             let encoded = &buffer.operation_bytes(place)[..operation.encoded_len()];
             copy.apply(sequence, encoded, Charge::default().plus(&operation));
         }
-        Some(copy)
+        Ok(Some(copy))
     }
 
     #[inline]

@@ -60,7 +60,7 @@ impl Folder {
         self.refuse_live_logs(config)?;
         let reason = "holds commits of a database that is no longer here; put that back, move both \
                       logs to it, or delete them to start a new one";
-        self.refuse_needed_logs(|_| false, reason)
+        self.refuse_needed_logs(|_| Ok(false), reason)
     }
 
     /// Fails if the logs are still being written, for a data file that has lost this name.
@@ -86,7 +86,7 @@ impl Folder {
     /// Fails with `reason` unless each log is missing, empty or `is_spent`.
     pub(crate) fn refuse_needed_logs(
         &self,
-        is_spent: impl Fn(Identity) -> bool,
+        is_spent: impl Fn(Identity) -> Result<bool>,
         reason: &str,
     ) -> Result<()> {
         for path in self.log_paths() {
@@ -96,13 +96,16 @@ impl Folder {
             let start = log.read(0, SECTOR as usize)?;
             let reason = if !Identity::starts(&start) {
                 "cannot be made, as another file has its name; move that away"
-            } else if log.len()? > FIRST_FRAME && !unseal(&start).is_some_and(&is_spent) {
+            } else if log.len()? > FIRST_FRAME && !unseal(&start).map_or(Ok(false), &is_spent)? {
                 reason
             } else {
                 continue;
             };
-            let reason = reason.to_owned();
-            return Err(Error::Log { path, reason });
+            return Err(Error::Log {
+                path,
+                reason: reason.to_owned(),
+                in_the_way: true,
+            });
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use crate::disk::{File, Origin, Permissions, View};
+use crate::disk::{File, Origin, Permissions, View, memory};
 use crate::error::{Error, Result};
 use crate::format::PAGE;
 
@@ -78,7 +78,7 @@ impl Handle {
 
     /// Up to `len` bytes: fewer where the file ends.
     pub(crate) fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
-        let mut bytes = vec![0; len];
+        let mut bytes = memory::zeroed(len, "a read of the database")?;
         let count = self.ask("read", |file| file.read_at(&mut bytes, offset))?;
         bytes.truncate(count);
         Ok(bytes)
@@ -100,7 +100,14 @@ impl Handle {
     }
 
     pub(crate) fn view(&self, offset: u64, len: u64) -> Result<View> {
-        self.ask("map", |file| file.view(offset, len as usize))
+        let view = self.file.view(offset, len as usize);
+        view.map_err(|error| match error.kind() {
+            io::ErrorKind::OutOfMemory => Error::OutOfMemory {
+                what: "a map of the database",
+                bytes: len,
+            },
+            _ => Error::io(&self.path, "map")(error),
+        })
     }
 
     #[inline]

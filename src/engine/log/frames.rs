@@ -40,10 +40,7 @@ impl Frames {
         let missing = || misplaced(path, "is missing");
         let file = store.folder.open(path, Access::Read)?.ok_or_else(missing)?;
         match unseal::<Identity>(&file.read(0, SECTOR as usize)?) {
-            None => Err(Error::Log {
-                path: path.clone(),
-                reason: "has a damaged header".to_owned(),
-            }),
+            None => Err(Error::log(path, "has a damaged header")),
             Some(found) if found.id != store.header.id => {
                 Err(misplaced(path, "belongs to another database"))
             }
@@ -80,10 +77,7 @@ impl Frames {
     }
 
     pub(super) fn error(&self, reason: impl Into<String>) -> Error {
-        Error::Log {
-            path: self.file.path.clone(),
-            reason: reason.into(),
-        }
+        Error::log(&self.file.path, reason)
     }
 
     /// Forgets what was read ahead, which a writer may have changed since.
@@ -183,8 +177,7 @@ fn misplaced(log: &Path, fault: &str) -> Error {
          copied or linked here, bring them too, or use it under its old name; if they are lost, \
          salvage it"
     );
-    let path = log.to_owned();
-    Error::Log { path, reason }
+    Error::log(log, reason)
 }
 
 fn operations_len(header: &FrameHeader) -> u64 {

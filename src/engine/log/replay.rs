@@ -111,9 +111,12 @@ impl Replay {
                 }
                 Content::Commit(_) => {
                     let operations = packed::unpack(operations);
-                    let room = charge_of(&operations, store).and_then(|charge| {
-                        Some((with_room(&mut self.open, config, charge)?, charge))
-                    });
+                    let room = match charge_of(&operations, store) {
+                        Some(charge) => {
+                            with_room(&mut self.open, config, charge)?.zip(Some(charge))
+                        }
+                        None => None,
+                    };
                     let Some((open, charge)) = room else {
                         return Err(self
                             .frames
@@ -133,12 +136,16 @@ fn with_room<'a>(
     open: &'a mut Option<OpenBuffer>,
     config: &Config,
     charge: Charge,
-) -> Option<&'a mut OpenBuffer> {
-    let open = open.get_or_insert_with(|| OpenBuffer::new(config, charge));
-    if open.room < charge.bytes {
-        *open = open.grown(config, charge)?;
+) -> Result<Option<&'a mut OpenBuffer>> {
+    match open {
+        None => *open = Some(OpenBuffer::new(config, charge)?),
+        Some(open) if open.room >= charge.bytes => {}
+        Some(open) => match open.grown(config, charge)? {
+            Some(larger) => *open = larger,
+            None => return Ok(None),
+        },
     }
-    Some(open)
+    Ok(open.as_mut())
 }
 
 /// `None` unless `operations` is what a transaction could have written.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use super::frames::Frames;
 use super::length::SyncedLength;
-use crate::disk::{Access, SECTOR};
+use crate::disk::{Access, SECTOR, memory};
 use crate::engine::file::Store;
 use crate::error::{Error, Result};
 use crate::format::log::{
@@ -34,25 +34,35 @@ pub(crate) struct Scavenged {
     begun: u64,
     /// Whether commits are, or may be, missing.
     pub(crate) has_lost: bool,
+    is_unreadable: bool,
     /// Each with the file that it is in.
     faults: Vec<(PathBuf, String)>,
 }
 
 impl Scavenged {
-    /// Without a root, it takes whatever the database's logs say that they hold.
-    pub(crate) fn read(store: &Store, root: Option<&Root>) -> Self {
-        let stamps = match root {
+    /// Without a root, it takes whatever the database's logs say that they hold. Fails only for
+    /// lack of memory.
+    pub(crate) fn read(store: &Store, root: Option<&Root>) -> Result<Self> {
+        let mut logs = Self::default();
+        let mut stamps: Vec<Stamp> = match root {
             Some(root) if root.expects_log() => vec![Stamp::after(root), Stamp::after(root).next()],
             Some(_) => Vec::new(),
-            None => own_stamps(store),
+            None => (0..2)
+                .filter_map(|file| logs.own_stamp(store, file))
+                .collect(),
         };
         let path_of = |stamp: Stamp| store.folder.log_paths()[stamp.file()].clone();
-        let (mut logs, mut is_needed) = (Self::default(), true);
+        stamps.sort_by_key(|stamp| stamp.epoch);
+        let mut is_needed = true;
         for &stamp in &stamps {
             let opened = Frames::open(store, stamp);
             let header = opened.and_then(|log| if is_needed { log.check_stamp() } else { Ok(()) });
             let mut bytes = Vec::new();
             let content = read_log(store, stamp.file(), u64::MAX, &mut bytes);
+            if let Err(error @ Error::OutOfMemory { .. }) = content {
+                return Err(error);
+            }
+            logs.is_unreadable |= content.is_err();
             let (last, length) = logs.take_frames(&bytes, stamp, root);
             if let Some(reason) = length.fault(bytes.len() as u64)
                 && last != Some(Content::End)
@@ -65,7 +75,7 @@ impl Scavenged {
             logs.has_lost |= is_needed && (content.is_err() || last.is_none() && header.is_err());
             logs.faults
                 .extend(header.err().or(content.err()).map(|error| match error {
-                    Error::Log { path, reason } => (path, reason),
+                    Error::Log { path, reason, .. } => (path, reason),
                     other => (path_of(stamp), format!("cannot be read: {other}")),
                 }));
             is_needed = last == Some(Content::End);
@@ -80,18 +90,21 @@ impl Scavenged {
                 logs.faults.push((path_of(stamp), reason));
             }
         }
-        logs
+        Ok(logs)
     }
 
     pub(crate) fn problems(&self) -> impl Iterator<Item = Error> {
-        let faults = self.faults.iter().cloned();
-        faults.map(|(path, reason)| Error::Log { path, reason })
+        let faults = self.faults.iter();
+        faults.map(|(path, reason)| Error::log(path, reason))
     }
 
-    /// Whether the database that wrote these logs had a commit after `last`.
-    pub(super) fn goes_beyond(&self, last: Sequence) -> bool {
+    /// Whether the database that wrote these logs may have had a commit after `last`.
+    pub(super) fn may_go_beyond(&self, last: Sequence) -> bool {
         let next = last.next().0;
-        self.synced >= next || self.first > Some(next) || self.commits.contains_key(&next)
+        self.is_unreadable
+            || self.synced >= next
+            || self.first > Some(next)
+            || self.commits.contains_key(&next)
     }
 
     /// Oldest first.
@@ -100,6 +113,16 @@ impl Scavenged {
         commits
             .flat_map(|(file, bytes)| Operation::all(&self.files[*file][bytes.clone()]))
             .map(|(operation, _)| operation)
+    }
+
+    /// The stamp of a log that belongs to this database.
+    fn own_stamp(&mut self, store: &Store, file: usize) -> Option<Stamp> {
+        let mut start = Vec::new();
+        self.is_unreadable |= read_log(store, file, FIRST_FRAME, &mut start).is_err();
+        let identity: Identity = unseal(start.get(..SECTOR as usize)?)?;
+        let stamp: Stamp = unseal(start.get(STAMP_OFFSET as usize..)?)?;
+        let is_own = identity.id == store.header.id && stamp.file() == file;
+        (is_own && stamp.epoch < COUNTER_LIMIT).then_some(stamp)
     }
 
     /// Returns what the last frame was, and how long the file must be.
@@ -182,27 +205,12 @@ impl Scavenged {
     }
 }
 
-/// The stamps of those logs that belong to this database, oldest first.
-fn own_stamps(store: &Store) -> Vec<Stamp> {
-    let stamp_of = |file| {
-        let mut start = Vec::new();
-        read_log(store, file, FIRST_FRAME, &mut start).ok()?;
-        let identity: Identity = unseal(start.get(..SECTOR as usize)?)?;
-        let stamp: Stamp = unseal(start.get(STAMP_OFFSET as usize..)?)?;
-        let is_own = identity.id == store.header.id && stamp.file() == file;
-        (is_own && stamp.epoch < COUNTER_LIMIT).then_some(stamp)
-    };
-    let mut stamps: Vec<Stamp> = (0..2).filter_map(stamp_of).collect();
-    stamps.sort_by_key(|stamp| stamp.epoch);
-    stamps
-}
-
 /// Leaves as much of the log in `bytes` as can be read: nothing if there is no such file.
 fn read_log(store: &Store, file: usize, limit: u64, bytes: &mut Vec<u8>) -> Result<()> {
     let path = &store.folder.log_paths()[file];
     let Some(log) = store.folder.open(path, Access::Read)? else {
         return Ok(());
     };
-    *bytes = vec![0; log.len()?.min(limit) as usize];
+    *bytes = memory::zeroed(log.len()?.min(limit) as usize, "a log")?;
     log.read_around_faults(bytes, 0)
 }

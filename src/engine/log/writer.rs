@@ -44,12 +44,10 @@ impl Log {
             // Recovery takes in both logs, or refuses them.
             return Ok(());
         }
-        let is_spent = |log: Identity| {
-            log.id == store.header.id
-                && match root.retired_salt {
-                    0 => !Scavenged::read(store, None).goes_beyond(root.folded),
-                    retired => log.salt == retired,
-                }
+        let is_spent = |log: Identity| match root.retired_salt {
+            _ if log.id != store.header.id => Ok(false),
+            0 => Ok(!Scavenged::read(store, None)?.may_go_beyond(root.folded)),
+            retired => Ok(log.salt == retired),
         };
         let reason = "may hold commits of a data file that this one has replaced; move both logs \
                       to that file, or delete them to give those commits up";

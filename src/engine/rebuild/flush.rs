@@ -6,6 +6,7 @@ use super::near_input::{NearInput, Resume};
 use super::pager::Pager;
 use super::range_removal::RangeRemoval;
 use super::{merge, policy};
+use crate::disk::memory;
 use crate::engine::buffer::BufferVersion;
 use crate::engine::catalog::{Catalog, Level, Part, Table};
 use crate::engine::order::{self, Slot};
@@ -52,9 +53,10 @@ impl Flush {
                     "or its twin has a commit, {}, for a table that does not exist",
                     sequence.0
                 );
-                return Err(Error::Log { path, reason });
+                return Err(Error::log(&path, reason));
             }
             if !operation.near {
+                memory::reserve(&mut slots, 1, "sorting a write buffer")?;
                 slots.push(Slot::buffered(&operation, place));
             }
             last_commit = sequence;

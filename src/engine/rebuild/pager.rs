@@ -115,7 +115,7 @@ impl Pager {
         extents: Vec<SharedExtent>,
     ) -> Result<Errand<Written>> {
         let write = self.prepare_write(image, extents);
-        Errand::start(&self.store, self.rebuild, write)
+        Errand::start(self.rebuild, write)
     }
 
     pub(super) fn finish_part(&mut self, started: Errand<Written>) -> Result<Part> {

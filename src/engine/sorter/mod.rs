@@ -15,7 +15,7 @@ use super::errand::Errand;
 use super::file::{Handle, Store};
 use super::order::{self, Addressed, Slot};
 use super::rebuild::SlotFeed;
-use crate::disk::View;
+use crate::disk::{View, memory};
 use crate::error::Result;
 use crate::format::operation::Operation;
 use crate::format::{PAGE, checksum};
@@ -64,7 +64,8 @@ impl Sorter {
         }
     }
 
-    /// An error loses a run, but it also poisons `store`, so that the rest is never published.
+    /// An error in writing loses a run, but it also poisons `store`, so that the rest is never
+    /// published. Any other loses nothing.
     #[inline]
     pub(crate) fn push(&mut self, store: &Store, operation: &Operation<'_>) -> Result<()> {
         if self.filling.operations.len() + size_of_val(&self.filling.slots[..]) >= self.run_bytes {
@@ -73,6 +74,8 @@ impl Sorter {
         let Run {
             operations, slots, ..
         } = &mut self.filling;
+        memory::reserve(operations, operation.encoded_len(), "a bulk load")?;
+        memory::reserve(slots, 1, "a bulk load")?;
         slots.push(Slot::new(operation, operations.len() as u64));
         operation.encode(operations);
         Ok(())
@@ -101,7 +104,7 @@ impl Sorter {
             .take_file()?
             .map_or_else(|| RunFile::create(store), Ok)?;
         std::mem::swap(&mut file.run, &mut self.filling);
-        self.spilling = Some(Errand::start(store, self.rebuild, || file.write_run())?);
+        self.spilling = Some(Errand::start(self.rebuild, || file.write_run())?);
         Ok(())
     }
 
@@ -147,26 +150,37 @@ impl RunFile {
             .written
             .last()
             .map_or(0, |run| run.end.next_multiple_of(PAGE as u64));
-        let (mut end, mut block) = (start, vec![0; BLOCK_HEADER]);
+        let (mut end, mut block) = (start, Vec::new());
         for (index, slot) in slots.iter().enumerate() {
             if let Some(ahead) = slots.get(index + SlotFeed::<[u8]>::PREFETCH) {
                 operations.prefetch(ahead.address);
             }
             let len = operations.operation_at(slot.address).encoded_len();
-            block.extend_from_slice(&operations.memory(slot.address)[..len]);
-            if block.len() >= BLOCK_BYTES || index + 1 == slots.len() {
-                let (header, content) = block.split_at_mut(BLOCK_HEADER);
-                header.copy_from_slice(bytemuck::bytes_of(&[
-                    content.len() as u32,
-                    checksum(content),
-                ]));
-                self.file.write(&block, end)?;
-                end += block.len() as u64;
-                block.truncate(BLOCK_HEADER);
+            let encoded = &operations.memory(slot.address)[..len];
+            if !block.is_empty() && block.len() + len > BLOCK_BYTES {
+                end = write_block(&self.file, &block, end)?;
+                block.clear();
             }
+            // A large operation is a block of its own, and is not copied.
+            match len > BLOCK_BYTES {
+                true => end = write_block(&self.file, encoded, end)?,
+                false => block.extend_from_slice(encoded),
+            }
+        }
+        if !block.is_empty() {
+            end = write_block(&self.file, &block, end)?;
         }
         self.written.push(start..end);
         self.run.clear();
         Ok(self)
     }
+}
+
+/// Returns where the block ends.
+fn write_block(file: &Handle, operations: &[u8], offset: u64) -> Result<u64> {
+    let header = [operations.len() as u32, checksum(operations)];
+    file.write(bytemuck::bytes_of(&header), offset)?;
+    let start = offset + BLOCK_HEADER as u64;
+    file.write(operations, start)?;
+    Ok(start + operations.len() as u64)
 }

@@ -67,6 +67,8 @@ impl Writer {
             replay.catch_up(store, config)?;
             Ok(replay.buffers().cloned().collect())
         })?;
+        // Before the logs, which a failure would leave behind.
+        let open = OpenBuffer::new(config, Charge::default())?;
         let root = rebuilder.root();
         let salt = config.rng(root.generation).random::<u64>() ^ config.disk.nonce() as u64;
         let stamp = Stamp {
@@ -76,7 +78,6 @@ impl Writer {
         let log = Log::create(store, stamp, root.folded)?;
         rebuilder.expect_log(stamp)?;
 
-        let open = OpenBuffer::new(config, Charge::default());
         let (root, catalog) = (rebuilder.root(), rebuilder.published());
         let buffers = vec![open.latest.clone()];
         let head = Head::new(root.folded, open, config);

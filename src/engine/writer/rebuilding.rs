@@ -96,7 +96,12 @@ impl Writer {
         let unwinding = PoisonOnDrop(&self.store);
         let result = work(&mut rebuilder).and_then(|done| self.adopt(&rebuilder).map(|()| done));
         std::mem::forget(unwinding);
-        if let Err(error @ (Error::Io { .. } | Error::Damaged { .. } | Error::Log { .. })) = &result
+        if let Err(
+            error @ (Error::Io { .. }
+            | Error::Damaged { .. }
+            | Error::Log { .. }
+            | Error::OutOfMemory { .. }),
+        ) = &result
         {
             poison.set(error);
         }

@@ -10,7 +10,7 @@ use rand::Rng;
 
 use super::Writer;
 use crate::engine::batch::Batch;
-use crate::engine::buffer::{BufferVersion, Charge, OpenBuffer};
+use crate::engine::buffer::{BufferVersion, OpenBuffer};
 use crate::engine::pacing::Pace;
 use crate::engine::read::EngineSnapshot;
 use crate::engine::value_counts::ValueCounts;
@@ -141,8 +141,9 @@ impl Turn<'_> {
     fn append(&self, mut batch: Batch) -> Result<Option<Duration>> {
         let (writer, charge) = (self.writer, batch.charge);
         if self.room() < charge.bytes {
-            self.make_room(charge)?;
-            self.head.borrow_mut().packs = true;
+            let has_filled = !self.head.borrow().open.is_empty();
+            self.switch_to(OpenBuffer::new(&writer.config, charge)?)?;
+            self.head.borrow_mut().packs |= has_filled || charge.bytes > writer.config.buffer_bytes;
         }
         let mut head = self.head.borrow_mut();
         let Head { packed, packs, .. } = &mut *head;
@@ -207,16 +208,15 @@ impl Turn<'_> {
         if is_empty {
             Ok(())
         } else {
-            self.make_room(Charge::default())
+            // Closing and loading take no more commits, and may be short of memory.
+            self.switch_to(OpenBuffer::without_room(&self.writer.config)?)
         }
     }
 
-    /// Opens a buffer with room for `charge`, and freezes the present one unless it is empty.
+    /// Takes commits into `open` from now on, and freezes the present buffer unless it is empty.
     #[cold]
-    fn make_room(&self, charge: Charge) -> Result<()> {
+    fn switch_to(&self, open: OpenBuffer) -> Result<()> {
         let (writer, head) = (self.writer, &mut *self.head.borrow_mut());
-        // First, as a panic here must not leave the log a buffer ahead.
-        let open = OpenBuffer::new(&writer.config, charge);
         let keep = !head.open.is_empty();
         if keep {
             // Pacing makes this rare. The commit helps the rebuild rather than wait for it.

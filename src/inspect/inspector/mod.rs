@@ -72,7 +72,7 @@ impl Inspector {
             .find(|region| region.pages().contains(&number));
         let reason = "the file has no such page";
         let region = region.ok_or(Error::InvalidArgument { reason })?;
-        Ok(Page::of(&self.remains, region, number))
+        Page::of(&self.remains, region, number)
     }
 
     /// Lays out one segment of the near table `table`, and follows a query for `keys` through it.

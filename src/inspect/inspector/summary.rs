@@ -39,11 +39,9 @@ impl Summary {
                 {
                     shape.add(layout, &header);
                 }
-                let extents = source
-                    .extents
-                    .iter()
-                    .map(|&item| pages.extent(item, store.header.id));
-                damage.extend(extents.filter_map(Result::err));
+                for &item in &source.extents {
+                    damage.extend(pages.extent(item, store.header.id)?.err());
+                }
                 problems.extend(damage.into_iter().map(store.blame(table)));
                 done += source.runs().map(|run| run.pages).sum::<u64>();
                 report(Progress::new(done, total));
@@ -52,6 +50,7 @@ impl Summary {
 
         let is_estimate = counted.is_err();
         let statistics = counted.or_else(|error| match error {
+            Error::OutOfMemory { .. } => Err(error),
             Error::Io { .. } if problems.is_empty() => Err(error),
             error => {
                 problems.extend(problems.is_empty().then_some(error));

@@ -31,7 +31,7 @@ impl Remains {
         let directories = finds.directories.iter().filter_map(|&directory| {
             let mut root = Root::first(id);
             (root.directory, root.pages) = (directory, u64::MAX);
-            let fetch = |chunk: &_| Ok(self.pages().chunk(chunk, &mut Vec::new()));
+            let fetch = |chunk: &_| self.pages().chunk(chunk, &mut Vec::new());
             Directory::read_with(&self.store, &root, fetch).ok()
         });
         let directory = directories

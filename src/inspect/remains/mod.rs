@@ -125,10 +125,12 @@ impl Remains {
     }
 
     /// The large value that a record of `source` points at.
-    pub(super) fn extent(&self, source: &Source, pointer: &[u8]) -> Result<Extent, Damage> {
+    pub(super) fn extent(&self, source: &Source, pointer: &[u8]) -> Result<Result<Extent, Damage>> {
         let reason = "a record there names a large value that cannot be found";
         let missing = Damage::at(source.part.place.start, reason);
-        let pointer: ExtentPointer = read_at(pointer, 0).ok_or(missing)?;
+        let Some(pointer) = read_at::<ExtentPointer>(pointer, 0) else {
+            return Ok(Err(missing));
+        };
         let wanted = (pointer.len, pointer.checksum);
         let candidates = match self.basis {
             Basis::Segments => {
@@ -145,9 +147,11 @@ impl Remains {
             .take_while(|item| (item.len, item.checksum) == wanted);
         let mut found = Err(missing);
         for &item in alike {
-            found = found.or_else(|_| self.pages().extent(item, self.store.header.id));
+            if found.is_err() {
+                found = self.pages().extent(item, self.store.header.id)?;
+            }
         }
-        found
+        Ok(found)
     }
 
     /// What is wrong outside the tables.
@@ -169,7 +173,7 @@ impl Remains {
                 let reason = "no copy of the root can be read";
                 self.damage
                     .extend(ROOT_PAGES.map(|page| Damage::at(page, reason)));
-                self.log = Scavenged::read(&store, None);
+                self.log = Scavenged::read(&store, None)?;
                 return Ok(());
             };
             let root = roots.newest;
@@ -178,7 +182,7 @@ impl Remains {
                 continue;
             }
             drop(std::mem::take(&mut self.log));
-            self.log = Scavenged::read(&store, Some(&root));
+            self.log = Scavenged::read(&store, Some(&root))?;
             if Stamp::after(&read_roots()?.newest) != Stamp::after(&root) {
                 continue;
             }
@@ -207,10 +211,12 @@ impl Remains {
         if whole_pages < root.pages {
             damage.push(Damage::at(whole_pages, "the file is cut short"));
         }
-        let fetch = |chunk: &_| Ok(self.pages().chunk(chunk, &mut damage));
+        let fetch = |chunk: &_| self.pages().chunk(chunk, &mut damage);
         let directory = Directory::read_with(&self.store, &root, fetch);
-        if let Err(Error::Damaged { page, reason, .. }) = directory {
-            damage.push(Damage::at(page, reason));
+        match directory {
+            Err(Error::Damaged { page, reason, .. }) => damage.push(Damage::at(page, reason)),
+            Err(error @ Error::OutOfMemory { .. }) => return Err(error),
+            _ => {}
         }
         self.damage.extend(damage);
         Ok(directory.map(|directory| self.adopt(directory)).is_ok())

@@ -4,8 +4,9 @@
 //! comes out as zeros, and fails its checksum like any other damage.
 
 use super::mend::mend;
-use crate::disk::View;
+use crate::disk::{View, memory};
 use crate::engine::file::Handle;
+use crate::error::Result;
 use crate::format::directory::{Chunk, ExtentItem, SegmentPlace};
 use crate::format::segment::{CHECKED_FROM, FULL_PAGES, SEGMENT_MAGIC, SegmentHeader};
 use crate::format::{Damage, DatabaseId, MAX_VALUE_BYTES, PAGE, Run, checksum, read_at};
@@ -14,6 +15,7 @@ use crate::segment::{Extent, Segment};
 /// No segment comes near this. It bounds the memory that a false length can ask for.
 pub(super) const MOST_SEGMENT_PAGES: u64 = 4 * FULL_PAGES as u64;
 const MENDED: &str = "one byte is wrong, which its checksum was enough to put right";
+const READING: &str = "a read of the database";
 const CUT_OFF: &str = "it lies past the end of the file";
 
 #[derive(Clone, Copy)]
@@ -41,11 +43,12 @@ impl Pages<'_> {
     }
 
     /// A chunk's bytes, mended if need be and possible.
-    pub(super) fn chunk(self, chunk: &Chunk, damage: &mut Vec<Damage>) -> Vec<u8> {
+    pub(super) fn chunk(self, chunk: &Chunk, damage: &mut Vec<Damage>) -> Result<Vec<u8>> {
         if chunk.run().end() > self.count {
-            return Vec::new();
+            return Ok(Vec::new());
         }
-        let mut bytes = self.read(chunk.run());
+        let mut bytes = memory::zeroed(chunk.run().bytes() as usize, READING)?;
+        self.fill(&mut bytes, chunk.run());
         let padding = bytes.split_off(chunk.len as usize);
         let is_whole = checksum(&bytes) == chunk.checksum;
         if !is_whole && mend(&mut bytes, chunk.checksum) {
@@ -53,7 +56,7 @@ impl Pages<'_> {
         } else if is_whole && padding.iter().any(|&byte| byte != 0) {
             damage.push(Damage::at(chunk.start, "its unused end is not zero"));
         }
-        bytes
+        Ok(bytes)
     }
 
     /// A segment, if its trailer can be read, and each of its pages that is damaged.
@@ -68,7 +71,7 @@ impl Pages<'_> {
             );
         }
         let mut is_mended = false;
-        let view = View::in_memory(run.bytes() as usize, |bytes| {
+        let view = View::in_memory(vec![0; words_in(run)], |bytes| {
             self.fill(bytes, run);
             let trailer = &mut bytes[place.body_pages as usize * PAGE..];
             is_mended = mend_trailer(trailer, place.checksum);
@@ -79,20 +82,25 @@ impl Pages<'_> {
         (segment.layout().is_ok().then_some(segment), damage)
     }
 
-    /// A large value, verified.
+    /// A large value, verified. Only a lack of memory is an error.
     pub(in crate::inspect) fn extent(
         self,
         item: ExtentItem,
         id: DatabaseId,
-    ) -> Result<Extent, Damage> {
+    ) -> Result<Result<Extent, Damage>> {
         if item.run().end() > self.count || item.len as usize > MAX_VALUE_BYTES {
-            return Err(Damage::at(item.start.max(self.count), CUT_OFF));
+            return Ok(Err(Damage::at(item.start.max(self.count), CUT_OFF)));
         }
         let run = item.run();
-        let view = View::in_memory(run.bytes() as usize, |bytes| self.fill(bytes, run));
+        let words = memory::zeroed(words_in(run), READING)?;
+        let view = View::in_memory(words, |bytes| self.fill(bytes, run));
         let extent = Extent::new(item, id, view);
-        extent.verify().map(|()| extent)
+        Ok(extent.verify().map(|()| extent))
     }
+}
+
+fn words_in(run: Run) -> usize {
+    run.bytes() as usize / size_of::<u64>()
 }
 
 /// The header of `trailer`, if that is whole by its own checksum.

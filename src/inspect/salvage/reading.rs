@@ -150,6 +150,7 @@ impl<'a> Reading<'a> {
             }
         };
         let large = (form == Form::Extent).then(|| self.remains.extent(self.source, value));
+        let large = large.transpose()?;
         let value = match large
             .as_ref()
             .map(|extent| extent.as_ref().map_err(|&damage| damage)?.value())

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Page, PageRecord};
+use crate::error::Result;
 use crate::format::directory::{ExtentItem, SegmentPlace};
 use crate::format::header::Header;
 use crate::format::root::Root;
@@ -14,16 +15,17 @@ use crate::segment::Layout;
 use crate::segment::exact::page::{self, PageHeader};
 
 impl Page {
-    pub(super) fn decode(&mut self, remains: &Remains) {
+    pub(super) fn decode(&mut self, remains: &Remains) -> Result<()> {
         self.note(&remains.damage);
         match self.region.role() {
             Role::Header => self.decode_header(remains),
             Role::Root => self.decode_root(remains),
             Role::Directory => self.decode_directory(remains),
             Role::Segment | Role::Trailer => self.decode_segment(remains),
-            Role::LargeValue => self.decode_extent(remains),
+            Role::LargeValue => self.decode_extent(remains)?,
             Role::Free | Role::Unknown => {}
         }
+        Ok(())
     }
 
     fn field(&mut self, name: &'static str, value: impl ToString) {
@@ -108,7 +110,7 @@ impl Page {
         }
     }
 
-    fn decode_extent(&mut self, remains: &Remains) {
+    fn decode_extent(&mut self, remains: &Remains) -> Result<()> {
         let sources = remains.tables.iter().flat_map(|found| &found.sources);
         let mut items = sources
             .flat_map(|source| &source.extents)
@@ -121,9 +123,10 @@ impl Page {
                 format!("{len} bytes, {}", pages(item.start..item.run().end())),
             );
             self.field("checksum", format!("{checksum:08x}"));
-            let verified = remains.pages().extent(item, remains.store.header.id);
+            let verified = remains.pages().extent(item, remains.store.header.id)?;
             self.damage = verified.err().map(|damage| damage.reason);
         }
+        Ok(())
     }
 
     fn decode_segment(&mut self, remains: &Remains) {

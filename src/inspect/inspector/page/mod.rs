@@ -3,6 +3,7 @@
 mod decode;
 
 use super::Region;
+use crate::error::Result;
 use crate::format::record::{ExtentPointer, Form};
 use crate::format::{PAGE, TableKind, read_at};
 use crate::inspect::Key;
@@ -41,7 +42,7 @@ pub enum Content {
 }
 
 impl Page {
-    pub(super) fn of(remains: &Remains, region: Region, number: u64) -> Self {
+    pub(super) fn of(remains: &Remains, region: Region, number: u64) -> Result<Self> {
         let mut page = Self {
             number,
             bytes: remains.pages().page(number),
@@ -50,8 +51,8 @@ impl Page {
             fields: Vec::new(),
             records: Vec::new(),
         };
-        page.decode(remains);
-        page
+        page.decode(remains)?;
+        Ok(page)
     }
 
     /// The run of pages that it is in, which says what it is for and whose it is.
