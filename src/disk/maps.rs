@@ -25,14 +25,19 @@ pub(super) struct Maps(Mutex<HashMap<u64, Weak<MmapRaw>>>);
 impl Maps {
     pub(super) fn view(&self, file: &fs::File, offset: u64, len: usize) -> io::Result<View> {
         let (window, wanted) = (window_at(offset), offset..offset + len as u64);
+        let alone = || Ok(View::new(map(file, wanted.clone())?, 0, len));
         if wanted.end > window.end {
-            return Ok(View::new(map(file, wanted)?, 0, len));
+            return alone();
         }
         let mut windows = self.0.lock();
         let slot = windows.entry(window.start).or_default();
         let mapped = match slot.upgrade() {
             Some(mapped) => mapped,
-            None => map(file, window.clone())?,
+            None => match map(file, window.clone()) {
+                // What is left of the address space may still hold the view alone.
+                Err(error) if error.kind() == io::ErrorKind::OutOfMemory => return alone(),
+                mapped => mapped?,
+            },
         };
         *slot = Arc::downgrade(&mapped);
         Ok(View::new(mapped, (offset - window.start) as usize, len))

@@ -13,10 +13,10 @@ const MIB: usize = 1 << 20;
 /// So large that the allocator cannot serve it from what it has reserved.
 const LARGE: usize = 80 * MIB;
 
-fn in_a_child(wrapper: &[&str], test: impl FnOnce(&Path)) {
+fn in_a_child(test: impl FnOnce(&Path)) {
     let Some((_, folder)) = child::role() else {
         let folder = tempfile::tempdir().unwrap();
-        let child = Child::spawn_under(wrapper, "limited", folder.path());
+        let child = Child::spawn("limited", folder.path());
         return assert_eq!(child.finish(), Some(1));
     };
     test(&folder.join("db"));
@@ -68,8 +68,9 @@ fn assert_no_logs(path: &Path) {
 
 #[test]
 fn a_small_database_works_in_200_megabytes() {
-    let limit = ["sh", "-c", "ulimit -v 195000 && exec \"$@\"", "sh"];
-    in_a_child(&limit, |path| {
+    // The rest is for the program itself.
+    const SPARE: usize = 180_000_000;
+    let work = |path: &Path| {
         let db = Database::open(path).unwrap();
         put(&db, "first", b"value").unwrap();
         let pairs = (0..50_000u32).map(|key| (key.to_le_bytes(), [0; 100]));
@@ -79,12 +80,13 @@ fn a_small_database_works_in_200_megabytes() {
         db.close().unwrap();
         assert_no_logs(path);
         assert_eq!(records(&Database::open(path).unwrap()), 50_002);
-    });
+    };
+    in_a_child(|path| with_spare(SPARE, || work(path)));
 }
 
 #[test]
 fn a_buffer_that_does_not_fit_fails_the_open_and_closing_needs_none() {
-    in_a_child(&[], |path| {
+    in_a_child(|path| {
         let options = Options::new().buffer_bytes(4 * LARGE);
         assert_out_of_memory("write buffer", || options.open(path));
         assert_no_logs(path);
@@ -98,7 +100,7 @@ fn a_buffer_that_does_not_fit_fails_the_open_and_closing_needs_none() {
 
 #[test]
 fn a_write_that_does_not_fit_changes_nothing_and_others_go_on() {
-    in_a_child(&[], |path| {
+    in_a_child(|path| {
         let db = Options::new().rebuild(Rebuild::Manual).open(path).unwrap();
         let (table, large) = (db.exact_table("t").unwrap(), vec![0; LARGE]);
         let mut tx = db.write().unwrap();
@@ -130,7 +132,7 @@ fn a_write_that_does_not_fit_changes_nothing_and_others_go_on() {
 
 #[test]
 fn a_file_that_does_not_fit_is_not_taken_for_a_damaged_one() {
-    in_a_child(&[], |path| {
+    in_a_child(|path| {
         let options = Options::new().rebuild(Rebuild::Manual);
         let (db, reading) = (options.open(path).unwrap(), options.read_only(true));
         let salvaged = path.with_file_name("salvaged");

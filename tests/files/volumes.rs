@@ -82,12 +82,8 @@ fn a_crashed_database_opens_on_a_read_only_volume() {
         );
     };
     let path = folder.join(sample::FILES[0]);
-    assert!(
-        Database::open(&path)
-            .unwrap_err()
-            .to_string()
-            .contains("Read-only file system")
-    );
+    let refusal = format!("{:#}", Database::open(&path).unwrap_err());
+    assert!(refusal.contains("Read-only file system"), "{refusal}");
     let db = Options::new().read_only(true).open(path).unwrap();
     child::report((sample::read(&db).unwrap() == sample::expected()).into());
 }
