@@ -30,7 +30,29 @@ pub struct Database {
 
 impl Database {
     /// Opens the database at `path` for writing, and creates it if it is missing.
-    /// [`Options`] has the other ways.
+    /// [`Options`] has the other ways. If it was not closed, it is recovered from its logs.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// let db = dictdb::Database::open(folder.path().join("shop.dictdb"))?;
+    /// let stock = db.exact_table("stock")?;
+    ///
+    /// let mut tx = db.write()?;
+    /// tx.put(&stock, "apples", "12")?;
+    /// tx.commit()?;
+    ///
+    /// assert_eq!(db.read()?.get(&stock, "apples")?, Some(&b"12"[..]));
+    /// db.close()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Locked`] if another writer has it open.
+    /// - [`Error::NotADatabase`] or [`Error::Unsupported`] if the file is not one that this version
+    ///   reads. It is left as it is.
+    /// - [`Error::Damaged`] or [`Error::Log`] if the file or its logs are not as they were written.
+    /// - [`Error::Io`] if the system refuses a call.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
     }
@@ -48,12 +70,22 @@ impl Database {
 
     /// Opens the exact table `name`. If there is none it is created, durably, or in a read-only
     /// database that is an error.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WrongTableKind`] if it is a near table. [`Error::InvalidArgument`] or
+    /// [`Error::TooLarge`] unless the name has 1 to 255 bytes.
     pub fn exact_table(&self, name: &str) -> Result<ExactTable> {
         self.open_table(name, TableKind::Exact).map(ExactTable)
     }
 
     /// Opens the near table `name`, whose keys are of type `K`. If there is none it is created,
     /// durably, or in a read-only database that is an error.
+    ///
+    /// # Errors
+    ///
+    /// As [`exact_table`](Self::exact_table), and [`Error::WrongTableKind`] if its keys have
+    /// another type.
     pub fn near_table<K: NearKey>(&self, name: &str) -> Result<NearTable<K>> {
         let handle = self.open_table(name, TableKind::Near(K::TYPE))?;
         Ok(NearTable(handle, PhantomData))
@@ -80,12 +112,22 @@ impl Database {
     }
 
     /// Takes a snapshot of every commit so far. It never waits for a transaction or a rebuild.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Inherited`] in a forked child. A read-only database looks at the files again, so it
+    /// can also fail as [`open`](Self::open) does.
     #[inline]
     pub fn read(&self) -> Result<Snapshot> {
         self.engine.read().map(Snapshot)
     }
 
     /// Starts a transaction, once no other thread has one or a bulk load.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ReadOnly`], [`Error::Poisoned`] after a failed write, and [`Error::WouldDeadlock`]
+    /// if this thread has a transaction already.
     #[inline]
     pub fn write(&self) -> Result<Transaction<'_>> {
         Ok(Transaction::begin(self.engine.writer()?.turn()?))
@@ -124,6 +166,11 @@ impl Database {
     /// assert_eq!(db.read()?.get(&squares, "12")?, Some(&b"144"[..]));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`write`](Self::write), [`Transaction::put`] and [`Transaction::commit`]. The table never
+    /// gets only some of the pairs.
     pub fn bulk_put(
         &self,
         table: &ExactTable,
@@ -283,6 +330,11 @@ impl Database {
     /// durable, and in the one data file. If clones remain, this only syncs.
     ///
     /// Snapshots may outlive the database, and stay valid.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] or [`Error::Poisoned`]. The logs then stay, and the next open recovers from
+    /// them.
     pub fn close(self) -> Result<()> {
         self.engine.store.check_process()?;
         let shared = Arc::strong_count(&self.engine) > 1;

@@ -20,6 +20,12 @@ pub struct Snapshot(pub(crate) EngineSnapshot);
 
 impl Snapshot {
     /// The value under `key`, borrowed from the file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`](crate::Error::Damaged) if its page fails its checksum, and
+    /// [`Error::NoSuchTable`](crate::Error::NoSuchTable) if the table was dropped before this
+    /// snapshot.
     #[inline]
     pub fn get(&self, table: &ExactTable, key: impl AsRef<[u8]>) -> Result<Option<&[u8]>> {
         let Some(table) = table.0.resolve(&self.0)? else {
@@ -64,6 +70,11 @@ impl Snapshot {
     /// assert_eq!(hits, [(194.080, &b"caffeine"[..])]);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidArgument`](crate::Error::InvalidArgument) for NaN or a negative distance.
+    /// Damage comes as the iterator's last item.
     #[inline]
     pub fn near<K: NearKey>(
         &self,
@@ -76,6 +87,10 @@ impl Snapshot {
 
     /// The records whose keys are within `bounds`, in the order of [`near`](Self::near).
     /// Bounds that cross give none.
+    ///
+    /// # Errors
+    ///
+    /// As [`near`](Self::near).
     #[inline]
     pub fn range<K: NearKey>(
         &self,
@@ -99,6 +114,10 @@ impl Snapshot {
     /// assert_eq!(closest.collect::<dictdb::Result<Vec<_>>>()?, [14, 10, 20]);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// As [`near`](Self::near).
     #[inline]
     pub fn nearest<K: NearKey>(&self, table: &NearTable<K>, key: K) -> Result<Nearest<'_, K>> {
         Nearest::new(self.source(&table.0)?, key)

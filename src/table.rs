@@ -142,7 +142,7 @@ pub struct TableHandle {
 
 impl TableHandle {
     /// The table as `snapshot` has it. `None` if it was created later, and so was empty.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn resolve<'a>(&self, snapshot: &'a EngineSnapshot) -> Result<Option<&'a Table>> {
         snapshot.store().check_process()?;
         let catalog = &snapshot.state.catalog;

@@ -53,6 +53,11 @@ impl<'db> Transaction<'db> {
     }
 
     /// Stores `value` under `key`, in place of any value there.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`](crate::Error::TooLarge) if the key, the value or the transaction is over
+    /// its limit, and [`Error::NoSuchTable`](crate::Error::NoSuchTable) if the table was dropped.
     pub fn put(
         &mut self,
         table: &ExactTable,
@@ -73,6 +78,11 @@ impl<'db> Transaction<'db> {
     }
 
     /// Adds a record at `key`, after any that are there.
+    ///
+    /// # Errors
+    ///
+    /// As [`put`](Self::put), and [`Error::InvalidArgument`](crate::Error::InvalidArgument) if the
+    /// key is NaN.
     pub fn insert<K: NearKey>(
         &mut self,
         table: &NearTable<K>,
@@ -224,6 +234,8 @@ impl<'db> Transaction<'db> {
     pub fn rollback(self) {}
 
     /// Commits, and returns once that is on disk.
+    ///
+    /// # Errors
     ///
     /// If a write or a sync fails, the commit may or may not be there after reopening, but never
     /// a part of it. Until then all writing fails with [`Error::Poisoned`](crate::Error::Poisoned).

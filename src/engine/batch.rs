@@ -47,7 +47,7 @@ impl Batch {
     }
 
     /// Adds all of `operations` or, if the transaction would grow too large, none.
-    #[inline]
+    #[inline(always)]
     pub(super) fn extend(&mut self, operations: &[Operation<'_>]) -> Result<()> {
         let charge = operations.iter().fold(self.charge, Charge::plus);
         Error::check_size("a transaction", charge.bytes, MAX_BUFFER_BYTES)?;
@@ -127,10 +127,11 @@ fn bounds(table: TableId, positions: RangeInclusive<u64>) -> RangeInclusive<Slot
 }
 
 fn index_near(index: &mut NearIndex, operations: &[u8], mut end: usize) {
-    index.extend(
-        Operation::all(&operations[end..]).filter_map(|(operation, encoded)| {
-            end += encoded.len();
-            operation.near.then_some((operation, end))
-        }),
-    );
+    let mut editor = index.editor();
+    for (operation, encoded) in Operation::all(&operations[end..]) {
+        end += encoded.len();
+        if operation.near {
+            editor.apply(&operation, end);
+        }
+    }
 }

@@ -120,7 +120,7 @@ impl<'a> Operation<'a> {
     }
 
     /// The key and value must be within their limits.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn encode(&self, out: &mut Vec<u8>) {
         let (flags, value) = match &self.change {
             Change::Write(value) => (0, *value),
@@ -137,7 +137,9 @@ impl<'a> Operation<'a> {
         };
         out.reserve(self.encoded_len());
         append(out, &fixed);
-        out.extend_from_slice(self.key);
+        if !self.near {
+            out.extend_from_slice(self.key);
+        }
         out.extend_from_slice(value);
     }
 

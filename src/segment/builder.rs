@@ -80,6 +80,7 @@ impl<'a> Builder<'a> {
     #[inline]
     pub(crate) fn push(&mut self, position: u64, record: Record<'_>) {
         let Record { form, key, value } = record;
+        debug_assert!(form != Form::Marker || self.label.level < LEVELS - 1);
         if self.live.entries == 0 {
             self.live.first = position;
         }

@@ -214,3 +214,30 @@ fn every_query_agrees_with_a_sorted_list() {
         f.check();
     }
 }
+
+#[test]
+fn a_large_batch_gives_each_query_its_own_records() {
+    let f = Fixture::with(crate::small());
+    let table = f.db.near_table::<u64>("t").unwrap();
+    let records = (0..40_000).map(|n| (crate::scramble(n / 2) >> (n % 3 * 20), n.to_le_bytes()));
+    f.db.bulk_insert(&table, records).unwrap();
+    let points = Vec::from_iter((0..9000).map(|n| crate::scramble(n) >> (n % 2 * 20)));
+    let (snapshot, mut found) = (f.db.read().unwrap(), vec![[Vec::new(), Vec::new()]; 9000]);
+    let near = |query: usize, key, value| found[query][0].push((key, value));
+    snapshot.near_many(&table, &points, 1 << 31, near).unwrap();
+    let latest = |query: usize, key, value| found[query][1].push((key, value));
+    snapshot
+        .asof_many(&table, &points, Direction::Backward, latest)
+        .unwrap();
+    for (point, [near, latest]) in points.into_iter().zip(found) {
+        assert!(
+            snapshot
+                .near(&table, point, 1 << 31)
+                .unwrap()
+                .map(Result::unwrap)
+                .eq(near)
+        );
+        let before = snapshot.range(&table, ..=point).unwrap().rev().take(1);
+        assert!(before.map(Result::unwrap).eq(latest));
+    }
+}

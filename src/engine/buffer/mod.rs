@@ -36,10 +36,11 @@ pub(crate) struct Buffer {
     exact_tables: AtomicU64,
     /// Set before the first entry can be read.
     first_commit: AtomicU64,
+    last_commit: AtomicU64,
     arena: Arc<Arena>,
     exact: Index,
-    /// Once it is frozen: its last commit, and its near changes as of that.
-    frozen: OnceLock<(Sequence, NearIndex)>,
+    /// Once it is frozen, its near changes as of its last commit.
+    frozen: OnceLock<NearIndex>,
 }
 
 /// A buffer, and its near changes as of one commit.
@@ -101,6 +102,7 @@ impl OpenBuffer {
         let buffer = Arc::new(Buffer {
             exact_tables: AtomicU64::new(0),
             first_commit: AtomicU64::new(0),
+            last_commit: AtomicU64::new(0),
             arena,
             exact: Index::new(config, capacity.entries)?,
             frozen: OnceLock::new(),
@@ -152,13 +154,15 @@ impl OpenBuffer {
     #[inline]
     pub(crate) fn apply(&mut self, sequence: Sequence, operations: &[u8], charge: Charge) -> bool {
         debug_assert!(self.buffer().frozen.get().is_none());
+        debug_assert!(self.is_empty() || self.buffer().last_commit() <= sequence);
         self.room -= charge.bytes;
         let (buffer, appender) = (&*self.latest.buffer, &mut self.appender);
         if appender.len() == 0 {
             buffer.first_commit.store(sequence.0, Relaxed);
         }
         let (commit, mut any_near) = ((sequence.0 - buffer.first_commit().0) as u32, false);
-        let near = Operation::all(operations).filter_map(|(operation, encoded)| {
+        let mut near = self.latest.near.editor();
+        for (operation, encoded) in Operation::all(operations) {
             let start = appender.len();
             let hash = index_hash(operation.table, operation.position);
             let older = (!operation.near).then(|| buffer.exact.get(hash)).flatten();
@@ -170,23 +174,23 @@ impl OpenBuffer {
             });
             if operation.near {
                 any_near = true;
-                return Some((operation, start + size_of::<Prefix>() + encoded.len()));
+                near.apply(&operation, start + size_of::<Prefix>() + encoded.len());
+                continue;
             }
             buffer.exact.set(hash, place_at(start));
             if !buffer.may_have_exact(operation.table) {
                 let bit = 1 << (operation.table.0 % 64);
                 buffer.exact_tables.fetch_or(bit, Relaxed);
             }
-            None
-        });
-        self.latest.near.extend(near);
+        }
+        buffer.last_commit.store(sequence.0, Relaxed);
         any_near
     }
 
-    /// Ends the buffer's changes at commit `last`.
-    pub(crate) fn freeze(self, last: Sequence) {
+    /// Ends the buffer's changes.
+    pub(crate) fn freeze(self) {
         let BufferVersion { buffer, near } = self.latest;
-        buffer.frozen.get_or_init(|| (last, near));
+        buffer.frozen.get_or_init(|| near);
     }
 }
 
@@ -204,11 +208,10 @@ impl BufferVersion {
         self.buffer.may_have_exact(table) || self.near.table(table).is_some()
     }
 
-    /// If the buffer is frozen: its last commit, and the version as of that.
-    pub(crate) fn last(&self) -> Option<(Sequence, Self)> {
-        let (last, near) = self.buffer.frozen.get()?.clone();
-        let buffer = self.buffer.clone();
-        Some((last, Self { buffer, near }))
+    /// The version as of the buffer's last commit, if it is frozen.
+    pub(crate) fn last(&self) -> Option<Self> {
+        let (near, buffer) = (self.buffer.frozen.get()?.clone(), self.buffer.clone());
+        Some(Self { buffer, near })
     }
 }
 
@@ -226,6 +229,15 @@ impl Buffer {
     #[inline]
     pub(crate) fn first_commit(&self) -> Sequence {
         Sequence(self.first_commit.load(Relaxed))
+    }
+
+    /// The buffer must not be empty, nor be taking commits.
+    pub(crate) fn last_commit(&self) -> Sequence {
+        Sequence(self.last_commit.load(Relaxed))
+    }
+
+    pub(crate) fn has_exact(&self) -> bool {
+        self.exact_tables.load(Relaxed) != 0
     }
 
     /// Starts fetching the index's slot for an exact key.

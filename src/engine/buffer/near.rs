@@ -9,6 +9,7 @@ use crate::format::TableId;
 use crate::format::operation::{Change, Operation};
 
 const LENGTH_BITS: u32 = 31;
+const HELD_INSERTS: usize = 32;
 
 /// The changes to every near table, as of one commit. A clone keeps that version.
 #[derive(Clone, Default)]
@@ -36,10 +37,23 @@ pub(crate) struct Overlay<'a> {
     pub(crate) memory: &'a [u8],
 }
 
+/// Adds operations to an index. It holds inserts back to add them together, at the latest when it
+/// is dropped.
+pub(crate) struct NearEditor<'a> {
+    index: &'a mut NearIndex,
+    table: TableId,
+    inserts: [(u64, ValuePlace); HELD_INSERTS],
+    held: usize,
+}
+
 impl NearIndex {
     #[inline]
     pub(crate) fn table(&self, table: TableId) -> Option<&Arc<NearChanges>> {
         self.0.get(table.0.into())?.as_ref()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     /// The tables that have changes, in order of id.
@@ -57,16 +71,54 @@ impl NearIndex {
         Arc::make_mut(slot.get_or_insert_default())
     }
 
-    /// Adds near operations, each with the offset in memory at which it ends.
     #[inline]
-    pub(crate) fn extend<'a>(&mut self, operations: impl Iterator<Item = (Operation<'a>, usize)>) {
-        let mut operations = operations.peekable();
-        while let Some(table) = operations.peek().map(|(operation, _)| operation.table) {
-            let changes = self.table_mut(table);
-            while let Some((operation, end)) = operations.next_if(|next| next.0.table == table) {
-                changes.apply(&operation, end);
-            }
+    pub(crate) fn editor(&mut self) -> NearEditor<'_> {
+        NearEditor {
+            index: self,
+            table: TableId(0),
+            inserts: [(0, ValuePlace(0)); HELD_INSERTS],
+            held: 0,
         }
+    }
+}
+
+impl NearEditor<'_> {
+    /// Adds a near operation whose bytes in memory end at offset `end`.
+    #[inline(always)]
+    pub(crate) fn apply(&mut self, operation: &Operation<'_>, end: usize) {
+        debug_assert!(operation.near);
+        let (key, table) = (operation.position, operation.table);
+        if table != self.table || self.held == HELD_INSERTS || operation.value().is_none() {
+            self.release();
+            self.table = table;
+        }
+        let place = |value: &[u8]| ValuePlace::new(end - value.len(), value.len());
+        match operation.change {
+            Change::Write(value) => {
+                self.inserts[self.held] = (key, place(value));
+                self.held += 1;
+            }
+            Change::RemoveRecord(value) => {
+                let tombstones = &mut self.index.table_mut(table).record_tombstones;
+                tombstones.insert(key, place(value));
+            }
+            Change::Remove => self.index.table_mut(table).remove(key, key),
+            Change::RemoveThrough(last) => self.index.table_mut(table).remove(key, last),
+        }
+    }
+
+    #[inline]
+    fn release(&mut self) {
+        if let inserts @ [_, ..] = &self.inserts[..std::mem::take(&mut self.held)] {
+            self.index.table_mut(self.table).records.extend(inserts);
+        }
+    }
+}
+
+impl Drop for NearEditor<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.release();
     }
 }
 
@@ -88,19 +140,6 @@ impl NearChanges {
                 .at(before)
                 .map(|(last, &first)| first..=last)
         })
-    }
-
-    #[inline]
-    fn apply(&mut self, operation: &Operation<'_>, end: usize) {
-        debug_assert!(operation.near);
-        let key = operation.position;
-        let place = |value: &[u8]| ValuePlace::new(end - value.len(), value.len());
-        match operation.change {
-            Change::Write(value) => self.records.insert(key, place(value)),
-            Change::RemoveRecord(value) => self.record_tombstones.insert(key, place(value)),
-            Change::Remove => self.remove(key, key),
-            Change::RemoveThrough(last) => self.remove(key, last),
-        }
     }
 
     fn remove(&mut self, mut first: u64, mut last: u64) {

@@ -155,14 +155,22 @@ impl<V: Clone + Default> Tree<V> {
     }
 
     /// Adds an entry after any others with its key.
-    #[inline]
     pub(crate) fn insert(&mut self, key: u64, value: V) {
-        if let Some(sibling) = self.insert_below(key, value, true) {
-            let mut branch = Slots::new();
-            for child in [std::mem::take(self), sibling] {
-                branch.insert(branch.len, child.last_key(), child, true);
+        self.extend(&[(key, value)]);
+    }
+
+    /// As [`Self::insert`] for each. Entries for the last leaf share one descent, so keys that
+    /// arrive in order, or nearly, are cheap.
+    #[inline]
+    pub(crate) fn extend(&mut self, mut entries: &[(u64, V)]) {
+        while !entries.is_empty() {
+            if let Some(sibling) = self.insert_below(&mut entries, true) {
+                let mut branch = Slots::new();
+                for child in [std::mem::take(self), sibling] {
+                    branch.insert(branch.len, child.last_key(), child, true);
+                }
+                *self = Self::of_branch(branch);
             }
-            *self = Self::of_branch(branch);
         }
     }
 
@@ -201,26 +209,37 @@ impl<V: Clone + Default> Tree<V> {
         }
     }
 
-    /// Returns a new right sibling, if this node had to split.
-    fn insert_below(&mut self, key: u64, value: V, rightmost: bool) -> Option<Self> {
-        self.len += 1;
+    /// Takes one or more of `entries`. Returns a new right sibling, if this node had to split.
+    fn insert_below(&mut self, entries: &mut &[(u64, V)], rightmost: bool) -> Option<Self> {
+        let (key, waiting) = (entries[0].0, entries.len());
         let empty = || Node::Leaf(Arc::new(Slots::new()));
         let sibling = match self.root.get_or_insert_with(empty) {
             Node::Leaf(leaf) => {
-                let index = leaf.count_up_to(key);
-                let split = Arc::make_mut(leaf).insert(index, key, value, rightmost)?;
-                Self {
+                let (leaf, mut split) = (Arc::make_mut(leaf), None);
+                while let Some(((key, value), rest)) = entries.split_first() {
+                    split = leaf.insert(leaf.count_up_to(*key), *key, value.clone(), rightmost);
+                    *entries = rest;
+                    let is_next = rest.first().is_some_and(|next| next.0 >= leaf.keys[0]);
+                    if split.is_some() || !(rightmost && is_next) {
+                        break;
+                    }
+                }
+                self.len += waiting - entries.len();
+                split.map(|split| Self {
                     len: split.len,
                     root: Some(Node::Leaf(Arc::new(split))),
-                }
+                })?
             }
             Node::Branch(branch) => {
                 let branch = Arc::make_mut(branch);
                 let index = branch.count_up_to(key).min(branch.len - 1);
                 let is_last = rightmost && index == branch.len - 1;
-                branch.keys[index] = branch.keys[index].max(key);
-                let sibling = branch.values[index].insert_below(key, value, is_last)?;
-                branch.keys[index] = branch.values[index].last_key();
+                let sibling = branch.values[index].insert_below(entries, is_last);
+                self.len += waiting - entries.len();
+                if sibling.is_some() || index == branch.len - 1 {
+                    branch.keys[index] = branch.values[index].last_key();
+                }
+                let sibling = sibling?;
                 Self::of_branch(branch.insert(index + 1, sibling.last_key(), sibling, rightmost)?)
             }
         };
@@ -284,8 +303,10 @@ impl<V: Default, const N: usize> Slots<V, N> {
     #[inline]
     fn insert(&mut self, index: usize, key: u64, value: V, rightmost: bool) -> Option<Self> {
         if self.len < N {
-            self.keys.copy_within(index..self.len, index + 1);
-            self.values[index..=self.len].rotate_right(1);
+            if index < self.len {
+                self.keys.copy_within(index..self.len, index + 1);
+                self.values[index..=self.len].rotate_right(1);
+            }
             (self.keys[index], self.values[index]) = (key, value);
             self.len += 1;
             return None;
@@ -324,7 +345,7 @@ mod tests {
         for span in [3, 300, 30_000] {
             let (mut tree, mut list) = (Tree::default(), Vec::<(u64, u32)>::new());
             let mut versions = Vec::new();
-            for step in 0..12_000 {
+            for step in 0..6000 {
                 let key = u64::MAX - rng.random_range(0..span);
                 if rng.random_ratio(1, 400) {
                     let keys = key..=key.saturating_add(rng.random_range(0..=span / 20));
@@ -332,7 +353,9 @@ mod tests {
                     tree.remove(keys);
                 } else {
                     list.insert(list.partition_point(|other| other.0 <= key), (key, step));
-                    tree.insert(key, step);
+                    let next = (key.saturating_add(rng.random_range(0..3)), step);
+                    list.insert(list.partition_point(|other| other.0 <= next.0), next);
+                    tree.extend(&[(key, step), next]);
                 }
                 assert_eq!(tree.rank(key), list.partition_point(|other| other.0 < key));
                 if step % 1000 == 999 {

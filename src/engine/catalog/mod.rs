@@ -95,6 +95,7 @@ impl Catalog {
             Err(index) => self.tables.insert(index, table),
         }
         self.ids.insert(name, id);
+        debug_assert!(id.0 < self.next_id && self.ids.len() == self.tables.len());
     }
 
     pub(crate) fn remove(&mut self, name: &str) {

@@ -165,6 +165,7 @@ impl Space {
 
     /// Takes a run that [`Self::find`] has just given.
     pub(crate) fn take(&mut self, run: Run, generation: u64) -> Lease {
+        debug_assert!(run.start >= FIRST_FREE_PAGE && run.pages > 0);
         self.expected = self.expected.saturating_sub(run.pages);
         let hole = if run.start >= self.end {
             std::mem::replace(&mut self.end, run.end())..run.end()
@@ -177,6 +178,7 @@ impl Space {
             self.free.remove(&start);
             start..start + pages
         };
+        debug_assert!(run.end() <= hole.end, "pages in use are never taken");
         for rest in [hole.start..run.start, run.end()..hole.end] {
             if !rest.is_empty() {
                 self.free.insert(rest.start, rest.end - rest.start);

@@ -195,6 +195,7 @@ impl Log {
     #[inline]
     fn write(&self, tail: &mut Tail, content: Content, frame: &mut [u8], len: usize) -> Result<()> {
         let synced = Sequence(self.synced.load(Ordering::Relaxed));
+        debug_assert!(synced <= tail.last && frame.len().is_multiple_of(FRAME_ALIGN));
         let header = FrameHeader::new(content, tail.last.next(), synced);
         let header = header.sealed(tail.seed, tail.previous, &frame[FRAME_HEADER..len]);
         frame[..FRAME_HEADER].copy_from_slice(bytemuck::bytes_of(&header));

@@ -34,7 +34,9 @@ impl State {
         for version in &mut self.buffers {
             if Arc::ptr_eq(&version.buffer, &open.buffer) {
                 version.near = open.near.clone();
-            } else if let Some((_, last)) = version.last().filter(|last| last.0 <= sequence) {
+            } else if let Some(last) = version.last()
+                && last.buffer.last_commit() <= sequence
+            {
                 *version = last;
             }
         }

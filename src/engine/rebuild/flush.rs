@@ -16,7 +16,6 @@ use crate::format::{Sequence, TableId};
 /// A flush that is under way.
 pub(super) struct Flush {
     frozen: BufferVersion,
-    last_commit: Sequence,
     /// The exact entries, sorted, and how many of them are written.
     slots: Vec<Slot>,
     next_slot: usize,
@@ -44,22 +43,28 @@ enum NearStage {
 impl Flush {
     /// Sorts the exact entries. `frozen` must be its buffer's last version.
     pub(super) fn new(frozen: BufferVersion, catalog: &Catalog, pager: &mut Pager) -> Result<Self> {
-        let (mut slots, mut last_commit) = (Vec::new(), pager.root.folded);
-        for (place, sequence, operation) in frozen.buffer.entries() {
-            let table = catalog.table(operation.table);
-            if table.is_none_or(|table| table.is_exact() == operation.near) {
-                let [path, _] = pager.store.folder.log_paths();
-                let reason = format!(
-                    "or its twin has a commit, {}, for a table that does not exist",
-                    sequence.0
-                );
-                return Err(Error::log(&path, reason));
+        let fits = |id, near| {
+            catalog
+                .table(id)
+                .is_some_and(|table| table.is_exact() != near)
+        };
+        let mut slots = Vec::new();
+        // Near entries are in order already, so without exact ones there is nothing to look for.
+        if frozen.buffer.has_exact() || frozen.near.tables().any(|(id, _)| !fits(id, true)) {
+            for (place, sequence, operation) in frozen.buffer.entries() {
+                if !fits(operation.table, operation.near) {
+                    let [path, _] = pager.store.folder.log_paths();
+                    let reason = format!(
+                        "or its twin has a commit, {}, for a table that does not exist",
+                        sequence.0
+                    );
+                    return Err(Error::log(&path, reason));
+                }
+                if !operation.near {
+                    memory::reserve(&mut slots, 1, "sorting a write buffer")?;
+                    slots.push(Slot::buffered(&operation, place));
+                }
             }
-            if !operation.near {
-                memory::reserve(&mut slots, 1, "sorting a write buffer")?;
-                slots.push(Slot::buffered(&operation, place));
-            }
-            last_commit = sequence;
         }
         order::sort(&mut slots, &*frozen.buffer);
         let (mut near, mut entries) = (Vec::new(), slots.len());
@@ -72,7 +77,6 @@ impl Flush {
         Ok(Self {
             work: Self::work(&frozen, catalog),
             frozen,
-            last_commit,
             slots,
             next_slot: 0,
             near,
@@ -112,7 +116,7 @@ impl Flush {
     /// Puts the new levels in `catalog`, and returns the last commit that they hold.
     pub(super) fn finish(self, catalog: &mut Catalog) -> Sequence {
         self.tables.into_iter().for_each(|table| catalog.put(table));
-        self.last_commit
+        self.frozen.buffer.last_commit()
     }
 
     pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {

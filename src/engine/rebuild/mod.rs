@@ -122,7 +122,7 @@ impl Rebuilder {
         frozen: Option<&BufferVersion>,
         idle: bool,
     ) -> Result<Option<Step>> {
-        self.pager.work = Step::default();
+        (self.pager.work, self.pager.idle) = (Step::default(), idle);
         let worked = self.continue_fold()?
             || self.pay_debt()?
             || match frozen {
@@ -132,6 +132,7 @@ impl Rebuilder {
                 }
                 None => idle && self.merge_idly()? || self.tidy()?,
             };
+        self.pager.idle = false;
         Ok(worked.then_some(self.pager.work))
     }
 
@@ -173,6 +174,7 @@ impl Rebuilder {
         feed: &mut impl Feed<'a>,
         bytes: u64,
     ) -> Result<()> {
+        debug_assert!(self.fold.is_none(), "a fold would overwrite the table");
         self.pager.reclaim()?;
         let level = policy::landing_level(&table, bytes);
         (self.pager.loading, self.pager.space.expected) = (true, bytes / PAGE as u64);

@@ -151,6 +151,7 @@ impl<'a> Output<'a> {
                 .map(|image| pager.write_part(image, self.extents))
                 .transpose()?,
         );
+        debug_assert!(self.parts.iter().all(|part| part.live.entries > 0));
         Ok(self.parts)
     }
 }

@@ -43,6 +43,8 @@ pub(super) struct Pager {
     pub(super) work: Step,
     /// Whether a bulk load is being written. No commit runs beside one.
     pub(super) loading: bool,
+    /// Whether writers are idle. New segments are then verified at once, to spare the first readers.
+    pub(super) idle: bool,
     /// The memory of earlier images, to build the next ones in.
     pub(super) spares: Vec<Vec<u8>>,
     /// The durable directory's chunks. One whose content was emptied is written anew.
@@ -76,6 +78,7 @@ impl Pager {
             file_pages,
             work: Step::default(),
             loading: false,
+            idle: false,
             spares: Vec::new(),
             unsynced_bytes: 0,
             rebuild: config.rebuild,
@@ -104,6 +107,11 @@ impl Pager {
     pub(super) fn write_part(&mut self, image: Image, extents: Vec<SharedExtent>) -> Result<Part> {
         let written = self.prepare_write(image, extents)()?;
         let part = self.count_written(written);
+        if self.idle {
+            part.segment
+                .image()
+                .map_err(|damage| self.store.damaged(damage, None))?;
+        }
         self.sync_if_due()?;
         Ok(part)
     }
@@ -155,6 +163,8 @@ impl Pager {
 
     /// Makes `catalog` durable under `root`: data first, then the root that names it (invariant 3).
     pub(super) fn flip(&mut self, catalog: &Catalog, mut root: Root) -> Result<()> {
+        debug_assert!(root.features.contains(catalog.features()));
+        debug_assert!(root.folded >= self.root.folded);
         // The old chunks stay leased until the flip is over.
         let mut old: HashMap<u32, Vec<_>> = HashMap::new();
         for stored in self.chunks.drain(..) {

@@ -15,12 +15,14 @@ const HELD_POLL: Duration = Duration::from_millis(100);
 const WATCH: Duration = Duration::from_millis(200);
 /// They are slow if, in that time, they fill less than this share of a buffer.
 const SLOW_SHARE: u64 = 32;
+/// Near records are flushed then too, from this share of a buffer: segments are faster to search.
+const LARGE_SHARE: usize = 8;
 
 /// How much the writers leave for idle work.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Traffic {
     Busy,
-    /// Levels may be merged. The buffer is left to fill.
+    /// Levels may be merged, and a large buffer flushed.
     Slow,
     Paused,
 }
@@ -94,24 +96,27 @@ impl Writer {
     }
 
     fn step_in(&self, traffic: Traffic) -> Result<Option<Step>> {
-        if traffic == Traffic::Paused {
-            self.tidy_log()?;
+        if traffic != Traffic::Busy {
+            self.tidy_log(traffic)?;
         }
         self.step_if(traffic != Traffic::Busy)
     }
 
     /// Freezes the open buffer if the budget allows its flush, and otherwise trims the logs.
     /// Never waits for a transaction.
-    fn tidy_log(&self) -> Result<()> {
+    fn tidy_log(&self, traffic: Traffic) -> Result<()> {
         let _idling = self.idling.lock();
         let Some(turn) = self.turn_if_free()? else {
             return Ok(());
         };
         let state = self.state.load_full();
-        if state.buffers.len() > 1 {
+        let open = turn.open_version();
+        let is_large = open.buffer.len() >= self.config.buffer_bytes / LARGE_SHARE;
+        let is_due = traffic == Traffic::Paused || is_large && !open.near.is_empty();
+        if state.buffers.len() > 1 || !is_due {
             return Ok(());
         }
-        let affordable = affords_flush(&turn.open_version(), &state.catalog, &self.config.geometry);
+        let affordable = affords_flush(&open, &state.catalog, &self.config.geometry);
         drop(state);
         if affordable {
             turn.freeze()

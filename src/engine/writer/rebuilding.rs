@@ -124,7 +124,7 @@ impl Writer {
 
     fn frozen(&self) -> Option<BufferVersion> {
         match &self.state.load().buffers[..] {
-            [frozen, _open] => frozen.last().map(|(_, version)| version),
+            [frozen, _open] => frozen.last(),
             _ => None,
         }
     }

@@ -84,7 +84,7 @@ impl Turn<'_> {
     }
 
     /// Adds all of `operations` to `batch` or, if it would grow too large, none.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&self, batch: &mut Batch, operations: &[Operation<'_>]) -> Result<()> {
         batch.extend(operations)?;
         let counts = &mut self.value_counts();
@@ -224,13 +224,14 @@ impl Turn<'_> {
             writer.log.switch()?;
             head.log_len = 0;
         }
-        std::mem::replace(&mut head.open, open).freeze(head.last);
+        std::mem::replace(&mut head.open, open).freeze();
         head.pace = Pace::new(Instant::now());
         writer.update(|state| {
             if !keep {
                 state.buffers.pop();
             }
             state.buffers.push(head.open.latest.clone());
+            debug_assert!(state.buffers.len() <= 2, "there are only two logs");
         });
         writer.wake_rebuild();
         Ok(())

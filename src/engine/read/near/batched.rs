@@ -12,7 +12,9 @@ use crate::segment::near::Located;
 
 /// How many queries apart the stages are: fetching offsets, fetching records, and serving.
 const STAGGER: usize = 6;
-const RING: usize = (2 * STAGGER + 1).next_power_of_two();
+/// So many are located together, as the processor then overlaps their chains of loads.
+const LOCATED_TOGETHER: usize = 16;
+const RING: usize = (2 * STAGGER + LOCATED_TOGETHER).next_power_of_two();
 
 /// A query whose fetches have arrived.
 #[derive(Clone, Copy, Default)]
@@ -42,9 +44,10 @@ impl<'a> NearView<'a> {
         let is_alone = self.levels().count() == 1 && self.overlays.iter().all(Option::is_none);
         for newest in 0..queries + 2 * STAGGER {
             let lagging = |lag| newest.checked_sub(lag).filter(|&query| query < queries);
-            if newest < queries {
-                let (query, located) = &mut ring[newest % RING];
-                let wanted = keys(newest)?;
+            let together = LOCATED_TOGETHER * usize::from(newest.is_multiple_of(LOCATED_TOGETHER));
+            for index in newest..queries.min(newest + together) {
+                let (query, located) = &mut ring[index % RING];
+                let wanted = keys(index)?;
                 (query.low, query.high, query.whole) = (*wanted.start(), *wanted.end(), None);
                 for (age, level) in self.levels() {
                     located[age] = None;
