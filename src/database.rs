@@ -22,10 +22,22 @@ use crate::transaction::Transaction;
 /// An open database. Clones share it, and it is closed when the last of them is dropped.
 ///
 /// While it is open for writing, and after a crash, two logs sit beside the file, with `-log0`
-/// and `-log1` added to its name. They are part of the database. Closing removes them.
+/// and `-log1` added to its name. They are slice of the database. Closing removes them.
 #[derive(Clone)]
 pub struct Database {
     pub(crate) engine: Arc<Engine>,
+}
+
+impl Options {
+    /// Opens the database at `path`. If it was not closed, it is recovered from its logs.
+    ///
+    /// # Errors
+    ///
+    /// As [`Database::open`].
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        let engine = Arc::new(Engine::open(path.as_ref(), &self.config)?);
+        Ok(Database { engine })
+    }
 }
 
 impl Database {
@@ -55,12 +67,6 @@ impl Database {
     /// - [`Error::Io`] if the system refuses a call.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
-    }
-
-    pub(crate) fn new(engine: Engine) -> Self {
-        Self {
-            engine: Arc::new(engine),
-        }
     }
 
     /// The data file's absolute path.
@@ -95,7 +101,8 @@ impl Database {
     ///
     /// # Errors
     ///
-    /// [`Error::NoSuchTable`] if there is none, and [`Error::WrongTableKind`] if it is a near table.
+    /// [`Error::NoSuchTable`] if there is none, and [`Error::WrongTableKind`] if it is a near
+    /// table.
     pub fn existing_exact_table(&self, name: &str) -> Result<ExactTable> {
         self.existing_table(name, TableKind::Exact).map(ExactTable)
     }
@@ -130,12 +137,16 @@ impl Database {
     /// if this thread has a transaction already.
     #[inline]
     pub fn write(&self) -> Result<Transaction<'_>> {
-        Ok(Transaction::begin(self.engine.writer()?.turn()?))
+        Ok(Transaction::begin(self.engine.writer()?.write_lock()?))
     }
 
     /// Starts a transaction, or returns `None` if any thread has one or a bulk load.
     pub fn try_write(&self) -> Result<Option<Transaction<'_>>> {
-        Ok(self.engine.writer()?.try_turn()?.map(Transaction::begin))
+        Ok(self
+            .engine
+            .writer()?
+            .try_write_lock()?
+            .map(Transaction::begin))
     }
 
     /// Says whether the database can still be written, without writing or waiting.
@@ -373,14 +384,14 @@ impl Database {
 
     fn load(&self, name: &str, kind: TableKind, mode: LoadMode) -> Result<Bulk<'_>> {
         table::check_name(name)?;
-        Bulk::begin(self.engine.writer()?.turn()?, name, kind, mode)
+        Bulk::begin(self.engine.writer()?.write_lock()?, name, kind, mode)
     }
 
     fn load_into(&self, table: &TableHandle) -> Result<Bulk<'_>> {
-        let turn = self.engine.writer()?.turn()?;
+        let write_lock = self.engine.writer()?.write_lock()?;
         // It may have been renamed since the handle was made.
-        let name = table.require(&turn.read())?.name.clone();
-        Bulk::begin(turn, &name, table.kind, LoadMode::Append)
+        let name = table.require(&write_lock.read())?.name.clone();
+        Bulk::begin(write_lock, &name, table.kind, LoadMode::Append)
     }
 }
 

@@ -4,9 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::database::Database;
 use crate::engine::buffer::MAX_BUFFER_BYTES;
-use crate::engine::{BufferIndex, Config, Engine, Progress, Rebuild};
+use crate::engine::{BufferIndex, Config, Progress, Rebuild};
 use crate::error::Result;
 use crate::inspect::{Inspector, SalvageReport, salvage};
 
@@ -29,7 +28,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// The options of [`Database::open`].
+    /// The options of [`Database::open`](crate::Database::open).
     pub fn new() -> Self {
         Self::default()
     }
@@ -97,11 +96,6 @@ impl Options {
     pub fn simulated_disk(mut self, disk: &crate::simulation::SimulatedDisk) -> Self {
         self.config.disk = disk.as_disk();
         self
-    }
-
-    /// Opens the database at `path`. If it was not closed, it is recovered from its logs.
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
-        Engine::open(path.as_ref(), &self.config).map(Database::new)
     }
 
     /// Opens the file at `path` to look inside it, however damaged it is. Nothing is written.

@@ -159,7 +159,8 @@ impl TableHandle {
         }
     }
 
-    /// Fails unless `snapshot` has the table. A handle from a copy of the database may not be in it.
+    /// Fails unless `snapshot` has the table. A handle from a copy of the database may not be in
+    /// it.
     pub(crate) fn require<'a>(&self, snapshot: &'a EngineSnapshot) -> Result<&'a Table> {
         let missing = || Error::NoSuchTable {
             table: self.name.to_string(),

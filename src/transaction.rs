@@ -6,7 +6,7 @@ use std::ops::{RangeBounds, RangeInclusive};
 use crate::engine::Durability;
 use crate::engine::batch::Batch;
 use crate::engine::removal::{self, RecordRemoval};
-use crate::engine::writer::Turn;
+use crate::engine::writer::WriteLock;
 use crate::error::Result;
 use crate::format::operation::Operation;
 use crate::format::{TableId, TableKind};
@@ -34,7 +34,7 @@ use crate::table::{self, Address, AnyTable, ExactTable, KeyOf, NearTable, TableH
 /// ```
 #[must_use = "a transaction that is dropped rolls back"]
 pub struct Transaction<'db> {
-    turn: Turn<'db>,
+    write_lock: WriteLock<'db>,
     before: Snapshot,
     batch: Batch,
     /// The last near key removed, if its neighbours have not been looked at.
@@ -43,12 +43,12 @@ pub struct Transaction<'db> {
 
 impl<'db> Transaction<'db> {
     #[inline]
-    pub(crate) fn begin(turn: Turn<'db>) -> Self {
+    pub(crate) fn begin(write_lock: WriteLock<'db>) -> Self {
         Self {
-            before: Snapshot(turn.read()),
-            batch: turn.batch(),
+            before: Snapshot(write_lock.read()),
+            batch: write_lock.batch(),
             last_removal: None,
-            turn,
+            write_lock,
         }
     }
 
@@ -135,10 +135,10 @@ impl<'db> Transaction<'db> {
     ) -> Result<bool> {
         let (key, value) = ((table.0.id, key.position()?), value.as_ref());
         let NearSource { view, blame } = self.source(&table.0)?;
-        let removal = RecordRemoval::plan(view, key, value, &mut self.turn.value_counts());
+        let removal = RecordRemoval::plan(view, key, value, &mut self.write_lock.value_counts());
         let removal = removal.map_err(|damage| blame.on(damage))?;
         let operations = removal.operations(key, value);
-        self.turn.push(&mut self.batch, &operations)?;
+        self.write_lock.push(&mut self.batch, &operations)?;
         // With the key's last record, this is a removal like any other.
         if let [only] = &operations[..]
             && only.removed().is_some()
@@ -250,7 +250,7 @@ impl<'db> Transaction<'db> {
         }
         // The commit may run rebuild steps, which should be able to reuse these pages.
         drop(self.before);
-        self.turn.commit(self.batch, durability)
+        self.write_lock.commit(self.batch, durability)
     }
 
     #[inline]
@@ -268,14 +268,14 @@ impl<'db> Transaction<'db> {
         self.require(table)?;
         table::check_record(key, value.unwrap_or_default())?;
         let operation = table.operation(position, key, value);
-        self.turn.push(&mut self.batch, &[operation])
+        self.write_lock.push(&mut self.batch, &[operation])
     }
 
     #[inline]
     fn require(&mut self, table: &TableHandle) -> Result<()> {
         if table.resolve(&self.before.0)?.is_none() {
             // It must have been created since this transaction began.
-            self.before = Snapshot(self.turn.read());
+            self.before = Snapshot(self.write_lock.read());
             table.require(&self.before.0)?;
         }
         Ok(())
@@ -285,7 +285,7 @@ impl<'db> Transaction<'db> {
         self.require(table)?;
         if !keys.is_empty() {
             let operation = Operation::removal(table.id, &keys);
-            self.turn.push(&mut self.batch, &[operation])?;
+            self.write_lock.push(&mut self.batch, &[operation])?;
             self.note_removal((table.id, *keys.start()));
         }
         Ok(())
@@ -307,7 +307,7 @@ impl<'db> Transaction<'db> {
         let view = view.with_transaction(self.batch.overlay(table));
         if let Ok(Some(keys)) = removal::emptied_around(view, key) {
             let _ = self
-                .turn
+                .write_lock
                 .push(&mut self.batch, &[Operation::removal(table, &keys)]);
         }
     }

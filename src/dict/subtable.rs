@@ -5,7 +5,8 @@ use rand::Rng;
 use super::record::KeyRecord;
 use crate::hash::universal::Universal;
 
-/// A random function fits a bucket with probability 1/2 or more, so one of these all but surely does.
+/// A random function fits a bucket with probability 1/2 or more, so one of these all but surely
+/// does.
 pub(super) const FUNCTIONS: u8 = 64;
 
 /// Functions drawn ahead and shared by all buckets, each of which names its own in one byte.

@@ -15,6 +15,7 @@ use super::fork::Descriptor;
 use super::maps::Maps;
 use super::{Access, Disk, File, Permissions, View, locks};
 
+/// The real disk.
 pub(crate) struct OsDisk;
 
 impl Disk for OsDisk {

@@ -6,9 +6,9 @@ use super::Progress;
 use super::catalog::{Entry, Table};
 use super::file::Store;
 use super::read::lookup;
-use super::rebuild::{Feed, Rebuilder, SlotFeed};
-use super::sorter::{RunFeed, Sorted, Sorter};
-use super::writer::{Turn, Writer};
+use super::rebuild::{MergeInput, Rebuilder, SlotInput};
+use super::sorter::{RunInput, Sorted, Sorter};
+use super::writer::{WriteLock, Writer};
 use crate::error::{Error, Result};
 use crate::format::operation::{Change, Operation};
 use crate::format::{TableId, TableKind};
@@ -48,8 +48,9 @@ impl LoadReport {
     }
 }
 
+/// A bulk load that is taking records. It has the write lock.
 pub(crate) struct Bulk<'a> {
-    turn: Turn<'a>,
+    write_lock: WriteLock<'a>,
     name: String,
     kind: TableKind,
     mode: LoadMode,
@@ -61,18 +62,18 @@ pub(crate) struct Bulk<'a> {
 
 impl<'a> Bulk<'a> {
     pub(crate) fn begin(
-        turn: Turn<'a>,
+        write_lock: WriteLock<'a>,
         name: &str,
         kind: TableKind,
         mode: LoadMode,
     ) -> Result<Self> {
         if mode == LoadMode::Append {
-            turn.read().state.catalog.named_as(name, kind)?;
+            write_lock.read().state.catalog.named_as(name, kind)?;
         }
-        let config = &turn.writer.config;
+        let config = &write_lock.writer.config;
         let sorter = Sorter::new(RUN_BUFFERS * config.buffer_bytes, config.rebuild);
         Ok(Self {
-            turn,
+            write_lock,
             name: name.to_owned(),
             kind,
             mode,
@@ -85,7 +86,7 @@ impl<'a> Bulk<'a> {
 
     #[inline]
     pub(crate) fn store(&self) -> &Store {
-        &self.turn.writer.store
+        &self.write_lock.writer.store
     }
 
     #[inline]
@@ -100,26 +101,27 @@ impl<'a> Bulk<'a> {
             key,
             change: Change::Write(value),
         };
-        self.sorter.push(&self.turn.writer.store, &operation)?;
+        self.sorter
+            .push(&self.write_lock.writer.store, &operation)?;
         self.records += 1;
         self.bytes += operation.encoded_len() as u64;
         Ok(())
     }
 
     pub(crate) fn commit(mut self, mut report: impl FnMut(Progress)) -> Result<LoadReport> {
-        let writer: &Writer = self.turn.writer;
+        let writer: &Writer = self.write_lock.writer;
         writer.store.check_process()?;
         let sorted = self.sorter.finish()?;
-        self.turn.flush()?;
+        self.write_lock.flush()?;
         let added = writer.rebuilding(|rebuilder| {
             let built = match &sorted {
                 Sorted::InMemory(operations, slots) => self.build(
                     rebuilder,
-                    SlotFeed::new(&operations[..], slots),
+                    SlotInput::new(&operations[..], slots),
                     &mut report,
                 ),
                 Sorted::Runs(file, runs) => {
-                    self.build(rebuilder, RunFeed::new(file, runs)?, &mut report)
+                    self.build(rebuilder, RunInput::new(file, runs)?, &mut report)
                 }
             };
             match built {
@@ -143,7 +145,7 @@ impl<'a> Bulk<'a> {
     fn build<'f>(
         &self,
         rebuilder: &mut Rebuilder,
-        feed: impl Feed<'f>,
+        input: impl MergeInput<'f>,
         report: &mut impl FnMut(Progress),
     ) -> Result<u64> {
         let before = self.target(rebuilder)?;
@@ -151,8 +153,8 @@ impl<'a> Bulk<'a> {
         if let Some(metadata) = &self.metadata {
             table.metadata = metadata.clone();
         }
-        let mut feed = Counting {
-            feed,
+        let mut input = Counting {
+            input,
             store: self.store(),
             before: &before,
             passed: 0,
@@ -160,9 +162,9 @@ impl<'a> Bulk<'a> {
             report: &mut |passed| report(Progress::new(passed, self.records)),
             report_every: (self.records / REPORTS).next_power_of_two(),
         };
-        rebuilder.load(table, &mut feed, self.bytes)?;
-        (feed.report)(self.records);
-        Ok(feed.added)
+        rebuilder.load(table, &mut input, self.bytes)?;
+        (input.report)(self.records);
+        Ok(input.added)
     }
 
     fn target(&self, rebuilder: &mut Rebuilder) -> Result<Table> {
@@ -187,7 +189,7 @@ impl<'a> Bulk<'a> {
 
 /// Counts the entries that pass, and those that replace nothing in the table as it was.
 struct Counting<'t, F> {
-    feed: F,
+    input: F,
     store: &'t Store,
     before: &'t Table,
     passed: u64,
@@ -197,15 +199,15 @@ struct Counting<'t, F> {
     report_every: u64,
 }
 
-impl<'a, F: Feed<'a>> Feed<'a> for Counting<'_, F> {
+impl<'a, F: MergeInput<'a>> MergeInput<'a> for Counting<'_, F> {
     #[inline]
     fn head(&self) -> Option<&Entry<'a>> {
-        self.feed.head()
+        self.input.head()
     }
 
     #[inline]
     fn advance(&mut self) -> Result<()> {
-        let stored = match self.feed.head().zip(self.store.hasher_for(self.before)) {
+        let stored = match self.input.head().zip(self.store.hasher_for(self.before)) {
             Some((entry, hasher)) => {
                 lookup::find(self.before, hasher, entry.position, entry.key, ())
             }
@@ -216,7 +218,7 @@ impl<'a, F: Feed<'a>> Feed<'a> for Counting<'_, F> {
             (self.report)(self.passed);
         }
         self.passed += 1;
-        self.added += u64::from(stored.is_none_or(|stored| stored.is_marker()));
-        self.feed.advance()
+        self.added += u64::from(stored.is_none_or(|stored| stored.is_tombstone()));
+        self.input.advance()
     }
 }

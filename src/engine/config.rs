@@ -21,7 +21,7 @@ pub enum Durability {
     Buffered,
 }
 
-/// Who runs the steps that fold written data into the file.
+/// Who runs the steps that flush written data into the file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Rebuild {
@@ -49,6 +49,7 @@ pub enum BufferIndex {
     Deterministic,
 }
 
+/// The options that a database was opened with.
 #[derive(Clone)]
 pub(crate) struct Config {
     pub(crate) disk: Arc<dyn Disk>,

@@ -17,6 +17,7 @@ use super::read::{EngineSnapshot, State};
 use crate::error::Result;
 use crate::format::Sequence;
 
+/// What a read-only database keeps from one snapshot to the next.
 pub(super) struct Follower {
     store: Arc<Store>,
     config: Config,
@@ -53,9 +54,13 @@ impl Follower {
                 return attempt
                     .map(|(state, visible)| EngineSnapshot::new(state, visible, Some(pin)));
             }
-            // A root whose sync failed can be lost again, and the commits it had folded are needed.
+            // A root whose sync failed can be lost again, and the commits it had flushed are
+            // needed.
             let newest = &self.roots.newest;
-            let replay = self.replay.take().filter(|_| newest.folded >= root.folded);
+            let replay = self
+                .replay
+                .take()
+                .filter(|_| newest.flushed >= root.flushed);
             self.replay = replay.and_then(|replay| replay.rebase(newest));
         }
     }
@@ -71,7 +76,7 @@ impl Follower {
         let visible = self
             .replay
             .as_ref()
-            .map_or(root.folded, |replay| replay.last);
+            .map_or(root.flushed, |replay| replay.last);
         let buffers = || self.replay.iter().flat_map(Replay::buffers);
 
         let catalog = match &self.state {

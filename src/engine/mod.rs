@@ -1,7 +1,7 @@
 //! The storage engine. It knows keys only as positions, and tables by id.
 //!
 //! A commit goes to the `log` and into the open `buffer`. A full buffer is frozen, and the
-//! `rebuild` folds it into the `catalog`'s segments while a fresh one takes writes. A `read`
+//! `rebuild` flushes it into the `catalog`'s segments while a new one takes writes. A `read`
 //! tries the buffers and then the levels, newest first. This is the real-time dictionary of
 //! Dietzfelbinger and Meyer auf der Heide, with D_new, D_old and D_back in that order.
 
@@ -10,11 +10,10 @@ pub(crate) mod buffer;
 pub(crate) mod bulk;
 pub(crate) mod catalog;
 mod config;
-mod errand;
 pub(crate) mod file;
 mod follower;
-pub(crate) mod fresh;
 pub(crate) mod log;
+pub(crate) mod new_file;
 mod order;
 mod pacing;
 mod progress;
@@ -23,6 +22,7 @@ pub(crate) mod rebuild;
 pub(crate) mod removal;
 pub(crate) mod sorter;
 mod tables;
+mod task;
 mod value_counts;
 pub(crate) mod writer;
 
@@ -46,10 +46,10 @@ use writer::Writer;
 pub(crate) struct Engine {
     pub(crate) store: Arc<Store>,
     pub(crate) config: Config,
-    role: Role,
+    role: OpenAs,
 }
 
-enum Role {
+enum OpenAs {
     Writer(Arc<Writer>, Option<JoinHandle<()>>),
     Reader(Box<Mutex<Follower>>),
     Closed,
@@ -60,7 +60,7 @@ impl Engine {
         let store = Arc::new(Store::open(path, config)?);
         if config.read_only {
             let follower = Follower::open(&store, config)?;
-            let role = Role::Reader(Box::new(Mutex::new(follower)));
+            let role = OpenAs::Reader(Box::new(Mutex::new(follower)));
             return Ok(Self {
                 store,
                 config: config.clone(),
@@ -72,7 +72,7 @@ impl Engine {
             let background = config.rebuild == Rebuild::Background;
             let thread = background.then(|| writer.spawn_rebuild()).transpose();
             let thread = thread.inspect_err(|_| drop(writer.close()))?;
-            Ok(Role::Writer(writer, thread))
+            Ok(OpenAs::Writer(writer, thread))
         });
         let role = started.inspect_err(|_| drop(store.unlock()))?;
         Ok(Self {
@@ -86,9 +86,9 @@ impl Engine {
     pub(crate) fn read(&self) -> Result<EngineSnapshot> {
         self.store.check_process()?;
         match &self.role {
-            Role::Writer(writer, _) => Ok(writer.read()),
-            Role::Reader(follower) => follower.lock().read(),
-            Role::Closed => unreachable!("closing takes the last reference"),
+            OpenAs::Writer(writer, _) => Ok(writer.read()),
+            OpenAs::Reader(follower) => follower.lock().read(),
+            OpenAs::Closed => unreachable!("closing takes the last reference"),
         }
     }
 
@@ -96,7 +96,7 @@ impl Engine {
     pub(crate) fn writer(&self) -> Result<&Writer> {
         self.store.check_process()?;
         match &self.role {
-            Role::Writer(writer, _) => Ok(writer),
+            OpenAs::Writer(writer, _) => Ok(writer),
             _ => Err(Error::ReadOnly {
                 path: self.store.path().to_owned(),
             }),
@@ -104,13 +104,13 @@ impl Engine {
     }
 
     pub(crate) fn close(&mut self) -> Result<()> {
-        let role = std::mem::replace(&mut self.role, Role::Closed);
+        let role = std::mem::replace(&mut self.role, OpenAs::Closed);
         if let Err(inherited) = self.store.check_process() {
             // The parent's threads may have been anywhere in it.
             std::mem::forget(role);
             return Err(inherited);
         }
-        let Role::Writer(writer, thread) = role else {
+        let OpenAs::Writer(writer, thread) = role else {
             return Ok(());
         };
         writer.stop_rebuild();

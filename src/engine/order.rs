@@ -19,6 +19,7 @@ pub(crate) trait Addressed {
     }
 }
 
+/// What an operation is sorted by, and where it is.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Slot {
     pub(crate) table: TableId,

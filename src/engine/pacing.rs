@@ -5,10 +5,10 @@
 
 use std::time::{Duration, Instant};
 
-/// Added to every forecast, to cover the last flip and a slow sync.
+/// Added to every forecast, to cover the last checkpoint and a slow sync.
 const MARGIN: Duration = Duration::from_millis(30);
 /// Forecasts are stretched by this, so that room is left if they were low. It costs little: the
-/// writers use that room, unpaced, while the rebuild does the merges that follow a fold.
+/// writers use that room, unpaced, while the rebuild does the merges that follow a flush.
 const CAUTION: f64 = 1.5;
 /// Shorter sleeps cost more than they last, so smaller debts are carried over.
 const SHORTEST_SLEEP: Duration = Duration::from_micros(50);

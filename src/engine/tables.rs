@@ -1,4 +1,4 @@
-//! Changes to whole tables. They bypass the log: each is one flip, durable on return.
+//! Changes to whole tables. They bypass the log: each is one checkpoint, durable on return.
 
 use super::catalog::Table;
 use super::writer::Writer;
@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::format::{TableId, TableKind};
 
 impl Writer {
-    /// Needs no turn, so it works beside an open transaction.
+    /// Needs no write lock, so it works beside an open transaction.
     pub(crate) fn create_table(&self, name: &str, kind: TableKind) -> Result<TableId> {
         // A crash must not keep the table and lose the commits before it (invariant 1).
         self.sync()?;
@@ -32,9 +32,14 @@ impl Writer {
         let missing = || Error::NoSuchTable {
             table: name.to_owned(),
         };
-        let turn = self.turn()?;
-        turn.read().state.catalog.named(name).ok_or_else(missing)?;
-        turn.flush()?;
+        let write_lock = self.write_lock()?;
+        write_lock
+            .read()
+            .state
+            .catalog
+            .named(name)
+            .ok_or_else(missing)?;
+        write_lock.flush()?;
         self.rebuilding(|rebuilder| {
             let catalog = &mut rebuilder.catalog;
             match change(catalog.named(name).ok_or_else(missing)?.clone()) {

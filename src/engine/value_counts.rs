@@ -12,11 +12,11 @@ use crate::format::operation::{Change, Operation};
 
 /// Two independent 64-bit hashes of a value, with random keys.
 type Digest = [u64; 2];
-type NearKey = (TableId, u64);
+type TableKey = (TableId, u64);
 
 /// The writer's counts. They follow the open transaction, and are put right if it rolls back.
 pub(crate) struct ValueCounts {
-    keys: HashMap<NearKey, KeyCounts>,
+    keys: HashMap<TableKey, KeyCounts>,
     /// How many more values and keys may be remembered.
     room: usize,
     capacity: usize,
@@ -28,13 +28,13 @@ pub(crate) struct ValueCounts {
 enum KeyCounts {
     /// A first removal only searches. It is the second that makes counting worth its cost.
     Searched,
-    Counted(Tally),
+    Counted(KeyTally),
     TooLarge,
 }
 
 /// One key's records.
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct KeyTally {
     values: HashMap<Digest, u32>,
     pub(super) records: usize,
     /// How many were removed since they were counted.
@@ -42,8 +42,8 @@ pub(super) struct Tally {
 }
 
 enum Undo {
-    Add(NearKey, Digest, i32),
-    Forget(NearKey),
+    Add(TableKey, Digest, i32),
+    Forget(TableKey),
 }
 
 impl ValueCounts {
@@ -58,7 +58,7 @@ impl ValueCounts {
     }
 
     /// Whether `key` has `value`, and its tally, if it has been counted.
-    pub(super) fn find(&self, key: NearKey, value: &[u8]) -> Option<(bool, &Tally)> {
+    pub(super) fn find(&self, key: TableKey, value: &[u8]) -> Option<(bool, &KeyTally)> {
         let KeyCounts::Counted(tally) = self.keys.get(&key)? else {
             return None;
         };
@@ -70,7 +70,7 @@ impl ValueCounts {
     /// those of the open transaction, if that `has_changes`.
     pub(super) fn consider<'a, E>(
         &mut self,
-        key: NearKey,
+        key: TableKey,
         mut values: impl FnMut() -> Result<Option<&'a [u8]>, E>,
         has_changes: bool,
     ) -> Result<(), E> {
@@ -80,7 +80,7 @@ impl ValueCounts {
         let counts = match self.keys.get(&key) {
             None => KeyCounts::Searched,
             Some(KeyCounts::Searched) => {
-                let mut tally = Tally::default();
+                let mut tally = KeyTally::default();
                 while tally.values.len() < self.capacity
                     && let Some(value) = values()?
                 {
@@ -139,7 +139,7 @@ impl ValueCounts {
             Change::RemoveRecord(value) => (value, -1),
             Change::Remove => return drop(self.keys.remove(&key)),
             Change::RemoveThrough(last) => {
-                let is_removed = |other: &NearKey| (key..=(key.0, last)).contains(other);
+                let is_removed = |other: &TableKey| (key..=(key.0, last)).contains(other);
                 // Beyond a few keys, looking through them would cost more than the removal.
                 return match self.keys.len() <= 64 {
                     true => self.keys.retain(|other, _| !is_removed(other)),
@@ -157,7 +157,7 @@ impl ValueCounts {
     }
 
     /// Returns whether the key is counted.
-    fn add(&mut self, key: NearKey, digest: Digest, change: i32) -> bool {
+    fn add(&mut self, key: TableKey, digest: Digest, change: i32) -> bool {
         let Some(KeyCounts::Counted(tally)) = self.keys.get_mut(&key) else {
             return false;
         };
@@ -170,7 +170,7 @@ impl ValueCounts {
     }
 }
 
-impl Tally {
+impl KeyTally {
     fn add(&mut self, digest: Digest, change: i32) {
         let count = self.values.entry(digest).or_default();
         *count = count.saturating_add_signed(change);

@@ -2,8 +2,8 @@
 //!
 //! ```text
 //! stream  = next table id: u32, table count: u32, table*
-//! table   = TableItem, name, metadata, part*         (parts of level 0, then 1, then 2)
-//! part    = PartItem, ExtentItem*, and if it has range tombstones: entries hidden: u64, KeyRange*
+//! table   = TableItem, name, metadata, slice*        (slices of level 0, then 1, then 2)
+//! slice   = SliceItem, ExtentItem*, and with range tombstones: entries hidden: u64, KeyRange*
 //! ```
 //!
 //! The stream is stored in chunks, cut where its content says, so that a change to a few
@@ -29,12 +29,13 @@ impl Chunk {
     }
 }
 
+/// The fixed fields of a table in the directory.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct TableItem {
     /// Where the next merge out of each upper level starts.
     pub(crate) merge_cursors: [u64; LEVELS - 1],
-    pub(crate) parts: [u32; LEVELS],
+    pub(crate) slices: [u32; LEVELS],
     pub(crate) id: TableId,
     pub(crate) metadata_len: u32,
     pub(crate) name_len: u8,
@@ -75,14 +76,15 @@ pub(crate) struct Live {
     /// How many entries at position `first` are used up.
     pub(crate) skip: u32,
     pub(crate) entries: u32,
-    pub(crate) markers: u32,
+    pub(crate) tombstones: u32,
     /// How many of the segment's extents are used up.
     pub(crate) first_extent: u32,
 }
 
+/// The fixed fields of a slice in the directory.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub(crate) struct PartItem {
+pub(crate) struct SliceItem {
     pub(crate) place: SegmentPlace,
     pub(crate) live: Live,
     pub(crate) extents: u32,

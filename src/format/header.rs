@@ -12,6 +12,7 @@ use crate::hash::fingerprint::HashParameters;
 pub(crate) const MAGIC: [u8; 8] = *b"\x89dictdb\n";
 pub(crate) const VERSION: u32 = 1;
 
+/// The content of page 0.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Header {

@@ -83,14 +83,15 @@ impl Stamp {
 
 /// What a frame says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Content {
+pub(crate) enum FrameKind {
     /// One transaction, in so many bytes of operations.
     Commit(u64),
     /// Nothing but its `synced`: the proof that the commit before it was not torn by a crash.
-    Witness,
+    Synced,
     End,
 }
 
+/// What comes before a frame's operations.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct FrameHeader {
@@ -106,11 +107,11 @@ pub(crate) struct FrameHeader {
 }
 
 impl FrameHeader {
-    pub(crate) fn new(content: Content, sequence: Sequence, synced: Sequence) -> Self {
+    pub(crate) fn new(content: FrameKind, sequence: Sequence, synced: Sequence) -> Self {
         let len = match content {
-            Content::Commit(len) => len,
-            Content::Witness => 0,
-            Content::End => END,
+            FrameKind::Commit(len) => len,
+            FrameKind::Synced => 0,
+            FrameKind::End => END,
         };
         Self {
             len,
@@ -145,15 +146,15 @@ impl FrameHeader {
     /// have its number, or would be whole with it.
     pub(crate) fn resembles_commit(&self, sequence: Sequence, seed: u32) -> bool {
         let renumbered = Self { sequence, ..*self };
-        matches!(self.content(), Content::Commit(_))
+        matches!(self.content(), FrameKind::Commit(_))
             && (self.sequence == sequence || self.checksum == renumbered.own_checksum(seed))
     }
 
-    pub(crate) fn content(&self) -> Content {
+    pub(crate) fn content(&self) -> FrameKind {
         match self.len {
-            0 => Content::Witness,
-            END => Content::End,
-            len => Content::Commit(len),
+            0 => FrameKind::Synced,
+            END => FrameKind::End,
+            len => FrameKind::Commit(len),
         }
     }
 

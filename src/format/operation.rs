@@ -16,6 +16,7 @@ const REMOVAL: u8 = 2;
 const OF_RANGE: u8 = 4;
 const OF_RECORD: u8 = 8;
 
+/// What comes before an operation's key.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
 pub(super) struct Fixed {

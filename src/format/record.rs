@@ -18,11 +18,12 @@ pub(crate) const MAX_INLINE: usize = 512;
 pub(crate) enum Form {
     Plain = 0,
     /// No value: hides what older levels hold under the key.
-    Marker = 1,
+    Tombstone = 1,
     /// An `ExtentPointer`.
     Extent = 2,
 }
 
+/// A record or a tombstone, as read from a segment.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Record<'a> {
     pub(crate) form: Form,
@@ -31,6 +32,7 @@ pub(crate) struct Record<'a> {
     pub(crate) value: &'a [u8],
 }
 
+/// Where in the overflow area a long record is.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Spill {
@@ -40,6 +42,7 @@ pub(crate) struct Spill {
     pub(crate) value_len: u32,
 }
 
+/// Stands in for a value that has an extent.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct ExtentPointer {
@@ -49,6 +52,7 @@ pub(crate) struct ExtentPointer {
     pub(crate) checksum: u32,
 }
 
+/// A record's form, flags and lengths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Head(pub(crate) u32);
 
@@ -69,7 +73,7 @@ impl Head {
     pub(crate) fn form(self) -> Option<Form> {
         match self.0 & Self::FORM {
             0 => Some(Form::Plain),
-            1 => Some(Form::Marker),
+            1 => Some(Form::Tombstone),
             2 => Some(Form::Extent),
             _ => None,
         }
@@ -83,7 +87,7 @@ impl Head {
 
     #[inline]
     pub(crate) fn is_tombstone(self) -> bool {
-        self.0 & Self::FORM == Form::Marker as u32
+        self.0 & Self::FORM == Form::Tombstone as u32
     }
 
     #[inline]

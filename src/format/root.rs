@@ -10,15 +10,16 @@ use super::{COUNTER_LIMIT, DatabaseId, FIRST_FREE_PAGE, PAGE, Sequence, read_at,
 pub(crate) const ROOT_PAGES: [u64; 2] = [1, 2];
 const MAGIC: [u8; 8] = *b"dictroot";
 
+/// The state of the data file as of one checkpoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Root {
     magic: [u8; 8],
     pub(crate) id: DatabaseId,
-    /// Counts the flips.
+    /// Counts the checkpoints.
     pub(crate) generation: u64,
     /// The last commit that the segments hold.
-    pub(crate) folded: Sequence,
+    pub(crate) flushed: Sequence,
     /// The file has at least this many pages.
     pub(crate) pages: u64,
     /// Pages that only older snapshots could reach, when this was written. For reports only.
@@ -27,7 +28,7 @@ pub(crate) struct Root {
     pub(crate) directory: Chunk,
     /// Drawn for each pair of logs. Zero when no log is expected.
     pub(crate) log_salt: u64,
-    /// The log that holds the commits after `folded`.
+    /// The log that holds the commits after `flushed`.
     pub(crate) log_epoch: u64,
     /// The salt of the last logs that the segments took in whole. Zero if that is not known.
     pub(crate) retired_salt: u64,
@@ -84,7 +85,7 @@ impl Root {
 
     pub(crate) fn decode(page: &[u8], id: DatabaseId) -> Option<Self> {
         unseal(page).filter(|root: &Self| {
-            let counters = [root.generation, root.folded.0, root.log_epoch];
+            let counters = [root.generation, root.flushed.0, root.log_epoch];
             (root.magic, root.id) == (MAGIC, id)
                 && counters.iter().all(|&counter| counter < COUNTER_LIMIT)
                 && root.pages >= FIRST_FREE_PAGE

@@ -20,6 +20,7 @@ pub(crate) const FULL_PAGES: u32 = 512;
 /// The trailer's checksum covers what follows the magic and the checksum itself.
 pub(crate) const CHECKED_FROM: usize = 12;
 
+/// The start of a segment's trailer.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct SegmentHeader {
@@ -34,7 +35,7 @@ pub(crate) struct SegmentHeader {
     pub(crate) body_pages: u32,
     pub(crate) trailer_pages: u32,
     pub(crate) entries: u32,
-    pub(crate) markers: u32,
+    pub(crate) tombstones: u32,
     /// Where the overflow area starts in the body, and how many bytes it has.
     pub(crate) overflow_start: u32,
     pub(crate) overflow_len: u32,

@@ -4,8 +4,8 @@
 
 use std::path::Path;
 
-use crate::engine::catalog::{Entry, Part, Table, Value};
-use crate::engine::fresh::Fresh;
+use crate::engine::catalog::{Entry, Slice, Table, Value};
+use crate::engine::new_file::NewFile;
 use crate::engine::{Engine, Progress};
 use crate::error::Result;
 use crate::format::{Damage, LEVELS};
@@ -17,7 +17,7 @@ pub(crate) fn backup(
 ) -> Result<()> {
     let snapshot = engine.read()?;
     let (store, catalog) = (snapshot.store(), &snapshot.state.catalog);
-    let mut copy = Fresh::create(destination, store, store.header.hash, &engine.config)?;
+    let mut copy = NewFile::create(destination, store, store.header.hash, &engine.config)?;
     let (mut done, total) = (0, catalog.runs().map(|run| run.pages).sum());
     for table in &catalog.tables {
         let mut verifier = Verifier::new(table);
@@ -54,41 +54,44 @@ pub(crate) fn backup(
 /// Verifies each segment again just before the scan gets there. A scan trusts pages that passed
 /// once, perhaps months ago, and a copy would give their damage a good checksum.
 struct Verifier<'a> {
-    levels: [&'a [Part]; LEVELS],
-    /// For each level, the part verified last.
-    latest: [Option<&'a Part>; LEVELS],
+    levels: [&'a [Slice]; LEVELS],
+    /// For each level, the slice verified last.
+    latest: [Option<&'a Slice>; LEVELS],
 }
 
 impl<'a> Verifier<'a> {
     fn new(table: &'a Table) -> Self {
         Self {
-            levels: table.levels.each_ref().map(|level| level.parts()),
+            levels: table.levels.each_ref().map(|level| level.slices()),
             latest: [None; LEVELS],
         }
     }
 
     fn keep_ahead_of(&mut self, position: u64, mut report: impl FnMut(u64)) -> Result<(), Damage> {
-        for (parts, latest) in self.levels.iter_mut().zip(&mut self.latest) {
-            while latest.is_none_or(|part| part.live.first <= position)
-                && let Some(part) = parts.split_off_first()
+        for (slices, latest) in self.levels.iter_mut().zip(&mut self.latest) {
+            while latest.is_none_or(|slice| slice.live.first <= position)
+                && let Some(slice) = slices.split_off_first()
             {
-                part.segment.image()?;
-                part.extents.iter().try_for_each(|extent| extent.verify())?;
-                report(part.runs().map(|run| run.pages).sum());
-                *latest = Some(part);
+                slice.segment.image()?;
+                slice
+                    .extents
+                    .iter()
+                    .try_for_each(|extent| extent.verify())?;
+                report(slice.runs().map(|run| run.pages).sum());
+                *latest = Some(slice);
             }
         }
         Ok(())
     }
 
-    /// Parts may be left whose records are all hidden.
+    /// Slices may be left whose records are all hidden.
     fn finish(&mut self) -> Result<(), Damage> {
         self.keep_ahead_of(u64::MAX, |_| {})
     }
 
     fn disorder(&self) -> Damage {
         let reason = "the records there or in a segment before it are out of order";
-        let part = self.latest.iter().flatten().next();
-        part.map_or(Damage::at(0, reason), |part| part.segment.damage(reason))
+        let slice = self.latest.iter().flatten().next();
+        slice.map_or(Damage::at(0, reason), |slice| slice.segment.damage(reason))
     }
 }

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use crate::engine::catalog::directory::Directory;
-use crate::engine::catalog::{Entry, Part, Table, Value};
+use crate::engine::catalog::{Entry, Slice, Table, Value};
 use crate::engine::file::Store;
 use crate::engine::file::roots::Roots;
 use crate::engine::read::{Walk, lookup};
@@ -51,22 +51,24 @@ impl CheckReport {
         for table in &state.catalog.tables {
             for (number, level) in table.levels.iter().enumerate() {
                 let mut previous = None;
-                for part in level.parts() {
-                    let mut damage = part.segment.damaged_pages();
+                for slice in level.slices() {
+                    let mut damage = slice.segment.damaged_pages();
                     if damage.is_empty() {
-                        damage
-                            .extend(check_entries(store, table, number, part, &mut previous).err());
+                        damage.extend(
+                            check_entries(store, table, number, slice, &mut previous).err(),
+                        );
                     }
                     damage.extend(
-                        part.extents
+                        slice
+                            .extents
                             .iter()
                             .filter_map(|extent| extent.verify().err()),
                     );
                     report
                         .problems
                         .extend(damage.into_iter().map(store.blame(table)));
-                    report.records += u64::from(part.live.entries);
-                    report.pages += part.runs().map(|run| run.pages).sum::<u64>();
+                    report.records += u64::from(slice.live.entries);
+                    report.pages += slice.runs().map(|run| run.pages).sum::<u64>();
                     progress(Progress::new(report.pages, total));
                 }
             }
@@ -89,7 +91,7 @@ impl CheckReport {
         self.pages
     }
 
-    /// How many entries the segments hold, markers and replaced records included.
+    /// How many entries the segments hold, tombstones and replaced records included.
     pub fn records_checked(&self) -> u64 {
         self.records
     }
@@ -127,21 +129,21 @@ impl CheckReport {
     }
 }
 
-/// Checks that the part's entries are in order, are what the directory counts, and are each
+/// Checks that the slice's entries are in order, are what the directory counts, and are each
 /// found by the lookup or the query for its key.
 fn check_entries<'a>(
     store: &'a Store,
     table: &Table,
     level: usize,
-    part: &'a Part,
+    slice: &'a Slice,
     previous: &mut Option<Entry<'a>>,
 ) -> Result<(), Damage> {
     let ensure = |holds: bool, reason| {
         holds
             .then_some(())
-            .ok_or_else(|| part.segment.damage(reason))
+            .ok_or_else(|| slice.segment.damage(reason))
     };
-    let header = part.segment.header()?;
+    let header = slice.segment.header()?;
     let label = (store.header.id, table.id, table.kind.code());
     ensure(
         (header.id, header.table, header.kind) == label,
@@ -149,18 +151,18 @@ fn check_entries<'a>(
     )?;
 
     let hasher = store.hasher_for(table);
-    let walk = |positions| Walk::new(std::slice::from_ref(part), hasher, positions, ());
+    let walk = |positions| Walk::new(std::slice::from_ref(slice), hasher, positions, ());
     let (mut all, mut at_key) = (walk(0..=u64::MAX), walk(0..=0));
-    let (mut entries, mut markers, mut extents, mut removed) = (0, 0, 0, 0);
+    let (mut entries, mut tombstones, mut extents, mut removed) = (0, 0, 0, 0);
     let mut ends = None;
     while let Some(entry) = all.next()? {
         let in_order = match previous.replace(entry).map(|previous| previous.cmp(&entry)) {
-            Some(Ordering::Equal) => !table.is_exact() && !entry.is_marker(),
+            Some(Ordering::Equal) => !table.is_exact() && !entry.is_tombstone(),
             order => order != Some(Ordering::Greater),
         };
         ensure(in_order, "the segment's records are out of order")?;
         let found = match hasher {
-            Some(hasher) => lookup::find_in(part, hasher, entry.position, entry.key, ())?,
+            Some(hasher) => lookup::find_in(slice, hasher, entry.position, entry.key, ())?,
             None => {
                 if ends.is_none_or(|(_, last)| last != entry.position) {
                     at_key = walk(entry.position..=entry.position);
@@ -177,26 +179,26 @@ fn check_entries<'a>(
             entry.position,
         ));
         entries += 1;
-        removed += u32::from(part.removed.contains(entry.position));
-        markers += u32::from(entry.is_marker());
+        removed += u32::from(slice.removed.contains(entry.position));
+        tombstones += u32::from(entry.is_tombstone());
         extents += usize::from(matches!(entry.value, Value::Extent(_)));
     }
-    let live = &part.live;
-    let counted = (ends, entries, markers, extents, removed);
+    let live = &slice.live;
+    let counted = (ends, entries, tombstones, extents, removed);
     let listed = (
         Some((live.first, live.last)),
         live.entries,
-        live.markers,
-        part.extents.len(),
-        part.removed.entries,
+        live.tombstones,
+        slice.extents.len(),
+        slice.removed.entries,
     );
     ensure(
         counted == listed,
         "the segment's records disagree with the directory",
     )?;
     ensure(
-        markers == 0 || level < LEVELS - 1,
-        "the last level holds a marker",
+        tombstones == 0 || level < LEVELS - 1,
+        "the last level holds a tombstone",
     )
 }
 
@@ -205,7 +207,7 @@ fn is_same(a: &Entry<'_>, b: &Entry<'_>) -> bool {
     match (a.value, b.value) {
         (Value::Bytes(a), Value::Bytes(b)) => std::ptr::eq(a, b),
         (Value::Extent(a), Value::Extent(b)) => std::ptr::eq(a, b),
-        (Value::Marker, Value::Marker) => true,
+        (Value::Tombstone, Value::Tombstone) => true,
         _ => false,
     }
 }

@@ -8,9 +8,9 @@ mod backup;
 mod check;
 mod inspector;
 mod key;
-mod remains;
 pub(crate) mod salvage;
 mod statistics;
+mod survey;
 mod trace;
 
 pub(crate) use backup::backup;

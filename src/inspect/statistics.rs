@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::remains::{Remains, Source, TableRemains};
+use super::survey::{FileSurvey, Source, TableSurvey};
 use crate::disk::Access;
 use crate::engine::Engine;
-use crate::engine::catalog::{Level, Part, Table, directory};
+use crate::engine::catalog::{Level, Slice, Table, directory};
 use crate::engine::file::Store;
 use crate::engine::read::EngineSnapshot;
 use crate::engine::rebuild::policy::Policy;
@@ -43,7 +43,7 @@ pub struct LevelStatistics {
     level: u8,
     segments: u64,
     entries: u64,
-    markers: u64,
+    tombstones: u64,
     range_tombstones: u64,
     bytes: u64,
 }
@@ -108,26 +108,26 @@ impl Statistics {
     }
 
     /// As much as can be said of a database that does not open, or cannot be scanned.
-    pub(super) fn estimate(remains: &Remains) -> Result<Self> {
-        let mut tables: Vec<_> = remains
+    pub(super) fn estimate(survey: &FileSurvey) -> Result<Self> {
+        let mut tables: Vec<_> = survey
             .tables
             .iter()
             .map(TableStatistics::estimate)
             .collect();
         tables.sort_by(|a, b| a.name.cmp(&b.name));
-        let runs = remains.tables.iter().flat_map(TableRemains::runs);
-        let runs = runs.chain(remains.directory.iter().copied());
+        let runs = survey.tables.iter().flat_map(TableSurvey::runs);
+        let runs = runs.chain(survey.directory.iter().copied());
         let used_bytes = FIRST_FREE_PAGE * PAGE as u64 + runs.map(Run::bytes).sum::<u64>();
-        let file_bytes = remains.store.data.len()?;
+        let file_bytes = survey.store.data.len()?;
         Ok(Self {
-            format_version: remains.store.header.version,
-            features: remains.store.header.required_features,
+            format_version: survey.store.header.version,
+            features: survey.store.header.required_features,
             file_bytes,
             free_bytes: file_bytes.saturating_sub(used_bytes),
             held_bytes: 0,
-            log_bytes: log_bytes(&remains.store).unwrap_or(0),
+            log_bytes: log_bytes(&survey.store).unwrap_or(0),
             debt_bytes: 0,
-            writer_running: remains.has_writer()?,
+            writer_running: survey.has_writer()?,
             tables,
         })
     }
@@ -159,7 +159,7 @@ impl Statistics {
     }
 
     /// The part of the data file that would be free but for older snapshots, in any process.
-    /// A read-only database has this from the writer's last flip.
+    /// A read-only database has this from the writer's last checkpoint.
     pub fn held_bytes(&self) -> u64 {
         self.held_bytes
     }
@@ -204,7 +204,7 @@ impl TableStatistics {
         })
     }
 
-    fn estimate(found: &TableRemains) -> Self {
+    fn estimate(found: &TableSurvey) -> Self {
         let levels = (0..LEVELS).map(|level| {
             let sources = || {
                 found
@@ -216,10 +216,10 @@ impl TableStatistics {
                 level: level as u8,
                 segments: sources().count() as u64,
                 entries: sources()
-                    .map(|source| u64::from(source.part.live.entries - source.removed.entries))
+                    .map(|source| u64::from(source.slice.live.entries - source.removed.entries))
                     .sum(),
-                markers: sources()
-                    .map(|source| u64::from(source.part.live.markers))
+                tombstones: sources()
+                    .map(|source| u64::from(source.slice.live.tombstones))
                     .sum(),
                 range_tombstones: sources()
                     .map(|source| source.removed.ranges().len() as u64)
@@ -233,7 +233,7 @@ impl TableStatistics {
             kind: found.table.kind,
             records: levels
                 .iter()
-                .map(|level| level.entries.saturating_sub(level.markers))
+                .map(|level| level.entries.saturating_sub(level.tombstones))
                 .sum(),
             levels,
         }
@@ -269,18 +269,18 @@ impl LevelStatistics {
     fn of(level: &Level, number: u8) -> Self {
         Self {
             level: number,
-            segments: level.parts().len() as u64,
+            segments: level.slices().len() as u64,
             entries: level.entries,
-            markers: level.markers,
+            tombstones: level.tombstones,
             range_tombstones: level
-                .parts()
+                .slices()
                 .iter()
-                .map(|part| part.removed.ranges().len() as u64)
+                .map(|slice| slice.removed.ranges().len() as u64)
                 .sum(),
             bytes: level
-                .parts()
+                .slices()
                 .iter()
-                .flat_map(Part::runs)
+                .flat_map(Slice::runs)
                 .map(Run::bytes)
                 .sum(),
         }
@@ -296,14 +296,14 @@ impl LevelStatistics {
         self.segments
     }
 
-    /// Its records and markers, including records that a newer level hides.
+    /// Its records and tombstones, including records that a newer level hides.
     pub fn entries(&self) -> u64 {
         self.entries
     }
 
     /// How many of its entries mark a removal.
     pub fn markers(&self) -> u64 {
-        self.markers
+        self.tombstones
     }
 
     /// How many ranges of keys are removed from its segments, and still take room in them.

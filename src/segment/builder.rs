@@ -30,6 +30,7 @@ pub(crate) struct Image {
     pub(crate) live: Live,
 }
 
+/// A segment that is being filled.
 pub(crate) struct Builder<'a> {
     label: Label<'a>,
     geometry: Geometry,
@@ -80,13 +81,13 @@ impl<'a> Builder<'a> {
     #[inline]
     pub(crate) fn push(&mut self, position: u64, record: Record<'_>) {
         let Record { form, key, value } = record;
-        debug_assert!(form != Form::Marker || self.label.level < LEVELS - 1);
+        debug_assert!(form != Form::Tombstone || self.label.level < LEVELS - 1);
         if self.live.entries == 0 {
             self.live.first = position;
         }
         self.live.last = position;
         self.live.entries += 1;
-        self.live.markers += u32::from(form == Form::Marker);
+        self.live.tombstones += u32::from(form == Form::Tombstone);
         self.extents += u32::from(form == Form::Extent);
 
         let head = stored_head(form, key.len(), value.len());
@@ -128,7 +129,7 @@ impl<'a> Builder<'a> {
             body_pages: body_pages as u32,
             trailer_pages: trailer_pages as u32,
             entries: live.entries,
-            markers: live.markers,
+            tombstones: live.tombstones,
             overflow_start: overflow_start as u32,
             overflow_len: self.overflow.len() as u32,
             extents: self.extents,

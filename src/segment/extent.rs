@@ -7,6 +7,7 @@ use crate::format::directory::ExtentItem;
 use crate::format::segment::{EXTENT_HEADER, EXTENT_MAGIC, ExtentHeader};
 use crate::format::{Damage, DatabaseId, checksum, is_zeroed, read_at};
 
+/// One large value in the file.
 pub(crate) struct Extent {
     pub(crate) item: ExtentItem,
     id: DatabaseId,

@@ -12,6 +12,7 @@ use crate::format::{Damage, PAGE, checksum, read_at};
 /// A run this long is announced to the OS even if it was read before: it may have been evicted.
 const LONG_RUN_PAGES: usize = 64;
 
+/// A segment's mapped pages, and which of them have been verified.
 pub(crate) struct Pages {
     view: View,
     verified: Box<[AtomicU64]>,

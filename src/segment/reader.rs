@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 
 use super::exact::{ExactScan, ExactSegment};
+use super::fragment::Fragment;
 use super::near::{NearScan, NearSegment};
 use super::pages::Pages;
 use super::tracer::Tracer;
@@ -16,12 +17,14 @@ use crate::format::segment::{
 use crate::format::{Damage, Decoder, PAGE, checksum, read_at};
 use crate::hash::fingerprint::KeyHasher;
 
+/// A mapped segment.
 pub(crate) struct Segment {
     layout: OnceLock<Result<Layout, Damage>>,
     pub(crate) place: SegmentPlace,
     view: View,
 }
 
+/// A segment's parsed trailer.
 pub(crate) enum Layout {
     Exact(ExactSegment),
     Near(NearSegment),
@@ -167,6 +170,14 @@ impl Segment {
 }
 
 impl Layout {
+    /// In order of position. `last` is the segment's last position.
+    pub(crate) fn fragments(&self, last: u64) -> Box<dyn Iterator<Item = Fragment<'_>> + '_> {
+        match self {
+            Self::Exact(exact) => Box::new(exact.fragments(last)),
+            Self::Near(near) => Box::new(near.fragments()),
+        }
+    }
+
     fn pages(&self) -> &Pages {
         match self {
             Self::Exact(exact) => &exact.pages,

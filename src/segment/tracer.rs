@@ -10,6 +10,7 @@ pub(crate) enum Purpose {
     Index,
 }
 
+/// Is told what a query reads.
 pub(crate) trait Tracer: Copy {
     fn enter_level(self, _level: usize) {}
 

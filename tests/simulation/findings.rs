@@ -4,7 +4,7 @@ use dictdb::Options;
 use dictdb::simulation::SimulatedDisk;
 
 #[test]
-fn salvage_reports_a_commit_whose_witness_was_written_into_it() {
+fn salvage_reports_a_commit_whose_sync_frame_was_written_into_it() {
     let disk = SimulatedDisk::new(0);
     let db = Options::new().simulated_disk(&disk).open("db").unwrap();
     let table = db.exact_table("table").unwrap();
@@ -16,8 +16,8 @@ fn salvage_reports_a_commit_whose_witness_was_written_into_it() {
     let mut log = disk.read_file("db-log0").unwrap();
     let (sectors, _) = log.as_chunks_mut::<512>();
     let inside = sectors.iter().position(|it| *it == [7; 512]).unwrap();
-    let witness = sectors.iter().rposition(|it| *it != [0; 512]).unwrap();
-    sectors.swap(inside, witness);
+    let sync_frame = sectors.iter().rposition(|it| *it != [0; 512]).unwrap();
+    sectors.swap(inside, sync_frame);
     disk.write_file("db-log0", &log);
 
     let options = Options::new().simulated_disk(&disk.new_process());

@@ -79,7 +79,8 @@ fn shorten(gates: &mut Gates, keys: &[u64]) -> Vec<u32> {
     mask.map_or(inputs, |mask| marked(&encoded, &mask))
 }
 
-/// Step 2: `width` parities of a second code's bits, each of which about halves the colliding pairs.
+/// Step 2: `width` parities of a second code's bits, each of which about halves the colliding
+/// pairs.
 fn cluster(gates: &mut Gates, keys: &[u64], short: &[u32], width: usize) -> Vec<u32> {
     let encoded = gates.encode(short);
     let mut classes = Classes::new(gates.read(&encoded, keys));

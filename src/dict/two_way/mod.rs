@@ -13,7 +13,8 @@ use super::{Dictionary, Statistics, assert_fits, collection_traits};
 use crate::hash::mersenne89::WordHasher;
 use table::TwoWayTable;
 
-/// The most steps of one update. It stands for the paper's κ, of which 8 would keep the queue short.
+/// The most steps of one update. It stands for the paper's κ, of which 8 would keep the queue
+/// short.
 const STEPS_PER_UPDATE: usize = 24;
 const MIN_CHAINS: usize = 16;
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rand::Rng;
 
 use super::inode::SharedInode;
-use super::locks::{Handle, Locks};
+use super::locks::{LockHandle, Locks};
 use super::names::absolute;
 use super::process::Process;
 use super::{CallKind, Fault};
@@ -17,10 +17,11 @@ use crate::disk::{Access, File, View};
 /// Headers are at the front, so half of all transfers are interrupted within this many bytes.
 const FRONT: usize = 64;
 
+/// One process's open file.
 pub(super) struct SimulatedFile {
     process: Arc<Process>,
     inode: SharedInode,
-    handle: Handle,
+    handle: LockHandle,
     access: Access,
 }
 

@@ -9,16 +9,18 @@ use rand::rngs::SmallRng;
 
 use super::locks::Locks;
 use super::mirror::Mirror;
-use super::pages::Pages;
-use super::survival::{Change, PowerCut, Survival};
+use super::pages::SparseBytes;
+use super::survival::{PowerCut, Survival, Unsynced};
 
+/// An inode, which names and open files share.
 pub(super) type SharedInode = Arc<Mutex<Inode>>;
 
+/// A file's content, as the cache and as the disk have it.
 #[derive(Default)]
 pub(super) struct Inode {
-    cache: Pages,
-    stored: Pages,
-    unsynced: Vec<Change>,
+    cache: SparseBytes,
+    stored: SparseBytes,
+    unsynced: Vec<Unsynced>,
     mirrors: Vec<Weak<Mirror>>,
     pub locks: Locks,
     /// The last name that it had.
@@ -26,7 +28,7 @@ pub(super) struct Inode {
 }
 
 impl Inode {
-    pub fn holding(pages: Pages, path: &Path) -> SharedInode {
+    pub fn holding(pages: SparseBytes, path: &Path) -> SharedInode {
         Arc::new(Mutex::new(Self {
             cache: pages.clone(),
             stored: pages,
@@ -61,7 +63,7 @@ impl Inode {
         }
         // The two halves of a write share one fate.
         let first_half = self.unsynced.pop_if(
-            |last| matches!(last, Change::Write { bytes, .. } if *bytes == (begun..offset)),
+            |last| matches!(last, Unsynced::Write { bytes, .. } if *bytes == (begun..offset)),
         );
         let start = first_half.map_or(offset, |_| begun);
         let (old_len, end) = (self.len(), offset + bytes.len() as u64);
@@ -69,14 +71,14 @@ impl Inode {
         self.refresh_mirrors(offset.min(old_len)..end);
         let bytes = start..end;
         let cache = self.cache.excerpt(bytes.clone());
-        self.unsynced.push(Change::Write { bytes, cache });
+        self.unsynced.push(Unsynced::Write { bytes, cache });
     }
 
     pub fn set_len(&mut self, len: u64) {
         let old_len = self.len();
         self.cache.set_len(len);
         self.refresh_mirrors(len.min(old_len)..len.max(old_len));
-        self.unsynced.push(Change::SetLen(len));
+        self.unsynced.push(Unsynced::SetLen(len));
     }
 
     pub fn sync(&mut self) {
@@ -89,7 +91,7 @@ impl Inode {
     pub fn fail_sync(&mut self, random: &mut SmallRng) {
         let fate = &mut |_: &Path, random: &mut SmallRng| Survival::Random.draw_fate(random);
         PowerCut { fate, random }.apply(&self.path, &self.unsynced, &mut self.stored);
-        self.unsynced = vec![Change::SetLen(self.len())];
+        self.unsynced = vec![Unsynced::SetLen(self.len())];
     }
 
     pub fn evict(&mut self) {
@@ -98,7 +100,7 @@ impl Inode {
         }
     }
 
-    pub fn after_power_cut(&self, cut: &mut PowerCut<'_>) -> Pages {
+    pub fn after_power_cut(&self, cut: &mut PowerCut<'_>) -> SparseBytes {
         let mut pages = self.stored.clone();
         cut.apply(&self.path, &self.unsynced, &mut pages);
         pages
@@ -111,7 +113,7 @@ impl Inode {
     }
 
     /// What a sync makes of the stored `pages`: the cache, but for what a failed sync dropped.
-    fn written_back(&self, mut pages: Pages) -> Pages {
+    fn written_back(&self, mut pages: SparseBytes) -> SparseBytes {
         for change in &self.unsynced {
             change.keep(&mut pages);
         }

@@ -4,12 +4,13 @@
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use super::pages::Pages;
+use super::pages::SparseBytes;
 use crate::disk::Mapping;
 
 /// Shown past the end of the file, where a real map would raise a signal.
 pub(super) const POISON: u8 = 0xDB;
 
+/// One mapping of a file.
 pub(super) struct Mirror {
     /// From `Box::leak`. Words, for their alignment.
     words: NonNull<[u64]>,
@@ -23,7 +24,7 @@ unsafe impl Send for Mirror {}
 unsafe impl Sync for Mirror {}
 
 impl Mirror {
-    pub fn new(file: &Pages, offset: u64, len: usize) -> Self {
+    pub fn new(file: &SparseBytes, offset: u64, len: usize) -> Self {
         let words = vec![0u64; len.div_ceil(size_of::<u64>())].into_boxed_slice();
         let mirror = Self {
             words: NonNull::from(Box::leak(words)),
@@ -33,7 +34,7 @@ impl Mirror {
         mirror
     }
 
-    pub fn refresh(&self, file: &Pages, changed: Range<u64>) {
+    pub fn refresh(&self, file: &SparseBytes, changed: Range<u64>) {
         let start = changed.start.max(self.range.start);
         let end = changed.end.min(self.range.end);
         if start >= end {

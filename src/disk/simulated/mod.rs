@@ -1,6 +1,7 @@
 //! A disk in memory that loses, tears and refuses writes, under the real engine.
 
 mod call;
+mod directory;
 mod file;
 mod inode;
 mod locks;
@@ -25,7 +26,7 @@ pub use survival::{Fate, Survival};
 
 use super::Disk;
 use names::{Names, absolute};
-use pages::Pages;
+use pages::SparseBytes;
 use process::{Machine, Process};
 use survival::PowerCut;
 
@@ -198,7 +199,7 @@ impl SimulatedDisk {
 
     /// Puts a new, durable file at `path`. Whoever has the old one open keeps the old one.
     pub fn write_file(&self, path: impl AsRef<Path>, bytes: &[u8]) {
-        let mut pages = Pages::default();
+        let mut pages = SparseBytes::default();
         pages.write(bytes, 0);
         let names = &mut self.process.machine.lock().names;
         names.install(absolute(path.as_ref()), pages);

@@ -8,11 +8,12 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use super::inode::{Inode, SharedInode};
-use super::pages::Pages;
+use super::pages::SparseBytes;
 use super::survival::PowerCut;
 
 type Entries = BTreeMap<PathBuf, SharedInode>;
 
+/// The names of files, as the cache and as the disk have them.
 #[derive(Default)]
 pub(super) struct Names {
     current: Entries,
@@ -61,7 +62,7 @@ impl Names {
     }
 
     /// Makes a durable file of `pages`, whatever was happening to `path`.
-    pub fn install(&mut self, path: PathBuf, pages: Pages) {
+    pub fn install(&mut self, path: PathBuf, pages: SparseBytes) {
         let inode = Inode::holding(pages, &path);
         self.sync_where(|touched| touched == path);
         self.stored.insert(path.clone(), inode.clone());

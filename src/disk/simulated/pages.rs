@@ -7,16 +7,16 @@ use std::sync::Arc;
 pub(super) const PAGE: u64 = 4096;
 
 /// Always `PAGE` bytes.
-type Page = [u8];
+type SharedPage = [u8];
 
 /// A missing page is a hole, and reads as zeros. So does everything past `len`.
 #[derive(Clone, Default)]
-pub(super) struct Pages {
-    pages: BTreeMap<u64, Arc<Page>>,
+pub(super) struct SparseBytes {
+    pages: BTreeMap<u64, Arc<SharedPage>>,
     len: u64,
 }
 
-impl Pages {
+impl SparseBytes {
     pub fn len(&self) -> u64 {
         self.len
     }
@@ -89,27 +89,27 @@ impl Pages {
         self.len = self.len.max(range.end);
     }
 
-    fn page_mut(&mut self, page: u64) -> &mut Page {
+    fn page_mut(&mut self, page: u64) -> &mut SharedPage {
         let zeros = || Arc::from(&[0; PAGE as usize][..]);
         Arc::make_mut(self.pages.entry(page).or_insert_with(zeros))
     }
 }
 
 /// The part of a transfer that falls in one page.
-struct Piece {
+struct PageSpan {
     page: u64,
     in_page: Range<usize>,
     in_buffer: Range<usize>,
 }
 
-fn pieces(offset: u64, len: usize) -> impl Iterator<Item = Piece> {
+fn pieces(offset: u64, len: usize) -> impl Iterator<Item = PageSpan> {
     let mut done = 0;
     std::iter::from_fn(move || {
         let at = offset + done as u64;
         let within = (at % PAGE) as usize;
         let count = (PAGE as usize - within).min(len - done);
         done += count;
-        (count > 0).then(|| Piece {
+        (count > 0).then(|| PageSpan {
             page: at / PAGE,
             in_page: within..within + count,
             in_buffer: done - count..done,

@@ -1,7 +1,7 @@
 //! A simulated process: the gate that each of its calls passes, and its calls on names.
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -10,10 +10,8 @@ use parking_lot::Mutex;
 use rand::Rng;
 use rand::rngs::SmallRng;
 
-use super::file::SimulatedFile;
-use super::names::{Names, absolute};
+use super::names::Names;
 use super::{Call, CallKind, Fault, SimulatedDisk};
-use crate::disk::{Access, Disk, File, Permissions};
 
 type Hook = Arc<dyn Fn(&SimulatedDisk, &Call<'_>) -> Option<Fault> + Send + Sync>;
 
@@ -24,6 +22,7 @@ pub(super) struct Machine {
     pub capacity: Option<u64>,
 }
 
+/// A user of the disk, whose calls can be counted, failed or ended.
 pub(super) struct Process {
     pub machine: Arc<Mutex<Machine>>,
     /// Shared with the process's locks, which count only while it is false.
@@ -100,60 +99,5 @@ impl Process {
             effect(&mut machine)?;
         }
         Err(fault.error())
-    }
-}
-
-impl Disk for Arc<Process> {
-    fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
-        let path = absolute(path);
-        self.admit(CallKind::Stat, &path, false)?;
-        Ok(path)
-    }
-
-    fn open(&self, path: &Path, access: Access) -> io::Result<Box<dyn File>> {
-        let path = absolute(path);
-        self.admit(CallKind::Open, &path, false)?;
-        let inode = self.machine.lock().names.get(&path)?.clone();
-        Ok(SimulatedFile::boxed(self.clone(), inode, access))
-    }
-
-    fn create(&self, path: &Path, _like: Option<&Permissions>) -> io::Result<Box<dyn File>> {
-        let path = absolute(path);
-        let inode = self.change(CallKind::Create, &path, |machine| {
-            machine.names.create(&path)
-        })?;
-        Ok(SimulatedFile::boxed(self.clone(), inode, Access::Write))
-    }
-
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let (from, to) = (absolute(from), absolute(to));
-        self.change(CallKind::Rename, &from, |machine| {
-            machine.names.rename(&from, &to)
-        })
-    }
-
-    fn rename_new(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let (from, to) = (absolute(from), absolute(to));
-        self.change(CallKind::Rename, &from, |machine| {
-            match machine.names.get(&to) {
-                Ok(_) => Err(io::ErrorKind::AlreadyExists.into()),
-                Err(_) => machine.names.rename(&from, &to),
-            }
-        })
-    }
-
-    fn remove(&self, path: &Path) -> io::Result<()> {
-        let path = absolute(path);
-        self.change(CallKind::Remove, &path, |machine| {
-            machine.names.remove(&path)
-        })
-    }
-
-    fn sync_directory(&self, path: &Path) -> io::Result<()> {
-        let path = absolute(path);
-        self.change(CallKind::SyncDirectory, &path, |machine| {
-            machine.names.sync_beside(&path);
-            Ok(())
-        })
     }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use rand::Rng;
 use rand::rngs::SmallRng;
 
-use super::pages::Pages;
+use super::pages::SparseBytes;
 use crate::disk::SECTOR;
 
 /// How much of what was not synced outlasts a power cut.
@@ -42,11 +42,11 @@ pub(super) struct PowerCut<'a> {
 }
 
 /// A change that a file's cache has and its disk may not.
-pub(super) enum Change {
+pub(super) enum Unsynced {
     /// `cache` holds the sectors around `bytes` as the write left them.
     Write {
         bytes: Range<u64>,
-        cache: Pages,
+        cache: SparseBytes,
     },
     SetLen(u64),
 }
@@ -73,18 +73,18 @@ impl PowerCut<'_> {
     }
 
     /// Applies to `stored` whatever survives of the `changes` to the file at `path`.
-    pub fn apply(&mut self, path: &Path, changes: &[Change], stored: &mut Pages) {
+    pub fn apply(&mut self, path: &Path, changes: &[Unsynced], stored: &mut SparseBytes) {
         // Sectors can reach the disk although the length that would show them does not.
         let mut len = stored.len();
         for change in changes {
             match change {
-                Change::SetLen(new) => {
+                Unsynced::SetLen(new) => {
                     if self.keeps(path) {
                         change.keep(stored);
                         len = *new;
                     }
                 }
-                Change::Write { bytes, cache } => {
+                Unsynced::Write { bytes, cache } => {
                     let mut end = bytes.end;
                     match (self.fate)(path, self.random) {
                         Fate::Lost => {}
@@ -107,9 +107,9 @@ impl PowerCut<'_> {
     }
 }
 
-impl Change {
+impl Unsynced {
     /// May leave `pages` longer than the change did, by less than a sector.
-    pub fn keep(&self, pages: &mut Pages) {
+    pub fn keep(&self, pages: &mut SparseBytes) {
         match self {
             Self::SetLen(len) => pages.set_len(*len),
             Self::Write { bytes, cache } => {
@@ -125,7 +125,7 @@ fn sectors(bytes: &Range<u64>) -> Range<u64> {
 }
 
 /// Gives each sector a fate of its own. Either about half come to harm, or about one.
-fn tear(sectors: Range<u64>, cache: &Pages, stored: &mut Pages, random: &mut SmallRng) {
+fn tear(sectors: Range<u64>, cache: &SparseBytes, stored: &mut SparseBytes, random: &mut SmallRng) {
     let count = (sectors.end - sectors.start) as f64;
     let harm = if random.random() { 0.5 } else { 1.0 / count };
     for start in sectors.map(|sector| sector * SECTOR) {

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crate::disk::memory;
 use crate::error::Result;
 
+/// The reading end of the memory.
 pub(super) struct Arena {
     memory: NonNull<[u8]>,
     /// Bytes before this never change again. Bytes after it belong to the `Appender`.

@@ -21,6 +21,7 @@ const ORDER_BITS: u32 = 5;
 /// Where an entry is: one more than its offset in units of `ALIGN`.
 pub(crate) type Place = NonZeroU32;
 
+/// An entry's commit, and its links to older versions.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Prefix {

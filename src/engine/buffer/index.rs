@@ -15,6 +15,7 @@ use crate::engine::{BufferIndex, Config};
 use crate::error::Result;
 use crate::hash::scale;
 
+/// One for each choice of [`BufferIndex`].
 pub(super) enum Index {
     /// Sized once and at most half full, so it never rehashes. A slot is half a hash and a place.
     Probing(Box<[AtomicU64]>),

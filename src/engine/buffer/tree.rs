@@ -13,6 +13,7 @@ const LEAF: usize = 64;
 /// Narrow, as copying a branch touches each child's reference count.
 const BRANCH: usize = 16;
 
+/// A whole tree, or a subtree of one.
 #[derive(Clone, Default)]
 pub(crate) struct Tree<V> {
     len: usize,

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use bytemuck::bytes_of;
 
-use super::{Catalog, Level, Part, RemovedKeys, SharedExtent, Table};
+use super::{Catalog, Level, RemovedKeys, SharedExtent, Slice, Table};
 use crate::engine::file::{Leased, Space, Store};
 use crate::error::Result;
 use crate::format::directory::{
-    Chunk, Chunker, ExtentItem, KeyRange, PartItem, SegmentPlace, TableItem,
+    Chunk, Chunker, ExtentItem, KeyRange, SegmentPlace, SliceItem, TableItem,
 };
 use crate::format::root::Root;
 use crate::format::{
@@ -26,10 +26,10 @@ pub(crate) fn encode(catalog: &Catalog) -> Vec<Vec<u8>> {
     for table in &catalog.tables {
         chunker.push(bytes_of(&TableItem {
             merge_cursors: table.merge_cursors,
-            parts: table
+            slices: table
                 .levels
                 .each_ref()
-                .map(|level| level.parts().len() as u32),
+                .map(|level| level.slices().len() as u32),
             id: table.id,
             metadata_len: table.metadata.len() as u32,
             name_len: table.name.len() as u8,
@@ -38,19 +38,20 @@ pub(crate) fn encode(catalog: &Catalog) -> Vec<Vec<u8>> {
         }));
         chunker.push(table.name.as_bytes());
         chunker.push(&table.metadata);
-        for part in table.levels.iter().flat_map(Level::parts) {
-            chunker.push(bytes_of(&PartItem {
-                place: part.segment.place,
-                live: part.live,
-                extents: part.extents.len() as u32,
-                range_tombstones: part.removed.ranges().len() as u32,
+        for slice in table.levels.iter().flat_map(Level::slices) {
+            chunker.push(bytes_of(&SliceItem {
+                place: slice.segment.place,
+                live: slice.live,
+                extents: slice.extents.len() as u32,
+                range_tombstones: slice.removed.ranges().len() as u32,
             }));
-            part.extents
+            slice
+                .extents
                 .iter()
                 .for_each(|extent| chunker.push(bytes_of(&extent.item)));
-            if !part.removed.is_empty() {
-                chunker.push(bytes_of(&u64::from(part.removed.entries)));
-                let ranges = part.removed.ranges().iter();
+            if !slice.removed.is_empty() {
+                chunker.push(bytes_of(&u64::from(slice.removed.entries)));
+                let ranges = slice.removed.ranges().iter();
                 ranges.for_each(|range| chunker.push(bytes_of(range)));
             }
         }
@@ -68,15 +69,16 @@ pub(crate) struct Directory {
     pub(crate) tables: Vec<StoredTable>,
 }
 
+/// A table as the directory describes it.
 pub(crate) struct StoredTable {
     /// Still without its levels.
     pub(crate) table: Table,
-    pub(crate) levels: [Vec<StoredPart>; LEVELS],
+    pub(crate) levels: [Vec<StoredSlice>; LEVELS],
 }
 
-/// A part as the directory describes it.
-pub(crate) struct StoredPart {
-    pub(crate) item: PartItem,
+/// A slice as the directory describes it.
+pub(crate) struct StoredSlice {
+    pub(crate) item: SliceItem,
     pub(crate) extents: Vec<ExtentItem>,
     pub(crate) removed: RemovedKeys,
 }
@@ -150,10 +152,10 @@ impl Directory {
         previous: &Catalog,
     ) -> Result<Catalog> {
         let segments: HashMap<SegmentPlace, _> = previous
-            .parts()
-            .map(|part| (part.segment.place, &part.segment))
+            .slices()
+            .map(|slice| (slice.segment.place, &slice.segment))
             .collect();
-        let extents = previous.parts().flat_map(|part| &part.extents);
+        let extents = previous.slices().flat_map(|slice| &slice.extents);
         let extents: HashMap<ExtentItem, &SharedExtent> =
             extents.map(|extent| (extent.item, extent)).collect();
         let map = |run: Run, generation| {
@@ -165,15 +167,15 @@ impl Directory {
             None => map(item.run(), item.generation)
                 .map(|(view, lease)| Leased::new(Extent::new(item, store.header.id, view), lease)),
         };
-        let part = |stored: &StoredPart| {
-            let PartItem { place, live, .. } = &stored.item;
+        let slice = |stored: &StoredSlice| {
+            let SliceItem { place, live, .. } = &stored.item;
             let segment = match segments.get(place) {
                 Some(&known) => known.clone(),
                 None => map(place.run(), place.generation)
                     .map(|(view, lease)| Leased::new(Segment::new(*place, view), lease))?,
             };
             let extents = stored.extents.iter().map(extent).collect::<Result<_>>()?;
-            Ok(Part {
+            Ok(Slice {
                 live: *live,
                 segment,
                 extents,
@@ -187,8 +189,8 @@ impl Directory {
         };
         for stored in &self.tables {
             let mut table = stored.table.clone();
-            for (level, parts) in table.levels.iter_mut().zip(&stored.levels) {
-                *level = Level::new(parts.iter().map(part).collect::<Result<_>>()?);
+            for (level, slices) in table.levels.iter_mut().zip(&stored.levels) {
+                *level = Level::new(slices.iter().map(slice).collect::<Result<_>>()?);
             }
             catalog.put(table);
         }
@@ -208,13 +210,13 @@ impl Directory {
             && tables.clone().is_sorted_by(|a, b| a.id < b.id)
             && tables.all(|table| table.id.0 < next_id && names.insert(&table.name));
         valid.then_some(())?;
-        let parts = self
+        let slices = self
             .tables
             .iter()
             .flat_map(|stored| stored.levels.iter().flatten());
-        let runs = parts.flat_map(|part| {
-            let extents = part.extents.iter().map(ExtentItem::run);
-            extents.chain([part.item.place.run()])
+        let runs = slices.flat_map(|slice| {
+            let extents = slice.extents.iter().map(ExtentItem::run);
+            extents.chain([slice.item.place.run()])
         });
         self.add_runs(runs.collect::<Vec<_>>(), root)
     }
@@ -242,32 +244,32 @@ impl StoredTable {
                 .into(),
             metadata: Arc::from(stream.bytes(item.metadata_len as usize)?),
         };
-        let mut levels: [Vec<StoredPart>; LEVELS] = Default::default();
-        for (level, parts) in levels.iter_mut().zip(item.parts) {
-            for _ in 0..parts {
-                let part = StoredPart::decode(stream)?;
-                let first = part.item.live.first;
+        let mut levels: [Vec<StoredSlice>; LEVELS] = Default::default();
+        for (level, slices) in levels.iter_mut().zip(item.slices) {
+            for _ in 0..slices {
+                let slice = StoredSlice::decode(stream)?;
+                let first = slice.item.live.first;
                 let valid = level
                     .last()
                     .is_none_or(|before| before.item.live.last <= first)
-                    && (part.removed.is_empty() || !table.is_exact());
-                valid.then(|| level.push(part))?;
+                    && (slice.removed.is_empty() || !table.is_exact());
+                valid.then(|| level.push(slice))?;
             }
         }
         Some(Self { table, levels })
     }
 }
 
-impl StoredPart {
+impl StoredSlice {
     fn decode(stream: &mut Decoder<'_>) -> Option<Self> {
-        let item @ PartItem { place, live, .. } = stream.value()?;
+        let item @ SliceItem { place, live, .. } = stream.value()?;
         let extents = stream.values(item.extents as usize)?;
         let (hidden, ranges): (u64, Vec<KeyRange>) = match item.range_tombstones {
             0 => (0, Vec::new()),
             count => (stream.value()?, stream.values(count as usize)?),
         };
         let valid = live.first <= live.last
-            && (live.markers.max(1)..=place.entries).contains(&live.entries)
+            && (live.tombstones.max(1)..=place.entries).contains(&live.entries)
             && u64::from(place.entries) <= place.run().bytes()
             && (ranges.is_empty() || (1..=live.entries.into()).contains(&hidden))
             && ranges.iter().all(|range| range.first <= range.last)

@@ -12,24 +12,26 @@ use crate::format::{Damage, Run, read_at};
 use crate::segment::search::count_below;
 use crate::segment::{Extent, Segment};
 
+/// An extent, whose pages are kept for as long as any slice has it.
 pub(crate) type SharedExtent = Arc<Leased<Extent>>;
 
+/// Slices in order of position, and their totals.
 #[derive(Clone, Default)]
 pub(crate) struct Level {
-    parts: Arc<[Part]>,
-    /// Each part's last position, packed together for searching.
+    slices: Arc<[Slice]>,
+    /// Each slice's last position, packed together for searching.
     lasts: Arc<[u64]>,
     /// What is live in it. The bytes include its extents'.
     pub(crate) bytes: u64,
     pub(crate) entries: u64,
-    pub(crate) markers: u64,
-    /// How many of its parts have range tombstones.
+    pub(crate) tombstones: u64,
+    /// How many of its slices have range tombstones.
     pub(crate) with_removals: u64,
 }
 
 /// The end of a segment that a merge has not used up: nearly always all of it.
 #[derive(Clone)]
-pub(crate) struct Part {
+pub(crate) struct Slice {
     pub(crate) live: Live,
     pub(crate) segment: Arc<Leased<Segment>>,
     /// Those of the live entries, in their order.
@@ -47,73 +49,74 @@ pub(crate) struct Entry<'a> {
     pub(crate) value: Value<'a>,
 }
 
+/// What an entry holds.
 #[derive(Clone, Copy)]
 pub(crate) enum Value<'a> {
     Bytes(&'a [u8]),
     Extent(&'a SharedExtent),
     /// Hides everything older under the key. Comes first among a level's entries for that key.
-    Marker,
+    Tombstone,
 }
 
 impl Level {
-    pub(crate) fn new(parts: Vec<Part>) -> Self {
-        let sum = |count: fn(&Part) -> u64| parts.iter().map(count).sum();
+    pub(crate) fn new(slices: Vec<Slice>) -> Self {
+        let sum = |count: fn(&Slice) -> u64| slices.iter().map(count).sum();
         Self {
-            bytes: sum(Part::live_bytes),
-            entries: sum(|part| part.kept_entries().into()),
-            markers: sum(|part| part.live.markers.into()),
-            with_removals: sum(|part| u64::from(!part.removed.is_empty())),
-            lasts: parts.iter().map(|part| part.live.last).collect(),
-            parts: parts.into(),
+            bytes: sum(Slice::live_bytes),
+            entries: sum(|slice| slice.kept_entries().into()),
+            tombstones: sum(|slice| slice.live.tombstones.into()),
+            with_removals: sum(|slice| u64::from(!slice.removed.is_empty())),
+            lasts: slices.iter().map(|slice| slice.live.last).collect(),
+            slices: slices.into(),
         }
     }
 
     #[inline]
-    pub(crate) fn parts(&self) -> &[Part] {
-        &self.parts
+    pub(crate) fn slices(&self) -> &[Slice] {
+        &self.slices
     }
 
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.parts.is_empty()
+        self.slices.is_empty()
     }
 
-    /// How many parts end before `position`.
+    /// How many slices end before `position`.
     #[inline]
     pub(crate) fn count_before(&self, position: u64) -> usize {
         self.lasts.partition_point(|&last| last < position)
     }
 
-    /// The parts that do not end before `key` or, going backward, start after it.
+    /// The slices that do not end before `key` or, going backward, start after it.
     #[inline(always)]
-    pub(crate) fn parts_from<const BACKWARD: bool>(&self, key: u64) -> &[Part] {
+    pub(crate) fn slices_from<const BACKWARD: bool>(&self, key: u64) -> &[Slice] {
         if !BACKWARD {
-            return &self.parts[self.count_before(key)..];
+            return &self.slices[self.count_before(key)..];
         }
         let ended = self.lasts.partition_point(|&last| last <= key);
         let straddles = self
-            .parts
+            .slices
             .get(ended)
-            .is_some_and(|part| part.live.first <= key);
-        &self.parts[..ended + usize::from(straddles)]
+            .is_some_and(|slice| slice.live.first <= key);
+        &self.slices[..ended + usize::from(straddles)]
     }
 
-    /// The parts whose range has a hashed `position`: one at most, unless keys share it.
+    /// The slices whose range has a hashed `position`: one at most, unless keys share it.
     #[inline(always)]
-    pub(crate) fn holding(&self, position: u64) -> impl Iterator<Item = &Part> {
-        let from = &self.parts[count_below::<_, 4>(&self.lasts, position, position)..];
+    pub(crate) fn holding(&self, position: u64) -> impl Iterator<Item = &Slice> {
+        let from = &self.slices[count_below::<_, 4>(&self.lasts, position, position)..];
         from.iter()
-            .take_while(move |part| part.live.first <= position)
+            .take_while(move |slice| slice.live.first <= position)
     }
 
-    pub(crate) fn splice(&mut self, replaced: Range<usize>, with: impl IntoIterator<Item = Part>) {
-        let mut parts = self.parts.to_vec();
-        parts.splice(replaced, with);
-        *self = Self::new(parts);
+    pub(crate) fn splice(&mut self, replaced: Range<usize>, with: impl IntoIterator<Item = Slice>) {
+        let mut slices = self.slices.to_vec();
+        slices.splice(replaced, with);
+        *self = Self::new(slices);
     }
 }
 
-impl Part {
+impl Slice {
     pub(crate) fn is_trimmed(&self) -> bool {
         self.live.entries < self.segment.place.entries
     }
@@ -152,7 +155,7 @@ impl Part {
     ) -> Result<Entry<'a>, Damage> {
         let value = match record.form {
             Form::Plain => Value::Bytes(record.value),
-            Form::Marker => Value::Marker,
+            Form::Tombstone => Value::Tombstone,
             Form::Extent => Value::Extent(self.extent(record.value)?),
         };
         Ok(Entry {
@@ -192,11 +195,11 @@ impl<'a> Entry<'a> {
     }
 
     #[inline]
-    pub(crate) fn is_marker(&self) -> bool {
-        matches!(self.value, Value::Marker)
+    pub(crate) fn is_tombstone(&self) -> bool {
+        matches!(self.value, Value::Tombstone)
     }
 
-    /// `None` for a marker.
+    /// `None` for a tombstone.
     #[inline]
     pub(crate) fn bytes(&self) -> Result<Option<&'a [u8]>, Damage> {
         self.value.bytes()
@@ -204,13 +207,13 @@ impl<'a> Entry<'a> {
 }
 
 impl<'a> Value<'a> {
-    /// `None` for a marker.
+    /// `None` for a tombstone.
     #[inline]
     pub(crate) fn bytes(self) -> Result<Option<&'a [u8]>, Damage> {
         match self {
             Self::Bytes(bytes) => Ok(Some(bytes)),
             Self::Extent(extent) => extent.value().map(Some),
-            Self::Marker => Ok(None),
+            Self::Tombstone => Ok(None),
         }
     }
 }
@@ -221,7 +224,7 @@ impl<'a> From<Operation<'a>> for Entry<'a> {
         Self {
             position: operation.position,
             key: operation.key,
-            value: operation.value().map_or(Value::Marker, Value::Bytes),
+            value: operation.value().map_or(Value::Tombstone, Value::Bytes),
         }
     }
 }

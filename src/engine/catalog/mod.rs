@@ -7,13 +7,14 @@ mod removed;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-pub(crate) use level::{Entry, Level, Part, SharedExtent, Value};
+pub(crate) use level::{Entry, Level, SharedExtent, Slice, Value};
 pub(crate) use removed::RemovedKeys;
 
 use crate::error::{Error, Result};
 use crate::format::features::Features;
 use crate::format::{LEVELS, Run, TableId, TableKind};
 
+/// Every table. A clone shares their segments.
 #[derive(Clone, Default)]
 pub(crate) struct Catalog {
     /// In order of id. Only [`Self::put`] and [`Self::remove`] may change which there are.
@@ -22,6 +23,7 @@ pub(crate) struct Catalog {
     pub(crate) next_id: u32,
 }
 
+/// A table's identity and its levels.
 #[derive(Clone)]
 pub(crate) struct Table {
     pub(crate) id: TableId,
@@ -116,14 +118,14 @@ impl Catalog {
         features
     }
 
-    pub(crate) fn parts(&self) -> impl Iterator<Item = &Part> {
+    pub(crate) fn slices(&self) -> impl Iterator<Item = &Slice> {
         let levels = self.tables.iter().flat_map(|table| &table.levels);
-        levels.flat_map(Level::parts)
+        levels.flat_map(Level::slices)
     }
 
     /// The pages of every segment and extent.
     pub(crate) fn runs(&self) -> impl Iterator<Item = Run> {
-        self.parts().flat_map(Part::runs)
+        self.slices().flat_map(Slice::runs)
     }
 }
 

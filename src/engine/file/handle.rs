@@ -61,6 +61,7 @@ pub(super) fn inherited(database: &Path) -> Error {
     Error::Inherited { path }
 }
 
+/// An open file. Its errors name its path, and a failed change poisons writing.
 pub(crate) struct Handle {
     pub(crate) file: Box<dyn File>,
     pub(crate) path: PathBuf,
@@ -84,8 +85,8 @@ impl Handle {
         Ok(bytes)
     }
 
-    /// Fills `bytes` from a disk that may be failing. A page that cannot be read comes out as zeros,
-    /// and the rest are read even so, before its error is returned.
+    /// Fills `bytes` from a disk that may be failing. A page that cannot be read comes out as
+    /// zeros, and the rest are read even so, before its error is returned.
     pub(crate) fn read_around_faults(&self, bytes: &mut [u8], offset: u64) -> Result<()> {
         let mut outcome = Ok(());
         if self.file.read_at(bytes, offset).is_err() {

@@ -1,7 +1,7 @@
 //! Reading and writing the two copies of the root.
 //!
-//! A flip writes and syncs the first copy, then the second. So one of them is always whole, and
-//! once a flip is over neither leads to the pages that it freed (invariant 3).
+//! A checkpoint writes and syncs the first copy, then the second. So one of them is always whole,
+//! and once a checkpoint is over neither leads to the pages that it freed (invariant 3).
 
 use std::time::Duration;
 
@@ -16,6 +16,7 @@ const SETTLE_PAUSE: Duration = Duration::from_millis(5);
 /// Each writer can lose one root, as it stops at that failure. A lock further on is no reader's.
 const MOST_LOST_ROOTS: u64 = 1 << 16;
 
+/// Both copies of the root, as one read found them.
 pub(crate) struct Roots {
     pub(crate) newest: Root,
     pub(crate) copies: [Option<Root>; 2],
@@ -87,7 +88,7 @@ impl Roots {
             }
         }
         // A new generation keeps the first copy the one in doubt, if this fails too.
-        flip(store, root)
+        checkpoint(store, root)
     }
 
     fn decode(store: &Store, mut pages: Vec<u8>, read_pages: ReadPages) -> Result<Self> {
@@ -118,7 +119,7 @@ impl Roots {
 }
 
 /// Makes `root`, as the next generation, the durable one. What it names must be synced already.
-pub(crate) fn flip(store: &Store, mut root: Root) -> Result<Root> {
+pub(crate) fn checkpoint(store: &Store, mut root: Root) -> Result<Root> {
     root.generation += 1;
     ROOT_PAGES
         .iter()
@@ -145,14 +146,14 @@ fn last_pinned_from(store: &Store, known: u64) -> Result<u64> {
 /// was writing, so meanwhile the root carries the header.
 pub(crate) fn change_features(store: &Store, mut root: Root, features: Features) -> Result<Root> {
     (root.features, root.carries_header) = (features, 1);
-    write_header(store, flip(store, root)?)
+    write_header(store, checkpoint(store, root)?)
 }
 
 fn write_header(store: &Store, mut root: Root) -> Result<Root> {
     store.data.write(&root.header(store.header).encode(), 0)?;
     store.data.sync()?;
     root.carries_header = 0;
-    flip(store, root)
+    checkpoint(store, root)
 }
 
 fn write_copy(store: &Store, root: &Root, page: u64) -> Result<()> {

@@ -23,6 +23,7 @@ const ALIGN_FROM_PAGES: u64 = 64 * HUGE_PAGE;
 /// Runs whose leases have ended, each with the first generation that could reach it.
 type Returned = Arc<Mutex<Vec<(Run, u64)>>>;
 
+/// Which pages of the data file are free.
 pub(crate) struct Space {
     /// First page to page count. Never adjacent to each other.
     free: BTreeMap<u64, u64>,
@@ -35,6 +36,7 @@ pub(crate) struct Space {
     pub(crate) expected: u64,
 }
 
+/// Keeps a run of pages from being reused, until it is dropped.
 pub(crate) struct Lease {
     pub(crate) run: Run,
     generation: u64,

@@ -16,6 +16,7 @@ use crate::format::root::{ROOT_PAGES, Root};
 use crate::format::{Damage, PAGE};
 use crate::hash::fingerprint::{HashParameters, KeyHasher};
 
+/// The open data file, with what its header says.
 pub(crate) struct Store {
     pub(crate) hasher: KeyHasher,
     pub(crate) header: Header,

@@ -7,13 +7,14 @@ use crate::disk::{Access, SECTOR};
 use crate::engine::file::{Handle, Store};
 use crate::error::{Error, Result};
 use crate::format::log::{
-    Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET, Stamp,
+    FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, FrameKind, Identity, STAMP_OFFSET, Stamp,
 };
 use crate::format::{Sequence, unseal};
 
 /// Reads start small, as a poll usually finds nothing, and grow up to the larger size.
 const READ_BYTES: [usize; 2] = [1024, 1 << 20];
 
+/// A place in a log, and the bytes read ahead of it.
 pub(super) struct Frames {
     file: Handle,
     pub(super) stamp: Stamp,
@@ -26,6 +27,7 @@ pub(super) struct Frames {
     window_start: u64,
 }
 
+/// A frame whose header is whole.
 pub(super) struct Frame<'a> {
     pub(super) offset: u64,
     pub(super) header: FrameHeader,
@@ -129,11 +131,11 @@ impl Frames {
     }
 
     /// Whether some frame further on says that commit `sequence` had been synced.
-    pub(super) fn has_witness(&self, sequence: Sequence) -> Result<bool> {
+    pub(super) fn proves_synced(&self, sequence: Sequence) -> Result<bool> {
         let (mut offset, mut len) = (self.offset, READ_BYTES[0]);
         loop {
             let bytes = self.file.read(offset, len + FRAME_HEADER)?;
-            let found = self.witness_in(&bytes, sequence);
+            let found = self.proof_in(&bytes, sequence);
             if found || bytes.len() <= len {
                 return Ok(found);
             }
@@ -142,13 +144,13 @@ impl Frames {
         }
     }
 
-    /// As [`Self::has_witness`], but only among the bytes that were read anyway.
-    pub(super) fn has_witness_nearby(&self, sequence: Sequence) -> bool {
+    /// As [`Self::proves_synced`], but only among the bytes that were read anyway.
+    pub(super) fn proves_synced_nearby(&self, sequence: Sequence) -> bool {
         let from = self.offset.saturating_sub(self.window_start) as usize;
-        self.witness_in(self.window.get(from..).unwrap_or_default(), sequence)
+        self.proof_in(self.window.get(from..).unwrap_or_default(), sequence)
     }
 
-    fn witness_in(&self, bytes: &[u8], sequence: Sequence) -> bool {
+    fn proof_in(&self, bytes: &[u8], sequence: Sequence) -> bool {
         // No log holds 2^32 commits. The bound spares nearly every place the checksum.
         let wanted = |header: &FrameHeader| header.synced.0.wrapping_sub(sequence.0) < 1 << 32;
         let mut places = (0..bytes.len()).step_by(FRAME_ALIGN);
@@ -182,7 +184,7 @@ fn misplaced(log: &Path, fault: &str) -> Error {
 
 fn operations_len(header: &FrameHeader) -> u64 {
     match header.content() {
-        Content::Commit(len) => len,
-        Content::Witness | Content::End => 0,
+        FrameKind::Commit(len) => len,
+        FrameKind::Synced | FrameKind::End => 0,
     }
 }

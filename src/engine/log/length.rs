@@ -4,7 +4,7 @@
 //! is known to be synced, the file had the rest of that block too, and no crash can take it away.
 
 use crate::format::Sequence;
-use crate::format::log::{AHEAD, Content, FrameHeader};
+use crate::format::log::{AHEAD, FrameHeader, FrameKind};
 
 /// The length that one file's frames prove it to have had on disk.
 #[derive(Default)]
@@ -23,7 +23,7 @@ impl SyncedLength {
             self.proved = block_end;
         }
         let block_end = end.next_multiple_of(AHEAD as u64);
-        if matches!(header.content(), Content::Commit(_))
+        if matches!(header.content(), FrameKind::Commit(_))
             && self.latest.is_none_or(|(known, _)| known < block_end)
         {
             self.latest = Some((block_end, header.sequence));

@@ -8,11 +8,12 @@ use crate::engine::Config;
 use crate::engine::buffer::{BufferVersion, Charge, MAX_BUFFER_BYTES, OpenBuffer};
 use crate::engine::file::Store;
 use crate::error::Result;
-use crate::format::log::{Content, Stamp};
+use crate::format::log::{FrameKind, Stamp};
 use crate::format::operation::Operation;
 use crate::format::root::Root;
 use crate::format::{Sequence, packed};
 
+/// The commits read from the logs so far, as buffers.
 pub(crate) struct Replay {
     frames: Frames,
     /// The last commit replayed.
@@ -36,7 +37,7 @@ impl Replay {
         frames.check_stamp()?;
         Ok(Some(Self {
             frames,
-            last: root.folded,
+            last: root.flushed,
             frozen: Vec::new(),
             open: None,
             searched: false,
@@ -62,7 +63,7 @@ impl Replay {
         let torn = self.read_frames(store, config)?;
         let missing = self.last.next();
         let newly_torn = torn && self.torn != Some(missing);
-        if self.searched && !newly_torn && !self.frames.has_witness_nearby(missing) {
+        if self.searched && !newly_torn && !self.frames.proves_synced_nearby(missing) {
             return Ok(());
         }
         self.frames.check_length()?;
@@ -70,7 +71,7 @@ impl Replay {
         let other_in_use = other
             .stored_stamp()?
             .is_none_or(|stamp| stamp == other.stamp);
-        if self.frames.has_witness(missing)? || other_in_use && other.has_witness(missing)? {
+        if self.frames.proves_synced(missing)? || other_in_use && other.proves_synced(missing)? {
             // A running writer may have got there since. If so, the commit is whole by now.
             self.read_frames(store, config)?;
             if self.last < missing {
@@ -100,8 +101,8 @@ impl Replay {
                 return Ok(frame.is_some());
             };
             match header.content() {
-                Content::Witness => {}
-                Content::End => {
+                FrameKind::Synced => {}
+                FrameKind::End => {
                     let next = Frames::open(store, self.frames.stamp.next())?;
                     next.check_stamp()?;
                     self.frames = next;
@@ -109,7 +110,7 @@ impl Replay {
                         .extend(self.open.take().map(|open| (epoch, open.latest)));
                     continue;
                 }
-                Content::Commit(_) => {
+                FrameKind::Commit(_) => {
                     let operations = packed::unpack(operations);
                     let room = match charge_of(&operations, store) {
                         Some(charge) => {

@@ -11,7 +11,7 @@ use crate::disk::{Access, SECTOR, memory};
 use crate::engine::file::Store;
 use crate::error::{Error, Result};
 use crate::format::log::{
-    Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET, Stamp,
+    FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, FrameKind, Identity, STAMP_OFFSET, Stamp,
 };
 use crate::format::operation::Operation;
 use crate::format::packed;
@@ -65,7 +65,7 @@ impl Scavenged {
             logs.is_unreadable |= content.is_err();
             let (last, length) = logs.take_frames(&bytes, stamp, root);
             if let Some(reason) = length.fault(bytes.len() as u64)
-                && last != Some(Content::End)
+                && last != Some(FrameKind::End)
             {
                 logs.has_lost = true;
                 logs.faults.push((path_of(stamp), reason));
@@ -78,10 +78,10 @@ impl Scavenged {
                     Error::Log { path, reason, .. } => (path, reason),
                     other => (path_of(stamp), format!("cannot be read: {other}")),
                 }));
-            is_needed = last == Some(Content::End);
+            is_needed = last == Some(FrameKind::End);
         }
         if let Some(&stamp) = stamps.first() {
-            let first = root.map(|root| root.folded.next().0).or(logs.first);
+            let first = root.map(|root| root.flushed.next().0).or(logs.first);
             // A running writer may be in the middle of its last commit.
             let is_live = store.data.file.has_writer().unwrap_or(false);
             let last = if is_live { logs.written } else { logs.begun };
@@ -131,7 +131,7 @@ impl Scavenged {
         log: &[u8],
         stamp: Stamp,
         root: Option<&Root>,
-    ) -> (Option<Content>, SyncedLength) {
+    ) -> (Option<FrameKind>, SyncedLength) {
         let (seed, mut at, mut previous, mut last) = (stamp.seed(), FIRST_FRAME as usize, 0, None);
         let is_sane = |header: &FrameHeader| header.sequence.0 < COUNTER_LIMIT;
         let (mut end, mut length) = (at, SyncedLength::default());
@@ -142,13 +142,13 @@ impl Scavenged {
             };
             at += FRAME_HEADER;
             let sequence = header.sequence.0;
-            if let Content::Commit(len) = header.content()
+            if let FrameKind::Commit(len) = header.content()
                 && let Some(operations) = rest[FRAME_HEADER..].get(..len as usize)
             {
-                // A witness says nothing that cannot be guessed, so its loss breaks no chain.
-                let witness =
-                    FrameHeader::new(Content::Witness, header.sequence, Sequence(sequence - 1));
-                let links = [previous, witness.sealed(seed, previous, &[]).checksum];
+                // A sync frame says nothing that cannot be guessed, so its loss breaks no chain.
+                let sync_frame =
+                    FrameHeader::new(FrameKind::Synced, header.sequence, Sequence(sequence - 1));
+                let links = [previous, sync_frame.sealed(seed, previous, &[]).checksum];
                 if links
                     .into_iter()
                     .any(|link| header.follows(link, operations))
@@ -170,11 +170,11 @@ impl Scavenged {
             self.first.get_or_insert(sequence);
             self.synced = self.synced.max(header.synced.0);
             self.written = self.written.max(sequence - 1);
-            let is_commit = matches!(header.content(), Content::Commit(_));
+            let is_commit = matches!(header.content(), FrameKind::Commit(_));
             self.begun = self.begun.max(sequence - u64::from(!is_commit));
             (previous, last, end) = (header.checksum, Some(header.content()), at);
         }
-        let next = Sequence(self.begun).max(root.map_or(Sequence(0), |root| root.folded));
+        let next = Sequence(self.begun).max(root.map_or(Sequence(0), |root| root.flushed));
         let is_at = |at: usize| {
             let header = log.get(at..).and_then(|rest| read_at(rest, 0));
             header.is_some_and(|header: FrameHeader| header.resembles_commit(next.next(), seed))

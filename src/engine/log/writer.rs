@@ -10,12 +10,13 @@ use crate::engine::Config;
 use crate::engine::file::{Handle, Store};
 use crate::error::Result;
 use crate::format::log::{
-    AHEAD, Content, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, Identity, STAMP_OFFSET,
+    AHEAD, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, FrameKind, Identity, STAMP_OFFSET,
     Stamp,
 };
 use crate::format::root::Root;
 use crate::format::{Sequence, seal};
 
+/// Both log files, open for appending.
 pub(crate) struct Log {
     files: [Handle; 2],
     tail: Mutex<Tail>,
@@ -46,7 +47,7 @@ impl Log {
         }
         let is_spent = |log: Identity| match root.retired_salt {
             _ if log.id != store.header.id => Ok(false),
-            0 => Ok(!Scavenged::read(store, None)?.may_go_beyond(root.folded)),
+            0 => Ok(!Scavenged::read(store, None)?.may_go_beyond(root.flushed)),
             retired => Ok(log.salt == retired),
         };
         let reason = "may hold commits of a data file that this one has replaced; move both logs \
@@ -95,7 +96,7 @@ impl Log {
         frame.resize(len.next_multiple_of(FRAME_ALIGN), 0);
         self.write(
             tail,
-            Content::Commit((len - FRAME_HEADER) as u64),
+            FrameKind::Commit((len - FRAME_HEADER) as u64),
             frame,
             len,
         )?;
@@ -107,7 +108,7 @@ impl Log {
     /// Ends this log and starts the other, which must have been recycled.
     pub(crate) fn switch(&self) -> Result<()> {
         let tail = &mut *self.tail.lock();
-        self.write(tail, Content::End, &mut [0; FRAME_HEADER], FRAME_HEADER)?;
+        self.write(tail, FrameKind::End, &mut [0; FRAME_HEADER], FRAME_HEADER)?;
         tail.stamp = tail.stamp.next();
         (tail.seed, tail.offset, tail.previous) = (tail.stamp.seed(), FIRST_FRAME, 0);
         Ok(())
@@ -185,7 +186,7 @@ impl Log {
         self.synced.store(last.0, Ordering::Relaxed);
         self.write(
             &mut self.tail.lock(),
-            Content::Witness,
+            FrameKind::Synced,
             &mut [0; FRAME_HEADER],
             FRAME_HEADER,
         )
@@ -193,7 +194,13 @@ impl Log {
 
     /// `frame[len..]` is padding.
     #[inline]
-    fn write(&self, tail: &mut Tail, content: Content, frame: &mut [u8], len: usize) -> Result<()> {
+    fn write(
+        &self,
+        tail: &mut Tail,
+        content: FrameKind,
+        frame: &mut [u8],
+        len: usize,
+    ) -> Result<()> {
         let synced = Sequence(self.synced.load(Ordering::Relaxed));
         debug_assert!(synced <= tail.last && frame.len().is_multiple_of(FRAME_ALIGN));
         let header = FrameHeader::new(content, tail.last.next(), synced);

@@ -2,7 +2,7 @@
 
 use super::snapshot::EngineSnapshot;
 use super::walk::Walk;
-use crate::engine::catalog::{Entry, Level, Part, Table};
+use crate::engine::catalog::{Entry, Level, Slice, Table};
 use crate::format::Damage;
 use crate::hash::fingerprint::KeyHasher;
 use crate::segment::Tracer;
@@ -15,8 +15,8 @@ const BATCH: usize = 64;
 #[derive(Clone, Copy)]
 enum Stage<'a> {
     Answered(Option<&'a [u8]>),
-    Page(&'a Part, &'a ExactSegment, usize),
-    Record(&'a Part, &'a ExactSegment, usize, usize),
+    Page(&'a Slice, &'a ExactSegment, usize),
+    Record(&'a Slice, &'a ExactSegment, usize, usize),
     /// Off the usual path: a filter's false positive, or keys that share a position.
     Alone,
 }
@@ -49,7 +49,9 @@ impl EngineSnapshot {
         let position = hasher.position(key);
         Ok(match self.get_buffered(table, position, key) {
             Some(value) => value.is_some(),
-            None => find(table, hasher, position, key, ())?.is_some_and(|entry| !entry.is_marker()),
+            None => {
+                find(table, hasher, position, key, ())?.is_some_and(|entry| !entry.is_tombstone())
+            }
         })
     }
 
@@ -85,19 +87,19 @@ impl EngineSnapshot {
                 }
             }
             for (position, stage) in &mut *lookups {
-                if let Stage::Page(part, segment, page) = *stage {
+                if let Stage::Page(slice, segment, page) = *stage {
                     let found = segment.find(page, *position, ())?;
                     *stage =
-                        found.map_or(Stage::Alone, |at| Stage::Record(part, segment, page, at));
+                        found.map_or(Stage::Alone, |at| Stage::Record(slice, segment, page, at));
                 }
             }
             for (key, &(position, stage)) in keys.iter().zip(&*lookups) {
                 let key = key.as_ref();
                 values.push(match stage {
                     Stage::Answered(value) => value,
-                    Stage::Record(part, segment, page, at) => {
+                    Stage::Record(slice, segment, page, at) => {
                         match segment.record_under(key, page, at, ())? {
-                            Some(record) => part.entry(position, record)?.bytes()?,
+                            Some(record) => slice.entry(position, record)?.bytes()?,
                             None => self.get(table, key, ())?,
                         }
                     }
@@ -142,8 +144,8 @@ pub(crate) fn find<'a>(
             continue;
         }
         tracer.enter_level(number);
-        for part in level.holding(position) {
-            if let Some(entry) = find_in(part, hasher, position, key, tracer)? {
+        for slice in level.holding(position) {
+            if let Some(entry) = find_in(slice, hasher, position, key, tracer)? {
                 return Ok(Some(entry));
             }
         }
@@ -153,42 +155,42 @@ pub(crate) fn find<'a>(
 
 #[inline(always)]
 pub(crate) fn find_in<'a>(
-    part: &'a Part,
+    slice: &'a Slice,
     hasher: &'a KeyHasher,
     position: u64,
     key: &[u8],
     tracer: impl Tracer,
 ) -> Result<Option<Entry<'a>>, Damage> {
-    let segment = part.segment.exact()?;
+    let segment = slice.segment.exact()?;
     if !segment.may_hold(position, tracer)? {
         return Ok(None);
     }
-    if is_partly_used_up(part, position) {
-        return find_by_walking(part, hasher, position, key, tracer);
+    if is_partly_used_up(slice, position) {
+        return find_by_walking(slice, hasher, position, key, tracer);
     }
     let record = segment.get(position, key, tracer)?;
     record
-        .map(|record| part.entry(position, record))
+        .map(|record| slice.entry(position, record))
         .transpose()
 }
 
 /// Whether a merge stopped among the keys that share `position`. A page's index cannot tell
 /// which of those are still live.
 #[inline]
-fn is_partly_used_up(part: &Part, position: u64) -> bool {
-    part.live.skip > 0 && position == part.live.first
+fn is_partly_used_up(slice: &Slice, position: u64) -> bool {
+    slice.live.skip > 0 && position == slice.live.first
 }
 
 #[cold]
 fn find_by_walking<'a>(
-    part: &'a Part,
+    slice: &'a Slice,
     hasher: &'a KeyHasher,
     position: u64,
     key: &[u8],
     tracer: impl Tracer,
 ) -> Result<Option<Entry<'a>>, Damage> {
     let mut walk = Walk::new(
-        std::slice::from_ref(part),
+        std::slice::from_ref(slice),
         Some(hasher),
         position..=position,
         tracer,
@@ -220,15 +222,15 @@ fn segment_at(level: &Level, position: u64) -> Option<&ExactSegment> {
 #[inline(always)]
 fn choose_page(table: &Table, position: u64) -> Result<Stage<'_>, Damage> {
     for level in table.levels.iter().filter(|level| !level.is_empty()) {
-        for part in level.holding(position) {
-            let segment = part.segment.exact()?;
-            if is_partly_used_up(part, position) {
+        for slice in level.holding(position) {
+            let segment = slice.segment.exact()?;
+            if is_partly_used_up(slice, position) {
                 return Ok(Stage::Alone);
             }
             if segment.may_hold(position, ())?
                 && let Some(page) = segment.pages_of(position).next()
             {
-                return Ok(Stage::Page(part, segment, page));
+                return Ok(Stage::Page(slice, segment, page));
             }
         }
     }

@@ -14,6 +14,7 @@ pub(crate) struct Pins {
     counts: Mutex<HashMap<u64, usize>>,
 }
 
+/// Keeps a generation's pages from being reused, until it is dropped.
 pub(crate) struct Pin {
     pins: Arc<Pins>,
     generation: u64,

@@ -50,7 +50,7 @@ impl EngineSnapshot {
     pub(crate) fn scan_exact<'a>(&'a self, table: &'a Table) -> ExactMerge<'a> {
         let hasher = self.store().hasher_for(table);
         let levels = table.levels.iter().rev().filter(|level| !level.is_empty());
-        let walks = levels.map(|level| Walk::new(level.parts(), hasher, 0..=u64::MAX, ()));
+        let walks = levels.map(|level| Walk::new(level.slices(), hasher, 0..=u64::MAX, ()));
         let inputs = walks.map(|walk| (None, ExactInput::Level(Box::new(walk))));
         let mut merge = ExactMerge {
             inputs: inputs.collect(),
@@ -80,7 +80,7 @@ impl EngineSnapshot {
             filled.next(),
             self.buffers_of(table.id).next(),
         ) {
-            (Some(only), None, None) => Ok(only.entries - only.markers),
+            (Some(only), None, None) => Ok(only.entries - only.tombstones),
             _ => self.scan_exact(table).count(),
         }
     }
@@ -158,7 +158,7 @@ impl<'a> ExactMerge<'a> {
             };
             let (head, input) = &mut self.inputs[index];
             *head = input.next()?;
-            if !hidden && !matches!(entry.value, Value::Marker) {
+            if !hidden && !matches!(entry.value, Value::Tombstone) {
                 return Ok(Some(entry));
             }
         }

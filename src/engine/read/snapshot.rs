@@ -12,12 +12,12 @@ use crate::format::root::Root;
 use crate::format::{Damage, Sequence, TableId};
 use crate::hash::fingerprint::KeyHasher;
 
-/// Replaced as a whole when a buffer is frozen, a root is flipped, or a near table changes.
+/// Replaced as a whole when a buffer is frozen, a root is written, or a near table changes.
 #[derive(Clone)]
 pub(crate) struct State {
     pub(crate) store: Arc<Store>,
     pub(crate) catalog: Arc<Catalog>,
-    /// The commits after `root.folded`, oldest first.
+    /// The commits after `root.flushed`, oldest first.
     pub(crate) buffers: Vec<BufferVersion>,
     /// The commit as of which they have their near changes. No later one that has any is visible.
     pub(crate) indexed: Sequence,
@@ -86,7 +86,7 @@ impl EngineSnapshot {
 
     #[inline(always)]
     fn buffers(&self) -> &[BufferVersion] {
-        let any = self.visible > self.state.root.folded;
+        let any = self.visible > self.state.root.flushed;
         if any { &self.state.buffers } else { &[] }
     }
 }

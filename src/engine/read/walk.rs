@@ -2,15 +2,15 @@
 
 use std::ops::RangeInclusive;
 
-use crate::engine::catalog::{Entry, Part};
+use crate::engine::catalog::{Entry, Slice};
 use crate::format::Damage;
 use crate::hash::fingerprint::KeyHasher;
 use crate::segment::{SegmentScan, Tracer};
 
 /// Every entry that the directory counts, including those that a range tombstone hides.
 pub(crate) struct Walk<'a, T> {
-    current: Option<(&'a Part, SegmentScan<'a, T>)>,
-    later: &'a [Part],
+    current: Option<(&'a Slice, SegmentScan<'a, T>)>,
+    later: &'a [Slice],
     hasher: Option<&'a KeyHasher>,
     low: u64,
     high: u64,
@@ -18,10 +18,10 @@ pub(crate) struct Walk<'a, T> {
 }
 
 impl<'a, T: Tracer> Walk<'a, T> {
-    /// `parts` may go on past `positions`. An exact table's need their `hasher`.
+    /// `slices` may go on past `positions`. An exact table's need their `hasher`.
     #[inline]
     pub(crate) fn new(
-        parts: &'a [Part],
+        slices: &'a [Slice],
         hasher: Option<&'a KeyHasher>,
         positions: RangeInclusive<u64>,
         tracer: T,
@@ -29,7 +29,7 @@ impl<'a, T: Tracer> Walk<'a, T> {
         let (low, high) = positions.into_inner();
         Self {
             current: None,
-            later: parts,
+            later: slices,
             hasher,
             low,
             high,
@@ -40,13 +40,13 @@ impl<'a, T: Tracer> Walk<'a, T> {
     #[inline]
     pub(crate) fn next(&mut self) -> Result<Option<Entry<'a>>, Damage> {
         loop {
-            if let Some((part, scan)) = &mut self.current
+            if let Some((slice, scan)) = &mut self.current
                 && let Some((position, record)) = scan.next()?
             {
-                return part.entry(position, record).map(Some);
+                return slice.entry(position, record).map(Some);
             }
             match self.later.split_off_first() {
-                Some(part) if part.live.first <= self.high => self.enter(part)?,
+                Some(slice) if slice.live.first <= self.high => self.enter(slice)?,
                 _ => {
                     self.later = &[];
                     return Ok(None);
@@ -56,14 +56,14 @@ impl<'a, T: Tracer> Walk<'a, T> {
     }
 
     #[inline]
-    fn enter(&mut self, part: &'a Part) -> Result<(), Damage> {
-        let live = &part.live;
+    fn enter(&mut self, slice: &'a Slice) -> Result<(), Damage> {
+        let live = &slice.live;
         let positions = self.low.max(live.first)..=self.high.min(live.last);
-        let skip = part.skip_at(*positions.start());
-        let scan = part
+        let skip = slice.skip_at(*positions.start());
+        let scan = slice
             .segment
             .scan(self.hasher, positions, skip, self.tracer)?;
-        self.current = Some((part, scan));
+        self.current = Some((slice, scan));
         Ok(())
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::{PUBLISH_SEGMENTS, Rebuilder, Step, merge, packing};
 use crate::engine::Progress;
-use crate::engine::catalog::{Catalog, Part};
+use crate::engine::catalog::{Catalog, Slice};
 use crate::error::Result;
 use crate::format::{LEVELS, Run, TableId};
 
@@ -15,6 +15,7 @@ const SPARED_SHARE: u64 = 256;
 /// Or to less than this many pages, which the directory needs to change in.
 const SPARED_PAGES: u64 = 4;
 
+/// How far a compaction has come.
 pub(crate) struct Compaction {
     /// The levels still to be gone through, last first.
     passes: Vec<Pass>,
@@ -79,12 +80,12 @@ impl Compaction {
 
     /// Returns whether there is more to do.
     pub(crate) fn step(&mut self, rebuilder: &mut Rebuilder) -> Result<bool> {
-        // A fold works on its own copy of the levels, so they must not change under it.
-        if rebuilder.continue_fold()? {
+        // A flush works on its own copy of the levels, so they must not change under it.
+        if rebuilder.continue_flush()? {
             return Ok(true);
         }
-        rebuilder.pager.reclaim()?;
-        rebuilder.pager.work = Step::default();
+        rebuilder.page_writer.reclaim()?;
+        rebuilder.page_writer.work = Step::default();
         let more = match self.passes.last_mut() {
             Some(pass) => {
                 match pass.step(rebuilder)? {
@@ -95,19 +96,23 @@ impl Compaction {
             }
             None => self.pack(rebuilder)?,
         };
-        self.written += rebuilder.pager.work.written;
+        self.written += rebuilder.page_writer.work.written;
         Ok(more)
     }
 
     fn pack(&mut self, rebuilder: &mut Rebuilder) -> Result<bool> {
-        let Rebuilder { catalog, pager, .. } = rebuilder;
+        let Rebuilder {
+            catalog,
+            page_writer,
+            ..
+        } = rebuilder;
         if let Packing::Evict(pages) = &mut self.packing
-            && packing::evict(pages, catalog, pager)?
+            && packing::evict(pages, catalog, page_writer)?
         {
             return Ok(true);
         }
         self.packing = match self.packing {
-            Packing::PullDown if packing::pull_down(catalog, pager)? => {
+            Packing::PullDown if packing::pull_down(catalog, page_writer)? => {
                 return rebuilder.count_step().map(|()| true);
             }
             Packing::Start | Packing::Evict(_) => Packing::PullDown,
@@ -116,10 +121,10 @@ impl Compaction {
                 .next_eviction(rebuilder)?
                 .map_or(Packing::Finish, Packing::Evict),
             Packing::Finish => Packing::Trim,
-            Packing::Trim => return pager.trim().map(|()| false),
+            Packing::Trim => return page_writer.trim().map(|()| false),
         };
         if rebuilder.unpublished_steps > 0 || is_directory_in_the_way(rebuilder, &self.packing) {
-            rebuilder.pager.unsettle_directory();
+            rebuilder.page_writer.unsettle_directory();
             rebuilder.publish()?;
         }
         Ok(true)
@@ -128,7 +133,7 @@ impl Compaction {
     fn next_eviction(&mut self, rebuilder: &mut Rebuilder) -> Result<Option<Range<u64>>> {
         // While a snapshot holds pages, moving more would only grow the file.
         let held = rebuilder.held_pages()? > 0;
-        let (space, geometry) = (&rebuilder.pager.space, rebuilder.pager.geometry);
+        let (space, geometry) = (&rebuilder.page_writer.space, rebuilder.page_writer.geometry);
         let batch = PUBLISH_SEGMENTS as u64 * u64::from(geometry.segment_pages);
         let limit = *self.limit.get_or_insert(space.end() + batch);
         // One gap before the first aligned segment cannot be closed.
@@ -149,13 +154,13 @@ impl Compaction {
 /// After an eviction the directory must leave the widened hole. In the end it must not be the
 /// only thing that keeps the file long.
 fn is_directory_in_the_way(rebuilder: &Rebuilder, next: &Packing) -> bool {
-    let pager = &rebuilder.pager;
+    let page_writer = &rebuilder.page_writer;
     match next {
         Packing::PullDown => true,
         Packing::Trim => {
-            let pages = pager.directory_runs().map(|run| run.pages).sum();
-            let end = pager.directory_runs().map(Run::end).max();
-            end.is_some_and(|end| pager.space.find(pages, 0).end() < end)
+            let pages = page_writer.directory_runs().map(|run| run.pages).sum();
+            let end = page_writer.directory_runs().map(Run::end).max();
+            end.is_some_and(|end| page_writer.space.find(pages, 0).end() < end)
         }
         _ => false,
     }
@@ -164,7 +169,11 @@ fn is_directory_in_the_way(rebuilder: &Rebuilder, next: &Packing) -> bool {
 impl Pass {
     /// Returns false, having done nothing, when the pass is over.
     fn step(&mut self, rebuilder: &mut Rebuilder) -> Result<bool> {
-        let Rebuilder { catalog, pager, .. } = rebuilder;
+        let Rebuilder {
+            catalog,
+            page_writer,
+            ..
+        } = rebuilder;
         let Some(table) = catalog
             .index_of(self.table)
             .map(|index| &mut catalog.tables[index])
@@ -174,23 +183,23 @@ impl Pass {
         let level = &table.levels[self.level];
         let last = *self
             .last
-            .get_or_insert(level.parts().last().map_or(0, |part| part.live.last));
+            .get_or_insert(level.slices().last().map_or(0, |slice| slice.live.last));
         let start = level.count_before(self.cursor);
-        let mut ahead = level.parts()[start..]
+        let mut ahead = level.slices()[start..]
             .iter()
-            .take_while(|part| part.live.first <= last);
+            .take_while(|slice| slice.live.first <= last);
         if self.level == LEVELS - 1 {
-            let Some(index) = ahead.position(Part::has_waste) else {
+            let Some(index) = ahead.position(Slice::has_waste) else {
                 return Ok(false);
             };
-            self.cursor = level.parts()[start + index].live.last;
-            merge::rewrite(table, self.level, start + index, pager)?;
+            self.cursor = level.slices()[start + index].live.last;
+            merge::rewrite(table, self.level, start + index, page_writer)?;
             return Ok(true);
         }
         if ahead.next().is_none() {
             return Ok(false);
         }
-        let next = merge::merge_down(table, self.level, self.cursor, pager)?;
+        let next = merge::merge_down(table, self.level, self.cursor, page_writer)?;
         // The cursor wraps to zero at the level's end, where this pass must not start again.
         self.cursor = if next < self.cursor { u64::MAX } else { next };
         Ok(true)

@@ -1,14 +1,14 @@
 //! Flushes a frozen buffer into the tables. Until it is finished, its levels are its own:
 //! published early, a near record would be in both a buffer and a segment.
 
-use super::feed::SlotFeed;
+use super::input::SlotInput;
 use super::near_input::{NearInput, Resume};
-use super::pager::Pager;
+use super::page_writer::PageWriter;
 use super::range_removal::RangeRemoval;
 use super::{merge, policy};
 use crate::disk::memory;
 use crate::engine::buffer::BufferVersion;
-use crate::engine::catalog::{Catalog, Level, Part, Table};
+use crate::engine::catalog::{Catalog, Level, Slice, Table};
 use crate::engine::order::{self, Slot};
 use crate::error::{Error, Result};
 use crate::format::{Sequence, TableId};
@@ -42,7 +42,11 @@ enum NearStage {
 
 impl Flush {
     /// Sorts the exact entries. `frozen` must be its buffer's last version.
-    pub(super) fn new(frozen: BufferVersion, catalog: &Catalog, pager: &mut Pager) -> Result<Self> {
+    pub(super) fn new(
+        frozen: BufferVersion,
+        catalog: &Catalog,
+        page_writer: &mut PageWriter,
+    ) -> Result<Self> {
         let fits = |id, near| {
             catalog
                 .table(id)
@@ -53,7 +57,7 @@ impl Flush {
         if frozen.buffer.has_exact() || frozen.near.tables().any(|(id, _)| !fits(id, true)) {
             for (place, sequence, operation) in frozen.buffer.entries() {
                 if !fits(operation.table, operation.near) {
-                    let [path, _] = pager.store.folder.log_paths();
+                    let [path, _] = page_writer.store.folder.log_paths();
                     let reason = format!(
                         "or its twin has a commit, {}, for a table that does not exist",
                         sequence.0
@@ -73,7 +77,7 @@ impl Flush {
             entries += changes.records.len() + changes.tombstones.len();
         }
         near.reverse();
-        pager.work.read += frozen.buffer.len() as u64;
+        page_writer.work.read += frozen.buffer.len() as u64;
         Ok(Self {
             work: Self::work(&frozen, catalog),
             frozen,
@@ -103,12 +107,12 @@ impl Flush {
     }
 
     /// Returns whether there is more to do.
-    pub(super) fn step(&mut self, catalog: &Catalog, pager: &mut Pager) -> Result<bool> {
+    pub(super) fn step(&mut self, catalog: &Catalog, page_writer: &mut PageWriter) -> Result<bool> {
         let stored = |id| catalog.table(id).expect("no table is dropped in a flush");
         if let Some(slot) = self.slots.get(self.next_slot) {
-            self.step_exact(stored(slot.table), pager)?;
+            self.step_exact(stored(slot.table), page_writer)?;
         } else if let Some(&id) = self.near.last() {
-            self.step_near(stored(id), pager)?;
+            self.step_near(stored(id), page_writer)?;
         }
         Ok(self.next_slot < self.slots.len() || !self.near.is_empty())
     }
@@ -119,12 +123,12 @@ impl Flush {
         self.frozen.buffer.last_commit()
     }
 
-    pub(super) fn parts(&self) -> impl Iterator<Item = &Part> {
+    pub(super) fn slices(&self) -> impl Iterator<Item = &Slice> {
         let levels = self.tables.iter().flat_map(|table| &table.levels);
-        levels.flat_map(Level::parts)
+        levels.flat_map(Level::slices)
     }
 
-    fn step_exact(&mut self, stored: &Table, pager: &mut Pager) -> Result<()> {
+    fn step_exact(&mut self, stored: &Table, page_writer: &mut PageWriter) -> Result<()> {
         let rest = &self.slots[self.next_slot..];
         let slots = &rest[..rest.partition_point(|slot| slot.table == stored.id)];
         if self.tables.last().is_none_or(|table| table.id != stored.id) {
@@ -132,15 +136,15 @@ impl Flush {
             self.tables.push(stored.clone());
         }
         let table = self.tables.last_mut().expect("one was just pushed");
-        let mut feed = SlotFeed::new(&*self.frozen.buffer, slots);
-        merge::merge_into(table, self.level, &mut feed, 1, pager)?;
-        self.next_slot += slots.len() - feed.slots.len();
+        let mut input = SlotInput::new(&*self.frozen.buffer, slots);
+        merge::merge_into(table, self.level, &mut input, 1, page_writer)?;
+        self.next_slot += slots.len() - input.slots.len();
         self.written = self.next_slot as u64;
         Ok(())
     }
 
     /// Range tombstones go first, as they hide nothing that is still in the buffer.
-    fn step_near(&mut self, stored: &Table, pager: &mut Pager) -> Result<()> {
+    fn step_near(&mut self, stored: &Table, page_writer: &mut PageWriter) -> Result<()> {
         let overlay = self.frozen.overlay(stored.id).expect("it has changes");
         if let NearStage::Start = self.stage {
             self.tables.push(stored.clone());
@@ -148,7 +152,7 @@ impl Flush {
         }
         let last = self.tables.len() - 1;
         if let NearStage::Removing(removal) = &mut self.stage {
-            if removal.step(&mut self.tables[last], overlay.changes, pager)? {
+            if removal.step(&mut self.tables[last], overlay.changes, page_writer)? {
                 return Ok(());
             }
             let entries = overlay.changes.records.len() + overlay.changes.tombstones.len();
@@ -156,9 +160,15 @@ impl Flush {
             self.stage = NearStage::Merging(Resume::default());
         }
         if let NearStage::Merging(resume) = self.stage {
-            let store = pager.store.clone();
+            let store = page_writer.store.clone();
             let mut input = NearInput::new(&store, stored, overlay, resume)?;
-            merge::merge_into(&mut self.tables[last], self.level, &mut input, 1, pager)?;
+            merge::merge_into(
+                &mut self.tables[last],
+                self.level,
+                &mut input,
+                1,
+                page_writer,
+            )?;
             self.written += input.taken;
             self.stage = input.resume().map_or(NearStage::Start, NearStage::Merging);
             self.near.pop_if(|_| matches!(self.stage, NearStage::Start));

@@ -5,7 +5,7 @@
 
 use super::flush::Flush;
 use crate::engine::buffer::BufferVersion;
-use crate::engine::catalog::{Catalog, Level, Part};
+use crate::engine::catalog::{Catalog, Level, Slice};
 use crate::format::{LEVELS, PAGE};
 use crate::segment::Geometry;
 
@@ -26,20 +26,20 @@ pub(super) fn next_merge(catalog: &Catalog, geometry: &Geometry) -> Option<(usiz
     near.find_map(|(index, table)| {
         (0..LEVELS - 1).find_map(|level| {
             let lower = &table.levels[level + 1];
-            let mut parts = table.levels[level].parts().iter();
-            let part = parts.find(|part| affords_merge(part, lower, geometry))?;
-            Some((index, level, part.live.first))
+            let mut slices = table.levels[level].slices().iter();
+            let slice = slices.find(|slice| affords_merge(slice, lower, geometry))?;
+            Some((index, level, slice.live.first))
         })
     })
 }
 
-fn affords_merge(part: &Part, lower: &Level, geometry: &Geometry) -> bool {
-    let from = lower.parts_from::<false>(part.live.first).iter();
-    let met = from.take_while(|old| old.live.first <= part.live.last);
+fn affords_merge(slice: &Slice, lower: &Level, geometry: &Geometry) -> bool {
+    let from = lower.slices_from::<false>(slice.live.first).iter();
+    let met = from.take_while(|old| old.live.first <= slice.live.last);
     let rewritten: u64 = met.map(|old| old.segment.place.run().bytes()).sum();
     // A merge also takes in a small neighbour. One that has begun on a segment finishes it.
     let neighbour = lower.bytes.min(geometry.segment_bytes() as u64 / 2);
-    let place = &part.segment.place;
+    let place = &slice.segment.place;
     // Its last page may be nearly empty.
     let moved = u64::from(place.body_pages.saturating_sub(1)) * PAGE as u64;
     place.run().bytes() + rewritten + neighbour <= MOST_WRITTEN * moved

@@ -2,20 +2,21 @@
 //! or several in a bulk load.
 //!
 //! A step can stop after any entry. What it has not used of its inputs stays where it was, as a
-//! trimmed part, so the table reads the same before and after and can be published as it stands.
+//! trimmed slice, so the table reads the same before and after and can be published as it stands.
 
 use std::cmp::Ordering;
 
-use super::feed::{Feed, PartFeed, SlotFeed};
+use super::input::{MergeInput, SliceInput, SlotInput};
 use super::output::Output;
-use super::pager::Pager;
-use crate::engine::catalog::{Entry, Part, Table};
+use super::page_writer::PageWriter;
+use crate::engine::catalog::{Entry, Slice, Table};
 use crate::engine::read::Walk;
 use crate::error::Result;
 use crate::format::LEVELS;
 use crate::segment::Geometry;
 
-/// A step also ends once it has read this many times what it may write, as markers can hide it all.
+/// A step also ends once it has read this many times what it may write, as tombstones can hide it
+/// all.
 const READ_SEGMENTS: usize = 3;
 /// What an entry costs to read, beyond its key and value.
 const ENTRY_BYTES: usize = 8;
@@ -25,101 +26,102 @@ pub(super) fn merge_down(
     table: &mut Table,
     level: usize,
     cursor: u64,
-    pager: &mut Pager,
+    page_writer: &mut PageWriter,
 ) -> Result<u64> {
-    let (before, store) = (table.clone(), pager.store.clone());
-    let upper = before.levels[level].parts();
+    let (before, store) = (table.clone(), page_writer.store.clone());
+    let upper = before.levels[level].slices();
     let mut start = before.levels[level].count_before(cursor) % upper.len();
     // The entries of one position must go down in their order.
     while start > 0 && upper[start - 1].live.last == upper[start].live.first {
         start -= 1;
     }
 
-    let (touched, rest) =
-        if let Some(gap) = gap_for(&upper[start], &before, level + 1, &pager.geometry) {
-            table.levels[level + 1].splice(gap..gap, [upper[start].clone()]);
-            (1, None)
-        } else {
-            // Stops short of the next part that can go down as it is.
-            let must_merge =
-                |part: &&Part| gap_for(part, &before, level + 1, &pager.geometry).is_none();
-            let count = upper[start..]
-                .iter()
-                .take(2 * READ_SEGMENTS)
-                .take_while(must_merge)
-                .count();
-            let mut feed = PartFeed::new(&store, &before, &upper[start..start + count])?;
-            merge_into(table, level + 1, &mut feed, 1, pager)?;
-            feed.rest()
-        };
+    let (touched, rest) = if let Some(gap) =
+        gap_for(&upper[start], &before, level + 1, &page_writer.geometry)
+    {
+        table.levels[level + 1].splice(gap..gap, [upper[start].clone()]);
+        (1, None)
+    } else {
+        // Stops short of the next slice that can go down as it is.
+        let must_merge =
+            |slice: &&Slice| gap_for(slice, &before, level + 1, &page_writer.geometry).is_none();
+        let count = upper[start..]
+            .iter()
+            .take(2 * READ_SEGMENTS)
+            .take_while(must_merge)
+            .count();
+        let mut input = SliceInput::new(&store, &before, &upper[start..start + count])?;
+        merge_into(table, level + 1, &mut input, 1, page_writer)?;
+        input.rest()
+    };
     table.levels[level].splice(start..start + touched, rest);
-    let next = table.levels[level].parts().get(start);
-    Ok(next.map_or(0, |part| part.live.first))
+    let next = table.levels[level].slices().get(start);
+    Ok(next.map_or(0, |slice| slice.live.first))
 }
 
 /// Merges entries from `upper`, which must have one, into at most `segments` of `level`.
 pub(super) fn merge_into<'a>(
     table: &mut Table,
     level: usize,
-    upper: &mut impl Feed<'a>,
+    upper: &mut impl MergeInput<'a>,
     segments: usize,
-    pager: &mut Pager,
+    page_writer: &mut PageWriter,
 ) -> Result<()> {
     let Some(head) = upper.head() else {
         return Ok(());
     };
-    let parts = table.levels[level].parts();
+    let slices = table.levels[level].slices();
     let mut start = table.levels[level].count_before(head.position);
-    while start < parts.len() && precedes(&parts[start], head, table, pager)? {
+    while start < slices.len() && precedes(&slices[start], head, table, page_writer)? {
         start += 1;
     }
-    let absorbed = usize::from(start > 0 && is_small(&parts[start - 1], &pager.geometry));
+    let absorbed = usize::from(start > 0 && is_small(&slices[start - 1], &page_writer.geometry));
     let stranded = build(
         table,
         level,
-        start - absorbed..parts.len(),
+        start - absorbed..slices.len(),
         absorbed,
         upper,
         segments,
-        pager,
+        page_writer,
     )?;
-    stranded.map_or(Ok(()), |index| rewrite(table, level, index, pager))
+    stranded.map_or(Ok(()), |index| rewrite(table, level, index, page_writer))
 }
 
-/// Rewrites one part without the entries that it no longer counts.
+/// Rewrites one slice without the entries that it no longer counts.
 pub(super) fn rewrite(
     table: &mut Table,
     level: usize,
     index: usize,
-    pager: &mut Pager,
+    page_writer: &mut PageWriter,
 ) -> Result<()> {
-    let nothing = &mut SlotFeed::<[u8]>::new(&[], &[]);
-    build(table, level, index..index + 1, 1, nothing, 1, pager).map(drop)
+    let nothing = &mut SlotInput::<[u8]>::new(&[], &[]);
+    build(table, level, index..index + 1, 1, nothing, 1, page_writer).map(drop)
 }
 
-/// Builds at most `segments` from `upper` and the `lower` parts, of which the first `required` are
-/// taken whole in any case. Returns the index of a part that it left trimmed with nothing more to
+/// Builds at most `segments` from `upper` and the `lower` slices, of which the first `required` are
+/// taken whole in any case. Returns the index of a slice that it left trimmed with nothing more to
 /// come into it, whose dead front would otherwise stay in the file.
 fn build<'a>(
     table: &mut Table,
     level: usize,
     lower: std::ops::Range<usize>,
     required: usize,
-    upper: &mut impl Feed<'a>,
+    upper: &mut impl MergeInput<'a>,
     segments: usize,
-    pager: &mut Pager,
+    page_writer: &mut PageWriter,
 ) -> Result<Option<usize>> {
-    let (before, store) = (table.clone(), pager.store.clone());
+    let (before, store) = (table.clone(), page_writer.store.clone());
     let start = lower.start;
-    let mut lower = PartFeed::new(&store, &before, &before.levels[level].parts()[lower])?;
-    let mut output = Output::new(&before, level, pager);
-    let most_read = READ_SEGMENTS * segments * pager.geometry.segment_bytes();
+    let mut lower = SliceInput::new(&store, &before, &before.levels[level].slices()[lower])?;
+    let mut output = Output::new(&before, level, page_writer);
+    let most_read = READ_SEGMENTS * segments * page_writer.geometry.segment_bytes();
     let (mut read, mut begun, mut progressed) = (0, 1, false);
     loop {
         let optional = lower.finished >= required;
-        if let Some(part) = lower.untouched().filter(|_| optional && read > 0)
-            && !is_small(part, &pager.geometry)
-            && is_passed_by(part, upper.head(), &before, pager)?
+        if let Some(slice) = lower.untouched().filter(|_| optional && read > 0)
+            && !is_small(slice, &page_writer.geometry)
+            && is_passed_by(slice, upper.head(), &before, page_writer)?
         {
             break;
         }
@@ -129,7 +131,7 @@ fn build<'a>(
             (None, Some(new)) => (*new, true, false),
             (Some(old), Some(new)) => match old.cmp(new) {
                 Ordering::Less => (*old, false, false),
-                Ordering::Equal => (*old, false, before.is_exact() || new.is_marker()),
+                Ordering::Equal => (*old, false, before.is_exact() || new.is_tombstone()),
                 Ordering::Greater => (*new, true, false),
             },
         };
@@ -144,14 +146,14 @@ fn build<'a>(
             if read >= most_read || begun == segments {
                 break;
             }
-            output.begin_another(pager)?;
+            output.begin_another(page_writer)?;
             begun += 1;
         }
         progressed |= optional;
         read += bytes + ENTRY_BYTES;
-        // At the bottom there is nothing left for a marker to hide.
-        if !(hidden || entry.is_marker() && level == LEVELS - 1) {
-            output.push(&entry, pager)?;
+        // At the bottom there is nothing left for a tombstone to hide.
+        if !(hidden || entry.is_tombstone() && level == LEVELS - 1) {
+            output.push(&entry, page_writer)?;
         }
         if is_upper {
             upper.advance()?
@@ -159,12 +161,12 @@ fn build<'a>(
             lower.advance()?
         }
     }
-    pager.work.read += read as u64;
+    page_writer.work.read += read as u64;
 
-    let built = output.finish(pager)?;
+    let built = output.finish(page_writer)?;
     let (touched, rest) = lower.rest();
     let stranded = match &rest {
-        Some(rest) => is_passed_by(rest, upper.head(), &before, pager)?,
+        Some(rest) => is_passed_by(rest, upper.head(), &before, page_writer)?,
         None => false,
     };
     let rest_index = start + built.len();
@@ -172,32 +174,37 @@ fn build<'a>(
     Ok(stranded.then_some(rest_index))
 }
 
-/// Whether none of the entries still to come from above falls in `part`.
+/// Whether none of the entries still to come from above falls in `slice`.
 fn is_passed_by(
-    part: &Part,
+    slice: &Slice,
     next: Option<&Entry<'_>>,
     table: &Table,
-    pager: &Pager,
+    page_writer: &PageWriter,
 ) -> Result<bool> {
-    next.map_or(Ok(true), |next| precedes(part, next, table, pager))
+    next.map_or(Ok(true), |next| precedes(slice, next, table, page_writer))
 }
 
-/// Whether all of `part` comes before the newer `entry`, and is not hidden by it.
-fn precedes(part: &Part, entry: &Entry<'_>, table: &Table, pager: &Pager) -> Result<bool> {
+/// Whether all of `slice` comes before the newer `entry`, and is not hidden by it.
+fn precedes(
+    slice: &Slice,
+    entry: &Entry<'_>,
+    table: &Table,
+    page_writer: &PageWriter,
+) -> Result<bool> {
     let position = entry.position;
-    if part.live.last != position {
-        return Ok(part.live.last < position);
+    if slice.live.last != position {
+        return Ok(slice.live.last < position);
     }
-    let Some(hasher) = pager.store.hasher_for(table) else {
-        return Ok(!entry.is_marker());
+    let Some(hasher) = page_writer.store.hasher_for(table) else {
+        return Ok(!entry.is_tombstone());
     };
     let mut tied = Walk::new(
-        std::slice::from_ref(part),
+        std::slice::from_ref(slice),
         Some(hasher),
         position..=position,
         (),
     );
-    while let Some(old) = tied.next().map_err(pager.store.blame(table))? {
+    while let Some(old) = tied.next().map_err(page_writer.store.blame(table))? {
         if old.key >= entry.key {
             return Ok(false);
         }
@@ -205,27 +212,27 @@ fn precedes(part: &Part, entry: &Entry<'_>, table: &Table, pager: &Pager) -> Res
     Ok(true)
 }
 
-/// Where in `level` the part can go by pointer, if it overlaps nothing there and is worth keeping.
-fn gap_for(part: &Part, table: &Table, level: usize, geometry: &Geometry) -> Option<usize> {
-    let keeps = !part.is_trimmed()
-        && !is_small(part, geometry)
-        && (level < LEVELS - 1 || part.live.markers == 0);
-    // A near part without markers only adds to the records at its first key.
-    let adds = !table.is_exact() && part.live.markers == 0;
-    let parts = table.levels[level].parts();
-    let gap = parts.partition_point(|old| {
-        old.live.last < part.live.first || adds && old.live.last == part.live.first
+/// Where in `level` the slice can go by pointer, if it overlaps nothing there and is worth keeping.
+fn gap_for(slice: &Slice, table: &Table, level: usize, geometry: &Geometry) -> Option<usize> {
+    let keeps = !slice.is_trimmed()
+        && !is_small(slice, geometry)
+        && (level < LEVELS - 1 || slice.live.tombstones == 0);
+    // A near slice without tombstones only adds to the records at its first key.
+    let adds = !table.is_exact() && slice.live.tombstones == 0;
+    let slices = table.levels[level].slices();
+    let gap = slices.partition_point(|old| {
+        old.live.last < slice.live.first || adds && old.live.last == slice.live.first
     });
     (keeps
-        && parts
+        && slices
             .get(gap)
-            .is_none_or(|old| old.live.first > part.live.last))
+            .is_none_or(|old| old.live.first > slice.live.last))
     .then_some(gap)
 }
 
-/// A small part is taken into any merge that passes next to it.
-fn is_small(part: &Part, geometry: &Geometry) -> bool {
+/// A small slice is taken into any merge that passes next to it.
+fn is_small(slice: &Slice, geometry: &Geometry) -> bool {
     let bytes =
-        part.segment.place.run().bytes() as usize + part.extents.len() * geometry.extent_charge();
+        slice.segment.place.run().bytes() as usize + slice.extents.len() * geometry.extent_charge();
     bytes < geometry.segment_bytes() / 2
 }

@@ -2,14 +2,14 @@
 //! grow with the table (invariant 7).
 
 mod compaction;
-mod feed;
 mod flush;
 mod idle;
+mod input;
 mod merge;
 mod near_input;
 mod output;
 mod packing;
-mod pager;
+mod page_writer;
 pub(crate) mod policy;
 mod range_removal;
 
@@ -17,13 +17,13 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 pub(crate) use compaction::Compaction;
-pub(crate) use feed::{Feed, SlotFeed};
 pub(crate) use idle::affords_flush;
+pub(crate) use input::{MergeInput, SlotInput};
 
 use super::Config;
 use super::buffer::BufferVersion;
 use super::catalog::directory::Directory;
-use super::catalog::{Catalog, Part, SharedExtent, Table};
+use super::catalog::{Catalog, SharedExtent, Slice, Table};
 use super::file::Store;
 use super::file::roots::{self, Roots};
 use crate::error::Result;
@@ -32,7 +32,7 @@ use crate::format::log::Stamp;
 use crate::format::root::Root;
 use crate::format::{FIRST_FREE_PAGE, PAGE, Run};
 use flush::Flush;
-use pager::Pager;
+use page_writer::PageWriter;
 use policy::Policy;
 
 /// Merges are published after this many segments, which bounds the space they take meanwhile.
@@ -59,19 +59,20 @@ impl Step {
     }
 }
 
+/// The one thing that changes the data file.
 pub(crate) struct Rebuilder {
     /// The next catalog: the published one, and the merges made since.
     pub(super) catalog: Catalog,
     /// What the durable root names. Holding it keeps those pages leased.
     published: Arc<Catalog>,
     unpublished_steps: usize,
-    fold: Option<Flush>,
-    pager: Pager,
+    flush: Option<Flush>,
+    page_writer: PageWriter,
     buffer_bytes: u64,
 }
 
 impl Rebuilder {
-    /// Reads the file, and folds the buffers that `replay` makes of its logs. Nothing is written
+    /// Reads the file, and flushes the buffers that `replay` makes of its logs. Nothing is written
     /// before all of that has been read without fault. Afterwards the root expects no log.
     pub(super) fn open(
         store: &Arc<Store>,
@@ -81,25 +82,26 @@ impl Rebuilder {
         let roots = Roots::read(store)?;
         let directory = Directory::read(store, &roots.newest)?;
         let buffers = replay(&roots.newest)?;
-        let (pager, catalog) = Pager::open(store, config, roots.settle(store)?, directory)?;
+        let (page_writer, catalog) =
+            PageWriter::open(store, config, roots.settle(store)?, directory)?;
         let mut rebuilder = Self {
             published: Arc::new(catalog.clone()),
             catalog,
             unpublished_steps: 0,
-            fold: None,
-            pager,
+            flush: None,
+            page_writer,
             buffer_bytes: config.buffer_bytes as u64,
         };
         if rebuilder.root().expects_log() {
-            rebuilder.pager.reclaim()?;
-            let mut folded = rebuilder.root().folded;
+            rebuilder.page_writer.reclaim()?;
+            let mut flushed = rebuilder.root().flushed;
             for buffer in buffers {
-                let mut flush = Flush::new(buffer, &rebuilder.catalog, &mut rebuilder.pager)?;
-                while flush.step(&rebuilder.catalog, &mut rebuilder.pager)? {}
-                folded = flush.finish(&mut rebuilder.catalog);
+                let mut flush = Flush::new(buffer, &rebuilder.catalog, &mut rebuilder.page_writer)?;
+                while flush.step(&rebuilder.catalog, &mut rebuilder.page_writer)? {}
+                flushed = flush.finish(&mut rebuilder.catalog);
             }
             rebuilder.publish_with(|root| {
-                root.folded = folded;
+                root.flushed = flushed;
                 root.retire_logs();
             })?;
         }
@@ -107,14 +109,14 @@ impl Rebuilder {
     }
 
     pub(crate) fn root(&self) -> Root {
-        self.pager.root
+        self.page_writer.root
     }
 
     pub(super) fn published(&self) -> Arc<Catalog> {
         self.published.clone()
     }
 
-    /// Does the most urgent step: merges come before a fold, so that the levels it meets are
+    /// Does the most urgent step: merges come before a flush, so that the levels it meets are
     /// within their sizes. If writers are `idle`, merges that only help reads come next. `None`
     /// if there is nothing to do.
     pub(super) fn step(
@@ -122,31 +124,39 @@ impl Rebuilder {
         frozen: Option<&BufferVersion>,
         idle: bool,
     ) -> Result<Option<Step>> {
-        (self.pager.work, self.pager.idle) = (Step::default(), idle);
-        let worked = self.continue_fold()?
+        (self.page_writer.work, self.page_writer.idle) = (Step::default(), idle);
+        let worked = self.continue_flush()?
             || self.pay_debt()?
             || match frozen {
                 Some(frozen) => {
-                    self.fold = Some(Flush::new(frozen.clone(), &self.catalog, &mut self.pager)?);
+                    self.flush = Some(Flush::new(
+                        frozen.clone(),
+                        &self.catalog,
+                        &mut self.page_writer,
+                    )?);
                     true
                 }
                 None => idle && self.merge_idly()? || self.tidy()?,
             };
-        self.pager.idle = false;
-        Ok(worked.then_some(self.pager.work))
+        self.page_writer.idle = false;
+        Ok(worked.then_some(self.page_writer.work))
     }
 
     /// Merges a little of an overfull level into the next, or rewrites a segment that range
-    /// tombstones have worn out, if there is either. No fold may be running.
+    /// tombstones have worn out, if there is either. No flush may be running.
     pub(super) fn pay_debt(&mut self) -> Result<bool> {
-        debug_assert!(self.fold.is_none());
+        debug_assert!(self.flush.is_none());
         let Some((table, level)) = self.policy().overfull(&self.catalog) else {
             return self.rewrite_removed(policy::is_worth_rewriting);
         };
-        self.pager.reclaim()?;
+        self.page_writer.reclaim()?;
         let table = &mut self.catalog.tables[table];
-        table.merge_cursors[level] =
-            merge::merge_down(table, level, table.merge_cursors[level], &mut self.pager)?;
+        table.merge_cursors[level] = merge::merge_down(
+            table,
+            level,
+            table.merge_cursors[level],
+            &mut self.page_writer,
+        )?;
         self.count_step()?;
         Ok(true)
     }
@@ -156,33 +166,39 @@ impl Rebuilder {
         self.set_features(self.root().features | features)
     }
 
-    /// An estimate of the bytes to be written before `frozen` has been folded.
+    /// An estimate of the bytes to be written before `frozen` has been flushed.
     pub(super) fn work_left(&self, frozen: Option<&BufferVersion>) -> u64 {
-        match (&self.fold, frozen) {
-            (Some(fold), _) => fold.work_left(),
-            (None, Some(frozen)) if self.root().folded < frozen.buffer.first_commit() => {
+        match (&self.flush, frozen) {
+            (Some(flush), _) => flush.work_left(),
+            (None, Some(frozen)) if self.root().flushed < frozen.buffer.first_commit() => {
                 self.policy().merge_work(&self.catalog) + Flush::work(frozen, &self.catalog)
             }
             _ => 0,
         }
     }
 
-    /// Merges all of `feed`, of about `bytes`, into `table`, and publishes that in one flip.
+    /// Merges all of `input`, of about `bytes`, into `table`, and publishes that in one checkpoint.
     pub(super) fn load<'a>(
         &mut self,
         mut table: Table,
-        feed: &mut impl Feed<'a>,
+        input: &mut impl MergeInput<'a>,
         bytes: u64,
     ) -> Result<()> {
-        debug_assert!(self.fold.is_none(), "a fold would overwrite the table");
-        self.pager.reclaim()?;
+        debug_assert!(self.flush.is_none(), "a flush would overwrite the table");
+        self.page_writer.reclaim()?;
         let level = policy::landing_level(&table, bytes);
-        (self.pager.loading, self.pager.space.expected) = (true, bytes / PAGE as u64);
+        (self.page_writer.loading, self.page_writer.space.expected) = (true, bytes / PAGE as u64);
         let mut merged = Ok(());
-        while merged.is_ok() && feed.head().is_some() {
-            merged = merge::merge_into(&mut table, level, feed, LOAD_SEGMENTS, &mut self.pager);
+        while merged.is_ok() && input.head().is_some() {
+            merged = merge::merge_into(
+                &mut table,
+                level,
+                input,
+                LOAD_SEGMENTS,
+                &mut self.page_writer,
+            );
         }
-        (self.pager.loading, self.pager.space.expected) = (false, 0);
+        (self.page_writer.loading, self.page_writer.space.expected) = (false, 0);
         merged?;
         self.catalog.put(table);
         self.publish()
@@ -190,8 +206,8 @@ impl Rebuilder {
 
     /// Writes `value` ahead of the load that will name it, if it is large enough for an extent.
     pub(super) fn write_if_large(&mut self, value: &[u8]) -> Result<Option<SharedExtent>> {
-        let is_large = value.len() > self.pager.geometry.extent_bytes;
-        let written = is_large.then(|| self.pager.write_extent(value, 0));
+        let is_large = value.len() > self.page_writer.geometry.extent_bytes;
+        let written = is_large.then(|| self.page_writer.write_extent(value, 0));
         written.transpose()
     }
 
@@ -204,7 +220,7 @@ impl Rebuilder {
         self.publish_with(|root| (root.log_salt, root.log_epoch) = (salt, epoch))
     }
 
-    /// Every commit must have been folded.
+    /// Every commit must have been flushed.
     pub(super) fn close(&mut self) -> Result<()> {
         // A few segments are a small price for a file that every version can read.
         if policy::with_removals(&self.catalog).count() <= PUBLISH_SEGMENTS {
@@ -212,25 +228,25 @@ impl Rebuilder {
         }
         self.publish_with(Root::retire_logs)?;
         self.set_features(self.catalog.features())?;
-        self.pager.reclaim()?;
-        self.pager.trim()
+        self.page_writer.reclaim()?;
+        self.page_writer.trim()
     }
 
     /// Lets go of all catalogs, so that only snapshots have any. Nothing may be written after.
     pub(super) fn forget(&mut self) {
-        (self.catalog, self.published, self.fold) = Default::default();
+        (self.catalog, self.published, self.flush) = Default::default();
     }
 
     /// The pages that are neither free nor of use to the rebuild: older snapshots hold them.
     pub(crate) fn held_pages(&mut self) -> Result<u64> {
-        self.pager.reclaim()?;
+        self.page_writer.reclaim()?;
         let needed: u64 = self.needed_runs().iter().map(|run| run.pages).sum();
-        Ok(self.pager.space.used() - FIRST_FREE_PAGE - needed)
+        Ok(self.page_writer.space.used() - FIRST_FREE_PAGE - needed)
     }
 
     /// A page that is both free and in use, if there is one.
     pub(crate) fn doubly_used_page(&self) -> Option<u64> {
-        let space = &self.pager.space;
+        let space = &self.page_writer.space;
         let mut runs: Vec<Run> = space.holes().chain(self.needed_runs()).collect();
         runs.push(Run {
             start: space.end(),
@@ -243,49 +259,55 @@ impl Rebuilder {
     }
 
     fn needed_runs(&self) -> HashSet<Run> {
-        let folded = self.fold.iter().flat_map(Flush::parts).flat_map(Part::runs);
+        let flushed = self
+            .flush
+            .iter()
+            .flat_map(Flush::slices)
+            .flat_map(Slice::runs);
         let catalogs = self.published.runs().chain(self.catalog.runs());
         catalogs
-            .chain(folded)
-            .chain(self.pager.directory_runs())
+            .chain(flushed)
+            .chain(self.page_writer.directory_runs())
             .collect()
     }
 
     /// Merges a little of a near table's levels, if the budget for idle work allows.
     fn merge_idly(&mut self) -> Result<bool> {
-        let Some((table, level, from)) = idle::next_merge(&self.catalog, &self.pager.geometry)
+        let Some((table, level, from)) =
+            idle::next_merge(&self.catalog, &self.page_writer.geometry)
         else {
             return Ok(false);
         };
-        self.pager.reclaim()?;
+        self.page_writer.reclaim()?;
         merge::merge_down(
             &mut self.catalog.tables[table],
             level,
             from,
-            &mut self.pager,
+            &mut self.page_writer,
         )?;
         self.count_step().map(|()| true)
     }
 
-    /// Rewrites one part that has range tombstones and `is_due`, if there is one.
-    fn rewrite_removed(&mut self, is_due: fn(&Part) -> bool) -> Result<bool> {
-        let due = policy::with_removals(&self.catalog).find(|(_, part)| is_due(part));
+    /// Rewrites one slice that has range tombstones and `is_due`, if there is one.
+    fn rewrite_removed(&mut self, is_due: fn(&Slice) -> bool) -> Result<bool> {
+        let due = policy::with_removals(&self.catalog).find(|(_, slice)| is_due(slice));
         let Some(([table, level, index], _)) = due else {
             return Ok(false);
         };
-        self.pager.reclaim()?;
+        self.page_writer.reclaim()?;
         merge::rewrite(
             &mut self.catalog.tables[table],
             level,
             index,
-            &mut self.pager,
+            &mut self.page_writer,
         )?;
         self.count_step().map(|()| true)
     }
 
     fn set_features(&mut self, features: Features) -> Result<()> {
         if features != self.root().features {
-            self.pager.root = roots::change_features(&self.pager.store, self.root(), features)?;
+            self.page_writer.root =
+                roots::change_features(&self.page_writer.store, self.root(), features)?;
         }
         Ok(())
     }
@@ -294,17 +316,19 @@ impl Rebuilder {
         Policy::new(&self.catalog, self.buffer_bytes)
     }
 
-    /// A fold is published in one flip, with the commits that it covers.
-    fn continue_fold(&mut self) -> Result<bool> {
-        let Some(fold) = &mut self.fold else {
+    /// A flush is published in one checkpoint, with the commits that it covers.
+    fn continue_flush(&mut self) -> Result<bool> {
+        let Some(flush) = &mut self.flush else {
             return Ok(false);
         };
-        self.pager.reclaim()?;
-        if !fold.step(&self.catalog, &mut self.pager)?
-            && let Some(fold) = self.fold.take()
+        self.page_writer.reclaim()?;
+        if !flush.step(&self.catalog, &mut self.page_writer)?
+            && let Some(flush) = self.flush.take()
         {
-            let folded = fold.finish(&mut self.catalog);
-            self.publish_with(|root| (root.folded, root.log_epoch) = (folded, root.log_epoch + 1))?;
+            let flushed = flush.finish(&mut self.catalog);
+            self.publish_with(|root| {
+                (root.flushed, root.log_epoch) = (flushed, root.log_epoch + 1)
+            })?;
         }
         Ok(true)
     }
@@ -312,17 +336,17 @@ impl Rebuilder {
     /// What there is to do when nothing is urgent: publish, and give space back.
     fn tidy(&mut self) -> Result<bool> {
         let held = self.held_pages()?;
-        let space = &self.pager.space;
-        let slack = PUBLISH_SEGMENTS as u64 * u64::from(self.pager.geometry.segment_pages);
+        let space = &self.page_writer.space;
+        let slack = PUBLISH_SEGMENTS as u64 * u64::from(self.page_writer.geometry.segment_pages);
         if space.end() > 2 * space.used() + slack
-            && packing::pull_down(&mut self.catalog, &mut self.pager)?
+            && packing::pull_down(&mut self.catalog, &mut self.page_writer)?
         {
             self.count_step()?;
         } else if self.unpublished_steps > 0 || held != self.root().held_pages {
             self.publish()?;
-        } else if self.pager.file_pages > self.pager.space.end() * 5 / 4 + slack {
-            // Less than this is kept, as the next fold would only grow the file again.
-            self.pager.trim()?;
+        } else if self.page_writer.file_pages > self.page_writer.space.end() * 5 / 4 + slack {
+            // Less than this is kept, as the next flush would only grow the file again.
+            self.page_writer.trim()?;
         } else {
             return Ok(false);
         }
@@ -343,7 +367,7 @@ impl Rebuilder {
         let mut root = self.root();
         root.held_pages = self.held_pages()?;
         change(&mut root);
-        self.pager.flip(&self.catalog, root)?;
+        self.page_writer.checkpoint(&self.catalog, root)?;
         self.published = Arc::new(self.catalog.clone());
         self.unpublished_steps = 0;
         Ok(())

@@ -3,7 +3,7 @@
 //! A level has no record tombstones. A key that has any is written whole instead: a tombstone,
 //! and then the records that it still has.
 
-use super::feed::Feed;
+use super::input::MergeInput;
 use crate::engine::buffer::{Overlay, ValuePlace};
 use crate::engine::catalog::{Entry, Table, Value};
 use crate::engine::file::Store;
@@ -104,7 +104,7 @@ impl<'a> NearInput<'a> {
             .filter(|&key| next.is_none_or(|next| key <= next))
         {
             self.clear(key)?;
-            return Ok(Some(entry(key, Value::Marker)));
+            return Ok(Some(entry(key, Value::Tombstone)));
         }
         let Some((key, place)) = next.zip(self.values.first()) else {
             return Ok(None);
@@ -153,7 +153,7 @@ impl<'a> NearInput<'a> {
     }
 }
 
-impl<'a> Feed<'a> for NearInput<'a> {
+impl<'a> MergeInput<'a> for NearInput<'a> {
     #[inline]
     fn head(&self) -> Option<&Entry<'a>> {
         self.head.as_ref()

@@ -2,40 +2,41 @@
 
 use std::mem::{replace, take};
 
-use super::pager::{Pager, Written};
-use crate::engine::catalog::{Entry, Part, SharedExtent, Table, Value};
-use crate::engine::errand::Errand;
+use super::page_writer::{PageWriter, Written};
+use crate::engine::catalog::{Entry, SharedExtent, Slice, Table, Value};
+use crate::engine::task::Task;
 use crate::error::{Error, Result};
 use crate::format::record::{ExtentPointer, Form, Record};
 use crate::segment::{Builder, Geometry, Label};
 
+/// Takes merged entries, and makes slices of them.
 pub(super) struct Output<'a> {
     label: Label<'a>,
     geometry: Geometry,
     /// In order: the segments that are written, the one being written, and the one being built.
-    parts: Vec<Part>,
-    writing: Option<Errand<Written>>,
+    slices: Vec<Slice>,
+    writing: Option<Task<Written>>,
     builder: Builder<'a>,
     /// Those of the segment being built.
     extents: Vec<SharedExtent>,
 }
 
 impl<'a> Output<'a> {
-    pub(super) fn new(table: &'a Table, level: usize, pager: &mut Pager) -> Self {
+    pub(super) fn new(table: &'a Table, level: usize, page_writer: &mut PageWriter) -> Self {
         let label = Label {
-            id: pager.store.header.id,
+            id: page_writer.store.header.id,
             table: table.id,
             name: &table.name,
             kind: table.kind,
             level,
-            generation: pager.next_generation(),
+            generation: page_writer.next_generation(),
         };
         Self {
             label,
-            geometry: pager.geometry,
-            parts: Vec::new(),
+            geometry: page_writer.geometry,
+            slices: Vec::new(),
             writing: None,
-            builder: new_builder(label, pager),
+            builder: new_builder(label, page_writer),
             extents: Vec::new(),
         }
     }
@@ -47,7 +48,7 @@ impl<'a> Output<'a> {
             + match entry.value {
                 Value::Bytes(value) => value.len(),
                 Value::Extent(_) => self.geometry.extent_charge(),
-                Value::Marker => 0,
+                Value::Tombstone => 0,
             }
     }
 
@@ -58,13 +59,13 @@ impl<'a> Output<'a> {
                 (Form::Plain, value.len())
             }
             Value::Bytes(_) | Value::Extent(_) => (Form::Extent, size_of::<ExtentPointer>()),
-            Value::Marker => (Form::Marker, 0),
+            Value::Tombstone => (Form::Tombstone, 0),
         };
         self.builder.has_room(form, entry.key.len(), value_len)
     }
 
     #[inline]
-    pub(super) fn push(&mut self, entry: &Entry<'_>, pager: &mut Pager) -> Result<()> {
+    pub(super) fn push(&mut self, entry: &Entry<'_>, page_writer: &mut PageWriter) -> Result<()> {
         let &Entry {
             position,
             key,
@@ -72,7 +73,7 @@ impl<'a> Output<'a> {
         } = entry;
         match value {
             Value::Bytes(value) if value.len() > self.geometry.extent_bytes => {
-                let extent = pager.write_extent(value, 0);
+                let extent = page_writer.write_extent(value, 0);
                 let extent = extent.map_err(|error| self.first_cause(error))?;
                 self.push_extent(entry, extent);
             }
@@ -84,10 +85,10 @@ impl<'a> Output<'a> {
                     value,
                 },
             ),
-            Value::Marker => self.builder.push(
+            Value::Tombstone => self.builder.push(
                 position,
                 Record {
-                    form: Form::Marker,
+                    form: Form::Tombstone,
                     key,
                     value: &[],
                 },
@@ -116,50 +117,50 @@ impl<'a> Output<'a> {
     /// Writing may have been stopped by a failure on the other thread.
     #[cold]
     fn first_cause(&mut self, error: Error) -> Error {
-        match (error, self.writing.take().map(Errand::wait)) {
+        match (error, self.writing.take().map(Task::wait)) {
             (Error::Poisoned { .. }, Some(Err(cause))) | (cause, _) => cause,
         }
     }
 
     /// Has the full segment written by another thread, while this one builds the next.
     #[cold]
-    pub(super) fn begin_another(&mut self, pager: &mut Pager) -> Result<()> {
-        let next = new_builder(self.label, pager);
-        let image = replace(&mut self.builder, next).finish(&mut pager.rng);
-        self.parts.extend(
+    pub(super) fn begin_another(&mut self, page_writer: &mut PageWriter) -> Result<()> {
+        let next = new_builder(self.label, page_writer);
+        let image = replace(&mut self.builder, next).finish(&mut page_writer.rng);
+        self.slices.extend(
             self.writing
                 .take()
-                .map(|started| pager.finish_part(started))
+                .map(|started| page_writer.finish_slice(started))
                 .transpose()?,
         );
         let extents = take(&mut self.extents);
         self.writing = image
-            .map(|image| pager.start_part(image, extents))
+            .map(|image| page_writer.start_slice(image, extents))
             .transpose()?;
         Ok(())
     }
 
-    pub(super) fn finish(mut self, pager: &mut Pager) -> Result<Vec<Part>> {
-        let image = self.builder.finish(&mut pager.rng);
-        self.parts.extend(
+    pub(super) fn finish(mut self, page_writer: &mut PageWriter) -> Result<Vec<Slice>> {
+        let image = self.builder.finish(&mut page_writer.rng);
+        self.slices.extend(
             self.writing
-                .map(|started| pager.finish_part(started))
+                .map(|started| page_writer.finish_slice(started))
                 .transpose()?,
         );
-        self.parts.extend(
+        self.slices.extend(
             image
-                .map(|image| pager.write_part(image, self.extents))
+                .map(|image| page_writer.write_slice(image, self.extents))
                 .transpose()?,
         );
-        debug_assert!(self.parts.iter().all(|part| part.live.entries > 0));
-        Ok(self.parts)
+        debug_assert!(self.slices.iter().all(|slice| slice.live.entries > 0));
+        Ok(self.slices)
     }
 }
 
-fn new_builder<'a>(label: Label<'a>, pager: &mut Pager) -> Builder<'a> {
+fn new_builder<'a>(label: Label<'a>, page_writer: &mut PageWriter) -> Builder<'a> {
     Builder::new(
         label,
-        pager.geometry,
-        pager.spares.pop().unwrap_or_default(),
+        page_writer.geometry,
+        page_writer.spares.pop().unwrap_or_default(),
     )
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::pager::Pager;
+use super::page_writer::PageWriter;
 use crate::engine::catalog::Catalog;
 use crate::error::Result;
 use crate::format::Run;
@@ -13,16 +13,17 @@ struct Item {
     run: Run,
     table: usize,
     level: usize,
-    part: usize,
+    slice: usize,
     extent: Option<usize>,
 }
 
 /// Moves the last item in the file to a hole before it. False if none is large enough.
-pub(super) fn pull_down(catalog: &mut Catalog, pager: &mut Pager) -> Result<bool> {
+pub(super) fn pull_down(catalog: &mut Catalog, page_writer: &mut PageWriter) -> Result<bool> {
     let last = items(catalog).max_by_key(|item| item.run);
-    let movable = last.filter(|item| pager.space.find(item.run.pages, 0).start < item.run.start);
+    let movable =
+        last.filter(|item| page_writer.space.find(item.run.pages, 0).start < item.run.start);
     movable.map_or(Ok(false), |item| {
-        relocate(item, 0, catalog, pager).map(|()| true)
+        relocate(item, 0, catalog, page_writer).map(|()| true)
     })
 }
 
@@ -31,14 +32,20 @@ pub(super) fn pull_down(catalog: &mut Catalog, pager: &mut Pager) -> Result<bool
 pub(super) fn evict(
     pages: &mut Range<u64>,
     catalog: &mut Catalog,
-    pager: &mut Pager,
+    page_writer: &mut PageWriter,
 ) -> Result<bool> {
     let within = items(catalog).filter(|item| pages.contains(&item.run.start));
     let Some(item) = within.min_by_key(|item| item.run) else {
         return Ok(false);
     };
     pages.start = item.run.end();
-    relocate(item, pager.space.end().max(pages.end), catalog, pager).map(|()| true)
+    relocate(
+        item,
+        page_writer.space.end().max(pages.end),
+        catalog,
+        page_writer,
+    )
+    .map(|()| true)
 }
 
 fn items(catalog: &Catalog) -> impl Iterator<Item = Item> {
@@ -53,16 +60,16 @@ fn items(catalog: &Catalog) -> impl Iterator<Item = Item> {
                 .enumerate()
                 .flat_map(move |(level, owner)| {
                     owner
-                        .parts()
+                        .slices()
                         .iter()
                         .enumerate()
-                        .flat_map(move |(part, owner)| {
+                        .flat_map(move |(slice, owner)| {
                             let runs = owner.runs().enumerate();
                             runs.map(move |(index, run)| Item {
                                 run,
                                 table,
                                 level,
-                                part,
+                                slice,
                                 extent: index.checked_sub(1),
                             })
                         })
@@ -71,17 +78,22 @@ fn items(catalog: &Catalog) -> impl Iterator<Item = Item> {
 }
 
 /// Copies `item`, once it is verified, to the lowest free pages from `floor` on.
-fn relocate(item: Item, floor: u64, catalog: &mut Catalog, pager: &mut Pager) -> Result<()> {
-    let (table, store) = (&mut catalog.tables[item.table], pager.store.clone());
-    let mut part = table.levels[item.level].parts()[item.part].clone();
+fn relocate(
+    item: Item,
+    floor: u64,
+    catalog: &mut Catalog,
+    page_writer: &mut PageWriter,
+) -> Result<()> {
+    let (table, store) = (&mut catalog.tables[item.table], page_writer.store.clone());
+    let mut slice = table.levels[item.level].slices()[item.slice].clone();
     if let Some(index) = item.extent {
-        let value = part.extents[index].value().map_err(store.blame(table))?;
-        part.extents[index] = pager.write_extent(value, floor)?;
+        let value = slice.extents[index].value().map_err(store.blame(table))?;
+        slice.extents[index] = page_writer.write_extent(value, floor)?;
     } else {
-        let image = part.segment.image().map_err(store.blame(table))?;
-        part.segment = pager.write_segment(part.segment.place, image, floor)?;
+        let image = slice.segment.image().map_err(store.blame(table))?;
+        slice.segment = page_writer.write_segment(slice.segment.place, image, floor)?;
     }
-    pager.work.read += item.run.bytes();
-    table.levels[item.level].splice(item.part..item.part + 1, [part]);
+    page_writer.work.read += item.run.bytes();
+    table.levels[item.level].splice(item.slice..item.slice + 1, [slice]);
     Ok(())
 }

@@ -3,18 +3,19 @@
 //! The bottom level is the table. With N bytes there and a buffer of B, the levels above shrink
 //! by (N/B)^(1/3) each, so that there are never more than three (Miltersen's dynamization).
 
-use crate::engine::catalog::{Catalog, Level, Part, Table};
+use crate::engine::catalog::{Catalog, Level, Slice, Table};
 use crate::format::LEVELS;
 
 const BOTTOM: usize = LEVELS - 1;
 /// Keeps the upper levels, and so the file's stale records, under a third of the bottom's size.
 const LEAST_RATIO: f64 = 4.0;
-/// A fold rewrites the top level. Capping that bounds a fold, and so recovery, by the log's size.
+/// A flush rewrites the top level. Capping that bounds a flush, and so recovery, by the log's size.
 const MOST_TOP_BUFFERS: f64 = 4.0;
 
 /// A segment with more range tombstones than this is rewritten, which bounds the directory.
 const MOST_RANGE_TOMBSTONES: usize = 256;
 
+/// The sizes that levels may have, for one catalog.
 pub(crate) struct Policy {
     /// Of each level's size to that of the one above.
     ratio: f64,
@@ -58,8 +59,8 @@ impl Policy {
         let merges = self.sum_over_moves(catalog, |moved, upper, lower| {
             moved * (1.0 + lower / (2.0 * upper.max(moved)))
         });
-        let rewritten = with_removals(catalog).filter(|(_, part)| is_worth_rewriting(part));
-        merges + rewritten.map(|(_, part)| part.live_bytes()).sum::<u64>()
+        let rewritten = with_removals(catalog).filter(|(_, slice)| is_worth_rewriting(slice));
+        merges + rewritten.map(|(_, slice)| slice.live_bytes()).sum::<u64>()
     }
 
     /// Sums `cost(bytes to move, upper level's size, lower level's size)` over the merges due.
@@ -83,8 +84,8 @@ impl Policy {
     }
 }
 
-/// The parts that have range tombstones, each with its table's index, its level and its own index.
-pub(super) fn with_removals(catalog: &Catalog) -> impl Iterator<Item = ([usize; 3], &Part)> {
+/// The slices that have range tombstones, each with its table's index, its level and its own index.
+pub(super) fn with_removals(catalog: &Catalog) -> impl Iterator<Item = ([usize; 3], &Slice)> {
     catalog
         .tables
         .iter()
@@ -93,21 +94,21 @@ pub(super) fn with_removals(catalog: &Catalog) -> impl Iterator<Item = ([usize; 
             let levels = owner.levels.iter().enumerate();
             let levels = levels.filter(|(_, level)| level.with_removals > 0);
             levels.flat_map(move |(level, owner)| {
-                let parts = owner.parts().iter().enumerate();
-                let parts = parts.filter(|(_, part)| !part.removed.is_empty());
-                parts.map(move |(index, part)| ([table, level, index], part))
+                let slices = owner.slices().iter().enumerate();
+                let slices = slices.filter(|(_, slice)| !slice.removed.is_empty());
+                slices.map(move |(index, slice)| ([table, level, index], slice))
             })
         })
 }
 
-/// Whether range tombstones hide half of the part, or are too many.
-pub(super) fn is_worth_rewriting(part: &Part) -> bool {
-    part.kept_entries() <= part.removed.entries
-        || part.removed.ranges().len() > MOST_RANGE_TOMBSTONES
+/// Whether range tombstones hide half of the slice, or are too many.
+pub(super) fn is_worth_rewriting(slice: &Slice) -> bool {
+    slice.kept_entries() <= slice.removed.entries
+        || slice.removed.ranges().len() > MOST_RANGE_TOMBSTONES
 }
 
 /// The level that `bytes` of new entries go to: the deepest that has nothing above it and is
-/// no larger than they are. A fold or a load holds two copies of that level until it ends.
+/// no larger than they are. A flush or a load holds two copies of that level until it ends.
 pub(super) fn landing_level(table: &Table, bytes: u64) -> usize {
     let first_filled = table.levels.iter().position(|level| !level.is_empty());
     match first_filled {
@@ -117,9 +118,9 @@ pub(super) fn landing_level(table: &Table, bytes: u64) -> usize {
     }
 }
 
-/// A level's bytes, with each marker counted as the record that it will free.
+/// A level's bytes, with each tombstone counted as the record that it will free.
 fn weight(table: &Table, level: usize) -> f64 {
     let Level { bytes, entries, .. } = table.levels[BOTTOM];
     let record = bytes as f64 / entries.max(1) as f64;
-    table.levels[level].bytes as f64 + table.levels[level].markers as f64 * record
+    table.levels[level].bytes as f64 + table.levels[level].tombstones as f64 * record
 }

@@ -3,9 +3,9 @@
 //! A segment that a range covers is dropped unread. One that it covers in part gets a tombstone
 //! in the directory, and the entries under that are counted.
 
-use super::pager::Pager;
+use super::page_writer::PageWriter;
 use crate::engine::buffer::NearChanges;
-use crate::engine::catalog::{Part, Table};
+use crate::engine::catalog::{Slice, Table};
 use crate::error::Result;
 use crate::format::directory::KeyRange;
 use crate::format::{Damage, LEVELS};
@@ -24,31 +24,33 @@ impl RangeRemoval {
         &mut self,
         table: &mut Table,
         changes: &NearChanges,
-        pager: &mut Pager,
+        page_writer: &mut PageWriter,
     ) -> Result<bool> {
-        let (mut read, most_read) = (0, pager.geometry.segment_bytes() as u64);
+        let (mut read, most_read) = (0, page_writer.geometry.segment_bytes() as u64);
         while self.level < LEVELS && read < most_read && !changes.tombstones.is_empty() {
-            let parts = table.levels[self.level].parts();
+            let slices = table.levels[self.level].slices();
             let (mut end, mut kept) = (self.index, Vec::new());
-            while let Some(part) = parts.get(end).filter(|_| read < most_read) {
-                kept.extend(without(part, changes, &mut read).map_err(pager.store.blame(table))?);
+            while let Some(slice) = slices.get(end).filter(|_| read < most_read) {
+                kept.extend(
+                    without(slice, changes, &mut read).map_err(page_writer.store.blame(table))?,
+                );
                 end += 1;
             }
-            let (is_done, next) = (end == parts.len(), self.index + kept.len());
+            let (is_done, next) = (end == slices.len(), self.index + kept.len());
             table.levels[self.level].splice(self.index..end, kept);
             (self.level, self.index) = match is_done {
                 true => (self.level + 1, 0),
                 false => (self.level, next),
             };
         }
-        pager.work.read += read;
+        page_writer.work.read += read;
         Ok(read >= most_read)
     }
 }
 
-/// What the ranges of `changes` leave of `part`, if anything. Adds the bytes that it has `read`.
-fn without(part: &Part, changes: &NearChanges, read: &mut u64) -> Result<Option<Part>, Damage> {
-    let (tombstones, live) = (&changes.tombstones, &part.live);
+/// What the ranges of `changes` leave of `slice`, if anything. Adds the bytes that it has `read`.
+fn without(slice: &Slice, changes: &NearChanges, read: &mut u64) -> Result<Option<Slice>, Damage> {
+    let (tombstones, live) = (&changes.tombstones, &slice.live);
     let from_first = tombstones.entries(tombstones.rank(live.first)..tombstones.len());
     let met = from_first.take_while(|&(_, &first)| first <= live.last);
     let (mut ranges, mut hidden) = (Vec::new(), 0u32);
@@ -59,10 +61,10 @@ fn without(part: &Part, changes: &NearChanges, read: &mut u64) -> Result<Option<
             return Ok(None);
         }
         let (before, mut from) = (hidden, Some(first));
-        while let Some(keys) = from.and_then(|from| part.removed.kept::<false>(from..=last)) {
+        while let Some(keys) = from.and_then(|from| slice.removed.kept::<false>(from..=last)) {
             from = keys.end().checked_add(1);
-            let skip = part.skip_at(*keys.start());
-            let mut scan = NearScan::<_, false>::new(part.segment.near()?, keys, skip, ());
+            let skip = slice.skip_at(*keys.start());
+            let mut scan = NearScan::<_, false>::new(slice.segment.near()?, keys, skip, ());
             while let Some((key, _, stored)) = scan.next_stored()? {
                 hidden = hidden.saturating_add(1);
                 *read += (size_of_val(&key) + stored.len()) as u64;
@@ -72,9 +74,9 @@ fn without(part: &Part, changes: &NearChanges, read: &mut u64) -> Result<Option<
             ranges.push(KeyRange { first, last });
         }
     }
-    let mut part = part.clone();
+    let mut slice = slice.clone();
     if hidden > 0 {
-        part.removed = part.removed.with(&ranges, hidden);
+        slice.removed = slice.removed.with(&ranges, hidden);
     }
-    Ok((part.kept_entries() > 0).then_some(part))
+    Ok((slice.kept_entries() > 0).then_some(slice))
 }

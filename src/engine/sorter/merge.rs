@@ -1,4 +1,4 @@
-//! Reads a sorter's runs back as one sorted feed.
+//! Reads a sorter's runs back as one sorted input.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -9,13 +9,13 @@ use crate::disk::{View, prefetch_fixed};
 use crate::engine::catalog::Entry;
 use crate::engine::file::Handle;
 use crate::engine::order::Addressed;
-use crate::engine::rebuild::Feed;
+use crate::engine::rebuild::MergeInput;
 use crate::error::{Error, Result};
 use crate::format::operation::Operation;
 use crate::format::{Damage, Decoder, PAGE, checksum};
 
 /// Merges the runs. Of equal exact keys, only the latest run's comes out.
-pub(crate) struct RunFeed<'a> {
+pub(crate) struct RunInput<'a> {
     file: &'a Handle,
     runs: Vec<RunReader<'a>>,
     /// Each unfinished run's next position and key, and its number.
@@ -31,7 +31,7 @@ struct RunReader<'a> {
     next_block: usize,
 }
 
-impl<'a> RunFeed<'a> {
+impl<'a> RunInput<'a> {
     pub(crate) fn new(file: &'a Handle, runs: &'a [(u64, View)]) -> Result<Self> {
         let reader = |(start, view): &'a (u64, View)| RunReader {
             start: *start,
@@ -39,19 +39,20 @@ impl<'a> RunFeed<'a> {
             block: &[],
             next_block: 0,
         };
-        let mut feed = Self {
+        let mut input = Self {
             file,
             runs: runs.iter().map(reader).collect(),
             heap: BinaryHeap::new(),
             head: None,
         };
-        for (number, run) in feed.runs.iter_mut().enumerate() {
+        for (number, run) in input.runs.iter_mut().enumerate() {
             let first = run.peek(file)?;
-            feed.heap
+            input
+                .heap
                 .extend(first.map(|first| Reverse((first.position, first.key, number))));
         }
-        feed.advance()?;
-        Ok(feed)
+        input.advance()?;
+        Ok(input)
     }
 
     #[inline]
@@ -73,7 +74,7 @@ impl<'a> RunFeed<'a> {
     }
 }
 
-impl<'a> Feed<'a> for RunFeed<'a> {
+impl<'a> MergeInput<'a> for RunInput<'a> {
     #[inline]
     fn head(&self) -> Option<&Entry<'a>> {
         self.head.as_ref()

@@ -8,13 +8,13 @@ mod merge;
 
 use std::ops::Range;
 
-pub(crate) use merge::RunFeed;
+pub(crate) use merge::RunInput;
 
 use super::Rebuild;
-use super::errand::Errand;
 use super::file::{Handle, Store};
 use super::order::{self, Addressed, Slot};
-use super::rebuild::SlotFeed;
+use super::rebuild::SlotInput;
+use super::task::Task;
 use crate::disk::{View, memory};
 use crate::error::Result;
 use crate::format::operation::Operation;
@@ -23,16 +23,17 @@ use crate::format::{PAGE, checksum};
 const BLOCK_HEADER: usize = 8;
 const BLOCK_BYTES: usize = 1 << 20;
 
+/// Takes operations in any order, and spills them to a file in sorted runs.
 pub(crate) struct Sorter {
     run_bytes: usize,
     rebuild: Rebuild,
-    filling: Run,
+    filling: SortedRun,
     /// The last spill, which has the file.
-    spilling: Option<Errand<RunFile>>,
+    spilling: Option<Task<RunFile>>,
 }
 
 #[derive(Default)]
-struct Run {
+struct SortedRun {
     operations: Vec<u8>,
     slots: Vec<Slot>,
     /// How many slots there were after the last sort.
@@ -43,7 +44,7 @@ struct RunFile {
     file: Handle,
     written: Vec<Range<u64>>,
     /// The run to write. Afterwards, its memory.
-    run: Run,
+    run: SortedRun,
 }
 
 /// All that was pushed, ready to be read in order.
@@ -59,7 +60,7 @@ impl Sorter {
         Self {
             run_bytes,
             rebuild,
-            filling: Run::default(),
+            filling: SortedRun::default(),
             spilling: None,
         }
     }
@@ -71,7 +72,7 @@ impl Sorter {
         if self.filling.operations.len() + size_of_val(&self.filling.slots[..]) >= self.run_bytes {
             self.spill(store)?;
         }
-        let Run {
+        let SortedRun {
             operations, slots, ..
         } = &mut self.filling;
         memory::reserve(operations, operation.encoded_len(), "a bulk load")?;
@@ -104,20 +105,20 @@ impl Sorter {
             .take_file()?
             .map_or_else(|| RunFile::create(store), Ok)?;
         std::mem::swap(&mut file.run, &mut self.filling);
-        self.spilling = Some(Errand::start(self.rebuild, || file.write_run())?);
+        self.spilling = Some(Task::start(self.rebuild, || file.write_run())?);
         Ok(())
     }
 
     /// Waits for the last spill. If the other thread is behind, this one sorts meanwhile.
     fn take_file(&mut self) -> Result<Option<RunFile>> {
-        if self.spilling.as_ref().is_some_and(Errand::is_running) {
+        if self.spilling.as_ref().is_some_and(Task::is_running) {
             self.filling.sort();
         }
-        self.spilling.take().map(Errand::wait).transpose()
+        self.spilling.take().map(Task::wait).transpose()
     }
 }
 
-impl Run {
+impl SortedRun {
     fn sort(&mut self) {
         if self.sorted < self.slots.len() {
             order::sort(&mut self.slots, &self.operations[..]);
@@ -139,7 +140,7 @@ impl RunFile {
         Ok(Self {
             file,
             written: Vec::new(),
-            run: Run::default(),
+            run: SortedRun::default(),
         })
     }
 
@@ -152,7 +153,7 @@ impl RunFile {
             .map_or(0, |run| run.end.next_multiple_of(PAGE as u64));
         let (mut end, mut block) = (start, Vec::new());
         for (index, slot) in slots.iter().enumerate() {
-            if let Some(ahead) = slots.get(index + SlotFeed::<[u8]>::PREFETCH) {
+            if let Some(ahead) = slots.get(index + SlotInput::<[u8]>::PREFETCH) {
                 operations.prefetch(ahead.address);
             }
             let len = operations.operation_at(slot.address).encoded_len();

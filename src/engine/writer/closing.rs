@@ -14,7 +14,7 @@ impl Writer {
     }
 
     fn finish(&self) -> Result<()> {
-        self.turn()?.flush()?;
+        self.write_lock()?.flush()?;
         while self.step()?.is_some() {}
         self.rebuilder.lock().borrow_mut().close()?;
         self.log.remove(&self.store)

@@ -106,11 +106,11 @@ impl Writer {
     /// Never waits for a transaction.
     fn tidy_log(&self, traffic: Traffic) -> Result<()> {
         let _idling = self.idling.lock();
-        let Some(turn) = self.turn_if_free()? else {
+        let Some(write_lock) = self.write_lock_if_free()? else {
             return Ok(());
         };
         let state = self.state.load_full();
-        let open = turn.open_version();
+        let open = write_lock.open_version();
         let is_large = open.buffer.len() >= self.config.buffer_bytes / LARGE_SHARE;
         let is_due = traffic == Traffic::Paused || is_large && !open.near.is_empty();
         if state.buffers.len() > 1 || !is_due {
@@ -119,7 +119,7 @@ impl Writer {
         let affordable = affords_flush(&open, &state.catalog, &self.config.geometry);
         drop(state);
         if affordable {
-            turn.freeze()
+            write_lock.freeze()
         } else {
             self.log.trim()
         }

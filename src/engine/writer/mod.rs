@@ -1,11 +1,11 @@
 //! The writing side of an open database.
 //!
-//! Locks are taken in this order: idling, the turn, the rebuilder, the log.
+//! Locks are taken in this order: idling, the write lock, the rebuilder, the log.
 
 mod closing;
 mod idling;
 mod rebuilding;
-mod turn;
+mod write_lock;
 
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Acquire};
@@ -16,7 +16,7 @@ use arc_swap::ArcSwap;
 use parking_lot::{Mutex, ReentrantMutex};
 use rand::Rng;
 
-pub(crate) use turn::Turn;
+pub(crate) use write_lock::WriteLock;
 
 use super::Config;
 use super::buffer::{Charge, OpenBuffer};
@@ -29,8 +29,9 @@ use super::rebuild::Rebuilder;
 use crate::error::{Error, Result};
 use crate::format::Sequence;
 use crate::format::log::Stamp;
-use turn::Head;
+use write_lock::WriterState;
 
+/// What committing threads, readers and the background thread share.
 pub(crate) struct Writer {
     pub(crate) store: Arc<Store>,
     pub(crate) config: Config,
@@ -38,7 +39,7 @@ pub(crate) struct Writer {
     state: ArcSwap<State>,
     /// The last commit that readers may see.
     visible: AtomicU64,
-    head: ReentrantMutex<RefCell<Head>>,
+    head: ReentrantMutex<RefCell<WriterState>>,
     log: Log,
     rebuilder: ReentrantMutex<RefCell<Rebuilder>>,
     /// Every catalog that a snapshot may still have, by generation.
@@ -51,12 +52,13 @@ pub(crate) struct Writer {
     committed_bytes: AtomicU64,
     /// Whether that thread is waiting for the next commit.
     asleep: AtomicBool,
-    /// Held while idle work has the turn, so that `try_turn` does not take it for a transaction.
+    /// Held while idle work has the write lock, so that `try_write_lock` does not take it for a
+    /// transaction.
     idling: Mutex<()>,
 }
 
 impl Writer {
-    /// Recovers if need be, and starts a new pair of logs. Old logs are folded and never added
+    /// Recovers if need be, and starts a new pair of logs. Old logs are flushed and never added
     /// to, so recovery can be interrupted and repeated (invariant 6).
     pub(crate) fn open(store: &Arc<Store>, config: &Config) -> Result<Self> {
         let mut rebuilder = Rebuilder::open(store, config, |root| {
@@ -75,12 +77,12 @@ impl Writer {
             salt: salt.max(1),
             epoch: 0,
         };
-        let log = Log::create(store, stamp, root.folded)?;
+        let log = Log::create(store, stamp, root.flushed)?;
         rebuilder.expect_log(stamp)?;
 
         let (root, catalog) = (rebuilder.root(), rebuilder.published());
         let buffers = vec![open.latest.clone()];
-        let head = Head::new(root.folded, open, config);
+        let head = WriterState::new(root.flushed, open, config);
         Ok(Self {
             store: store.clone(),
             config: config.clone(),
@@ -89,10 +91,10 @@ impl Writer {
                 store: store.clone(),
                 catalog,
                 buffers,
-                indexed: root.folded,
+                indexed: root.flushed,
                 root,
             }),
-            visible: AtomicU64::new(root.folded.0),
+            visible: AtomicU64::new(root.flushed.0),
             head: ReentrantMutex::new(RefCell::new(head)),
             log,
             rebuilder: ReentrantMutex::new(RefCell::new(rebuilder)),
@@ -115,26 +117,26 @@ impl Writer {
 
     /// Waits for other threads' transactions to end.
     #[inline]
-    pub(crate) fn turn(&self) -> Result<Turn<'_>> {
+    pub(crate) fn write_lock(&self) -> Result<WriteLock<'_>> {
         if self.head.is_owned_by_current_thread() {
             return Err(Error::WouldDeadlock);
         }
         let head = self.head.lock();
         self.store.data.poison.check()?;
-        Ok(Turn { writer: self, head })
+        Ok(WriteLock { writer: self, head })
     }
 
     /// `None` if any thread has a transaction.
-    pub(crate) fn try_turn(&self) -> Result<Option<Turn<'_>>> {
+    pub(crate) fn try_write_lock(&self) -> Result<Option<WriteLock<'_>>> {
         let _idling = self.idling.lock();
-        self.turn_if_free()
+        self.write_lock_if_free()
     }
 
-    fn turn_if_free(&self) -> Result<Option<Turn<'_>>> {
+    fn write_lock_if_free(&self) -> Result<Option<WriteLock<'_>>> {
         self.store.data.poison.check()?;
         let is_own = self.head.is_owned_by_current_thread();
         let head = self.head.try_lock().filter(|_| !is_own);
-        Ok(head.map(|head| Turn { writer: self, head }))
+        Ok(head.map(|head| WriteLock { writer: self, head }))
     }
 
     pub(crate) fn sync(&self) -> Result<()> {

@@ -42,10 +42,10 @@ impl Writer {
         })
     }
 
-    /// Other threads can commit meanwhile: the turn is held only to freeze the open buffer.
+    /// Other threads can commit meanwhile: the write lock is held only to freeze the open buffer.
     pub(crate) fn compact(&self, mut report: impl FnMut(Progress)) -> Result<()> {
-        self.turn()?.freeze()?;
-        self.fold_frozen()?;
+        self.write_lock()?.freeze()?;
+        self.flush_frozen()?;
         let mut compaction = Compaction::new(&self.state.load().catalog);
         while self.rebuilding(|rebuilder| compaction.step(rebuilder))? {
             report(compaction.progress());
@@ -110,7 +110,7 @@ impl Writer {
         result
     }
 
-    /// Sleeps for `delay`, or until the fold that it was owed to has ended or failed.
+    /// Sleeps for `delay`, or until the flush that it was owed to has ended or failed.
     pub(super) fn pause(&self, delay: Duration) {
         let (started, epoch) = (Instant::now(), self.state.load().root.log_epoch);
         while let Some(left) = delay.checked_sub(started.elapsed())
@@ -129,8 +129,8 @@ impl Writer {
         }
     }
 
-    /// Returns once the buffer that is frozen now, if any, has been folded.
-    pub(super) fn fold_frozen(&self) -> Result<()> {
+    /// Returns once the buffer that is frozen now, if any, has been flushed.
+    pub(super) fn flush_frozen(&self) -> Result<()> {
         let frozen = self.frozen().map(|frozen| Arc::downgrade(&frozen.buffer));
         while self
             .frozen()
@@ -147,8 +147,8 @@ impl Writer {
         if root == known {
             return Ok(());
         }
-        let folded = root.log_epoch != known.log_epoch;
-        if folded {
+        let flushed = root.log_epoch != known.log_epoch;
+        if flushed {
             self.log.recycle(Stamp::after(&root).next())?;
         }
         let catalog = rebuilder.published();
@@ -157,7 +157,7 @@ impl Writer {
         catalogs.push((root.generation, Arc::downgrade(&catalog)));
         self.update(|state| {
             (state.root, state.catalog) = (root, catalog.clone());
-            state.buffers.drain(..usize::from(folded));
+            state.buffers.drain(..usize::from(flushed));
         });
         Ok(())
     }

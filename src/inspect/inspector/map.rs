@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::format::Run;
 use crate::format::directory::ExtentItem;
 use crate::format::root::ROOT_PAGES;
-use crate::inspect::remains::{Basis, Remains};
+use crate::inspect::survey::{Basis, FileSurvey};
 
 /// Consecutive pages with one purpose.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -88,10 +88,10 @@ impl fmt::Display for Role {
 }
 
 /// Covers the file exactly. Leftovers that were found by searching can overlap, and are clipped.
-pub(super) fn regions(remains: &Remains) -> Vec<Region> {
-    let mut claims = claims(remains);
+pub(super) fn regions(survey: &FileSurvey) -> Vec<Region> {
+    let mut claims = claims(survey);
     claims.sort_by_key(|claim| claim.pages.start);
-    let rest = if remains.basis == Basis::Root {
+    let rest = if survey.basis == Basis::Root {
         Role::Free
     } else {
         Role::Unknown
@@ -109,33 +109,33 @@ pub(super) fn regions(remains: &Remains) -> Vec<Region> {
 
     let (mut regions, mut end) = (Vec::new(), 0);
     for mut claim in claims {
-        claim.pages = claim.pages.start.max(end)..claim.pages.end.min(remains.file_pages);
+        claim.pages = claim.pages.start.max(end)..claim.pages.end.min(survey.file_pages);
         if !claim.pages.is_empty() {
             regions.extend((end < claim.pages.start).then(|| between(end, claim.pages.start)));
             end = claim.pages.end;
             regions.push(claim);
         }
     }
-    regions.extend((end < remains.file_pages).then(|| between(end, remains.file_pages)));
+    regions.extend((end < survey.file_pages).then(|| between(end, survey.file_pages)));
     regions
 }
 
-fn claims(remains: &Remains) -> Vec<Region> {
+fn claims(survey: &FileSurvey) -> Vec<Region> {
     let page = |start, role| Region::new(Run { start, pages: 1 }, role, None);
     let large = |item: &ExtentItem, owner| Region::new(item.run(), Role::LargeValue, owner);
     let mut claims = vec![page(0, Role::Header)];
     claims.extend(ROOT_PAGES.map(|start| page(start, Role::Root)));
     claims.extend(
-        remains
+        survey
             .directory
             .iter()
             .map(|&run| Region::new(run, Role::Directory, None)),
     );
-    claims.extend(remains.loose_extents.iter().map(|item| large(item, None)));
-    for found in &remains.tables {
+    claims.extend(survey.loose_extents.iter().map(|item| large(item, None)));
+    for found in &survey.tables {
         for source in &found.sources {
             let (place, owner) = (
-                source.part.place,
+                source.slice.place,
                 Some((found.table.name.clone(), source.level as u8)),
             );
             let mut body = Region::new(place.run(), Role::Segment, owner.clone());

@@ -17,7 +17,7 @@ pub use shape::Shape;
 pub use summary::Summary;
 
 use super::Key;
-use super::remains::Remains;
+use super::survey::FileSurvey;
 use crate::engine::{Config, Progress};
 use crate::error::{Error, Result};
 
@@ -37,7 +37,7 @@ use crate::error::{Error, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Inspector {
-    remains: Remains,
+    survey: FileSurvey,
     config: Config,
 }
 
@@ -45,8 +45,8 @@ impl Inspector {
     pub(crate) fn open(path: &Path, config: &Config) -> Result<Self> {
         let mut config = config.clone();
         config.read_only = true;
-        let remains = Remains::open(path, &config)?;
-        Ok(Self { remains, config })
+        let survey = FileSurvey::open(path, &config)?;
+        Ok(Self { survey, config })
     }
 
     /// Reads every page in use.
@@ -56,12 +56,12 @@ impl Inspector {
 
     /// As [`summary`](Self::summary), and calls `report` after each segment, with counts of pages.
     pub fn summary_with_progress(&self, report: impl FnMut(Progress)) -> Result<Summary> {
-        Summary::of(&self.remains, &self.config, report)
+        Summary::of(&self.survey, &self.config, report)
     }
 
     /// What each page of the file is for, from the first to the last.
     pub fn regions(&self) -> Vec<Region> {
-        map::regions(&self.remains)
+        map::regions(&self.survey)
     }
 
     /// Decodes one page, counted from 0.
@@ -72,7 +72,7 @@ impl Inspector {
             .find(|region| region.pages().contains(&number));
         let reason = "the file has no such page";
         let region = region.ok_or(Error::InvalidArgument { reason })?;
-        Page::of(&self.remains, region, number)
+        Page::of(&self.survey, region, number)
     }
 
     /// Lays out one segment of the near table `table`, and follows a query for `keys` through it.
@@ -81,13 +81,13 @@ impl Inspector {
     /// the table is exact, or has no readable segment that the keys fall in.
     pub fn plot(&self, table: &str, keys: Option<RangeInclusive<Key>>) -> Result<Option<Plot>> {
         let found = self
-            .remains
+            .survey
             .tables
             .iter()
             .find(|found| *found.table.name == *table);
         let table = table.to_owned();
         Plot::of(
-            &self.remains,
+            &self.survey,
             found.ok_or(Error::NoSuchTable { table })?,
             keys,
         )
@@ -97,7 +97,7 @@ impl Inspector {
 impl fmt::Debug for Inspector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Inspector")
-            .field(&self.remains.store.path())
+            .field(&self.survey.store.path())
             .finish()
     }
 }

@@ -4,7 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use crate::error::Result;
 use crate::format::{PAGE, TableKind};
-use crate::inspect::remains::{Remains, Source, TableRemains};
+use crate::inspect::survey::{FileSurvey, Source, TableSurvey};
 use crate::inspect::{Key, Trace};
 use crate::segment::Segment;
 use crate::segment::near::{HashTable, NearSegment, Span};
@@ -27,7 +27,7 @@ pub struct Plot {
     walk: Option<(u8, Vec<(u64, u64)>)>,
 }
 
-/// The entries of one cell of a [`Plot`], or of one heap of equal keys.
+/// The entries of one cell of a [`Plot`], or of one duplicate run of equal keys.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Cell {
     /// The hash table, the cell's number in it, and its bucket.
@@ -40,8 +40,8 @@ pub struct Cell {
 
 impl Plot {
     pub(super) fn of(
-        remains: &Remains,
-        found: &TableRemains,
+        survey: &FileSurvey,
+        found: &TableSurvey,
         keys: Option<RangeInclusive<Key>>,
     ) -> Result<Option<Self>> {
         let TableKind::Near(key_type) = found.table.kind else {
@@ -51,7 +51,7 @@ impl Plot {
             Some(keys) => Some(keys.start().position(key_type)?..=keys.end().position(key_type)?),
             None => None,
         };
-        let plot = choose(remains, &found.sources, asked.as_ref()).and_then(|segment| {
+        let plot = choose(survey, &found.sources, asked.as_ref()).and_then(|segment| {
             let near = segment.near().ok()?;
             let mut cells = cells(near, segment.place.start * PAGE as u64);
             let (low, high) = asked.or_else(|| make_up_query(near, &cells))?.into_inner();
@@ -100,7 +100,7 @@ impl Plot {
 }
 
 impl Cell {
-    /// Its hash table, from 0 (the coarsest) to 3. `None` for a heap.
+    /// Its hash table, from 0 (the coarsest) to 3. `None` for a duplicate run.
     pub fn hash_table(&self) -> Option<u8> {
         self.home.map(|(table, ..)| table)
     }
@@ -128,18 +128,18 @@ impl Cell {
 
 /// Of a few segments that the query meets, the one with most entries in folded tables.
 fn choose(
-    remains: &Remains,
+    survey: &FileSurvey,
     sources: &[Source],
     keys: Option<&RangeInclusive<u64>>,
 ) -> Option<Segment> {
     let is_met = |source: &&Source| {
         keys.is_none_or(|keys| {
-            *keys.start() <= source.part.live.last && source.part.live.first <= *keys.end()
+            *keys.start() <= source.slice.live.last && source.slice.live.first <= *keys.end()
         })
     };
     let met: Vec<&Source> = sources.iter().filter(is_met).collect();
     let sample = met.iter().step_by(met.len().div_ceil(CANDIDATES).max(1));
-    let segments = sample.filter_map(|source| remains.pages().segment(source.part.place).0);
+    let segments = sample.filter_map(|source| survey.pages().segment(source.slice.place).0);
     segments.max_by_key(|segment| {
         let folded = segment.near().map_or(0, |near| {
             let spans = near.spans.iter().filter(|span| is_folded(near, span));
@@ -157,12 +157,12 @@ fn is_folded(near: &NearSegment, span: &Span) -> bool {
 }
 
 fn cells(near: &NearSegment, start: u64) -> Vec<Cell> {
-    let cells = near.pieces().filter_map(|piece| {
-        let records = piece.records.ok()?;
+    let cells = near.fragments().filter_map(|fragment| {
+        let records = fragment.records.ok()?;
         let (first, last) = (records.first()?, records.last()?);
-        let home = piece.hash_table.map(|number| {
+        let home = fragment.hash_table.map(|number| {
             let table = &near.tables[number];
-            let cell = table.cell(*piece.positions.start());
+            let cell = table.cell(*fragment.positions.start());
             (number as u8, cell, table.leg(cell).bucket)
         });
         Some(Cell {

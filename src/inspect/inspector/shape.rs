@@ -6,7 +6,7 @@ use crate::format::PAGE;
 use crate::format::segment::SegmentHeader;
 use crate::segment::Layout;
 use crate::segment::exact::{ExactSegment, page};
-use crate::segment::near::{HEAP, MAX_TABLES, NearSegment};
+use crate::segment::near::{DUPLICATE_RUN, MAX_TABLES, NearSegment};
 
 /// Larger buckets are counted as this size.
 const MOST_BUCKET_SIZE: usize = 1024;
@@ -67,16 +67,16 @@ impl Shape {
         self.hash_table_entries.resize(MAX_TABLES, 0);
         for span in &segment.spans {
             *match span.table {
-                HEAP => &mut self.heap_entries,
+                DUPLICATE_RUN => &mut self.heap_entries,
                 table => &mut self.hash_table_entries[table as usize],
             } += u64::from(span.records);
         }
 
         let mut sizes = HashMap::<_, usize>::new();
-        for piece in segment.pieces() {
-            if let (Some(number), Ok(records)) = (piece.hash_table, piece.records) {
+        for fragment in segment.fragments() {
+            if let (Some(number), Ok(records)) = (fragment.hash_table, fragment.records) {
                 let table = &segment.tables[number];
-                let bucket = table.leg(table.cell(*piece.positions.start())).bucket;
+                let bucket = table.leg(table.cell(*fragment.positions.start())).bucket;
                 *sizes.entry((number, bucket)).or_default() += records.len();
             }
         }

@@ -7,7 +7,7 @@ use super::Shape;
 use crate::engine::{Config, Engine, Progress};
 use crate::error::{Error, Result};
 use crate::inspect::Statistics;
-use crate::inspect::remains::{Remains, TableRemains};
+use crate::inspect::survey::{FileSurvey, TableSurvey};
 
 /// Where a file's bytes are, how its hashing does and what is damaged, from
 /// [`Inspector::summary`](super::Inspector::summary).
@@ -21,19 +21,19 @@ pub struct Summary {
 
 impl Summary {
     pub(super) fn of(
-        remains: &Remains,
+        survey: &FileSurvey,
         config: &Config,
         mut report: impl FnMut(Progress),
     ) -> Result<Self> {
-        let (store, pages) = (&remains.store, remains.pages());
+        let (store, pages) = (&survey.store, survey.pages());
         let counted = Engine::open(store.path(), config).and_then(|engine| Statistics::of(&engine));
-        let (mut shapes, mut problems) = (BTreeMap::new(), remains.problems());
-        let runs = remains.tables.iter().flat_map(TableRemains::runs);
+        let (mut shapes, mut problems) = (BTreeMap::new(), survey.problems());
+        let runs = survey.tables.iter().flat_map(TableSurvey::runs);
         let (mut done, total) = (0, runs.map(|run| run.pages).sum());
-        for TableRemains { table, sources } in &remains.tables {
+        for TableSurvey { table, sources } in &survey.tables {
             let shape: &mut Shape = shapes.entry(table.name.clone()).or_default();
             for source in sources {
-                let (segment, mut damage) = pages.segment(source.part.place);
+                let (segment, mut damage) = pages.segment(source.slice.place);
                 if let Some(segment) = segment
                     && let (Ok(layout), Ok(header)) = (segment.layout(), segment.header())
                 {
@@ -54,7 +54,7 @@ impl Summary {
             Error::Io { .. } if problems.is_empty() => Err(error),
             error => {
                 problems.extend(problems.is_empty().then_some(error));
-                Statistics::estimate(remains)
+                Statistics::estimate(survey)
             }
         })?;
         Ok(Self {
@@ -71,7 +71,7 @@ impl Summary {
     }
 
     /// Whether damage kept the records from being counted. Each table's count is then that of its
-    /// segments' entries less their markers, and the rebuild's debt is given as zero.
+    /// segments' entries less their tombstones, and the rebuild's debt is given as zero.
     pub fn is_estimate(&self) -> bool {
         self.is_estimate
     }

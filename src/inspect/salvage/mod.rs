@@ -14,10 +14,10 @@ use std::path::Path;
 pub use report::{SalvageReport, SalvagedTable};
 
 use super::Key;
-use super::remains::{Basis, Remains, Source, TableRemains};
+use super::survey::{Basis, FileSurvey, Source, TableSurvey};
 use crate::engine::bulk::RUN_BUFFERS;
 use crate::engine::catalog::Table;
-use crate::engine::fresh::Fresh;
+use crate::engine::new_file::NewFile;
 use crate::engine::{Config, Progress};
 use crate::error::{Error, Result};
 use crate::format::{LEVELS, TableKind};
@@ -63,24 +63,24 @@ pub(crate) fn run(
     config: &Config,
     progress: impl FnMut(Progress),
 ) -> Result<SalvageReport> {
-    let remains = Remains::open(source, config)?;
+    let survey = FileSurvey::open(source, config)?;
     let hash = HashParameters::draw(config.geometry.fingerprint_bits, &mut config.rng(u64::MAX));
-    let mut file = Fresh::create(destination, &remains.store, hash, config)?;
-    let sources = remains.tables.iter().flat_map(|table| &table.sources);
+    let mut file = NewFile::create(destination, &survey.store, hash, config)?;
+    let sources = survey.tables.iter().flat_map(|table| &table.sources);
     let stored: u64 = sources
-        .map(|source| u64::from(source.part.live.entries))
+        .map(|source| u64::from(source.slice.live.entries))
         .sum();
     let mut salvage = Salvage {
-        remains: &remains,
+        survey: &survey,
         memory: RUN_BUFFERS * config.buffer_bytes,
-        problems: remains.problems(),
+        problems: survey.problems(),
         meter: Meter {
             done: 0,
-            total: 2 * (stored + remains.log.operations().count() as u64),
+            total: 2 * (stored + survey.log.operations().count() as u64),
             progress,
         },
     };
-    let tables = remains
+    let tables = survey
         .tables
         .iter()
         .map(|table| salvage.table(table, &mut file));
@@ -96,37 +96,37 @@ pub(crate) fn run(
     Ok(SalvageReport {
         problems: salvage.problems,
         tables,
-        directory_lost: remains.basis != Basis::Root,
-        commits_lost: remains.log.has_lost,
+        directory_lost: survey.basis != Basis::Root,
+        commits_lost: survey.log.has_lost,
     })
 }
 
 struct Salvage<'a, P> {
-    remains: &'a Remains,
+    survey: &'a FileSurvey,
     memory: usize,
     problems: Vec<Error>,
     meter: Meter<P>,
 }
 
 impl<P: FnMut(Progress)> Salvage<'_, P> {
-    fn table(&mut self, found: &TableRemains, file: &mut Fresh) -> Result<SalvagedTable> {
-        let (remains, table) = (self.remains, &found.table);
+    fn table(&mut self, found: &TableSurvey, file: &mut NewFile) -> Result<SalvagedTable> {
+        let (survey, table) = (self.survey, &found.table);
         let shadows = self.shadows(found)?;
-        let mut is_all_doubtful = remains.basis != Basis::Root || remains.log.has_lost;
+        let mut is_all_doubtful = survey.basis != Basis::Root || survey.log.has_lost;
         let mut sorting = Sorting::new(file, table, self.memory);
-        let mut logged = Logged::of(remains.log.operations(), table);
+        let mut logged = Logged::of(survey.log.operations(), table);
         let (mut lost, mut doubtful, mut gaps, mut keys) = (0, 0, Gaps::default(), Vec::new());
 
         for (source, number) in found.sources.iter().zip(0..) {
-            let (replaced, copy) = match remains.basis {
+            let (replaced, copy) = match survey.basis {
                 Basis::Segments => (replaced_in(source, &found.sources), number),
                 _ => (Gaps::default(), ONLY_COPY),
             };
-            let live = &source.part.live;
+            let live = &source.slice.live;
             if replaced.covers(&(live.first..=live.last)) {
                 continue;
             }
-            let losses = Reading::new(remains, source, table.is_exact()).run(|entry| {
+            let losses = Reading::new(survey, source, table.is_exact()).run(|entry| {
                 self.meter.tick();
                 let position = *entry.positions.start();
                 if replaced.covers(&entry.positions) || logged.removes_key(position) {
@@ -149,7 +149,7 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
             losses.gaps.iter().for_each(|gap| gaps.add(gap));
             keys.extend(losses.keys.into_iter().map(Key::Bytes));
             self.problems
-                .extend(losses.damage.into_iter().map(remains.store.blame(table)));
+                .extend(losses.damage.into_iter().map(survey.store.blame(table)));
         }
         for operation in std::mem::take(&mut logged.operations) {
             self.meter.tick();
@@ -184,13 +184,13 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
     }
 
     /// For each upper level, the positions at which it has lost entries that hide older ones.
-    fn shadows(&self, found: &TableRemains) -> Result<[Gaps; LEVELS - 1]> {
+    fn shadows(&self, found: &TableSurvey) -> Result<[Gaps; LEVELS - 1]> {
         let (mut shadows, is_exact) = (<[Gaps; LEVELS - 1]>::default(), found.table.is_exact());
         for source in &found.sources {
             if let Some(shadow) = shadows.get_mut(source.level)
                 && can_hide(source, &found.table)
             {
-                let losses = Reading::new(self.remains, source, is_exact).run(|_| Ok(()))?;
+                let losses = Reading::new(self.survey, source, is_exact).run(|_| Ok(()))?;
                 losses.gaps.iter().for_each(|gap| shadow.add(gap));
             }
         }
@@ -200,7 +200,7 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
 
 /// A near record only adds to older ones.
 fn can_hide(source: &Source, table: &Table) -> bool {
-    table.is_exact() || source.part.live.markers > 0
+    table.is_exact() || source.slice.live.tombstones > 0
 }
 
 /// The positions at which a segment found by searching is known to be a leftover. A bottom
@@ -212,8 +212,8 @@ fn replaced_in(source: &Source, all: &[Source]) -> Gaps {
         .iter()
         .filter(|later| is_bottom(source) && is_bottom(later))
     {
-        let live = &later.part.live;
-        if later.part.place.generation > source.part.place.generation
+        let live = &later.slice.live;
+        if later.slice.place.generation > source.slice.place.generation
             && later.overlaps(source)
             && live.first.saturating_add(1) < live.last
         {

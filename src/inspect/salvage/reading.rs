@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::format::Damage;
 use crate::format::directory::Live;
 use crate::format::record::{Form, Record};
-use crate::inspect::remains::{Remains, Source};
+use crate::inspect::survey::{FileSurvey, Source};
 use crate::segment::{Segment, Stored};
 
 /// An entry that could be read.
@@ -15,7 +15,7 @@ pub(super) struct Rescued<'a> {
     /// Its position or, if page 0 is lost and it is an exact record, its page's.
     pub(super) positions: RangeInclusive<u64>,
     pub(super) key: &'a [u8],
-    /// `None` for a marker.
+    /// `None` for a tombstone.
     pub(super) value: Option<&'a [u8]>,
 }
 
@@ -29,8 +29,9 @@ pub(super) struct Losses {
     pub(super) damage: Vec<Damage>,
 }
 
+/// How far the reading of one segment has come, and what it has lost.
 pub(super) struct Reading<'a> {
-    remains: &'a Remains,
+    survey: &'a FileSurvey,
     source: &'a Source,
     is_exact: bool,
     /// How many used-up entries are still to come, until damage makes it lose count.
@@ -40,16 +41,16 @@ pub(super) struct Reading<'a> {
 }
 
 impl<'a> Reading<'a> {
-    pub(super) fn new(remains: &'a Remains, source: &'a Source, is_exact: bool) -> Self {
+    pub(super) fn new(survey: &'a FileSurvey, source: &'a Source, is_exact: bool) -> Self {
         Self {
-            remains,
+            survey,
             source,
             is_exact,
             dead: source
-                .part
+                .slice
                 .place
                 .entries
-                .checked_sub(source.part.live.entries),
+                .checked_sub(source.slice.live.entries),
             read: 0,
             losses: Losses::default(),
         }
@@ -62,8 +63,8 @@ impl<'a> Reading<'a> {
             last,
             entries,
             ..
-        } = self.source.part.live;
-        let (segment, damage) = self.remains.pages().segment(self.source.part.place);
+        } = self.source.slice.live;
+        let (segment, damage) = self.survey.pages().segment(self.source.slice.place);
         self.losses.damage = damage;
         if let Some(segment) = &segment {
             self.read_segment(segment, &mut take)?;
@@ -99,14 +100,14 @@ impl<'a> Reading<'a> {
         let Some(Ok(layout)) = layout else {
             return Ok(());
         };
-        for piece in layout.pieces(self.source.part.live.last) {
-            match piece.records {
+        for fragment in layout.fragments(self.source.slice.live.last) {
+            match fragment.records {
                 Ok(records) => records
                     .into_iter()
-                    .try_for_each(|stored| self.read_record(stored, &piece.positions, take))?,
+                    .try_for_each(|stored| self.read_record(stored, &fragment.positions, take))?,
                 Err(damage) => {
                     self.dead.take_if(|dead| *dead > 0);
-                    self.lose(piece.positions, Some(damage));
+                    self.lose(fragment.positions, Some(damage));
                 }
             }
         }
@@ -116,15 +117,15 @@ impl<'a> Reading<'a> {
     fn read_record(
         &mut self,
         stored: Stored<'_>,
-        piece: &RangeInclusive<u64>,
+        fragment: &RangeInclusive<u64>,
         take: &mut impl FnMut(Rescued<'_>) -> Result<()>,
     ) -> Result<()> {
-        let hashed = || Some(self.remains.hasher()?.position(stored.record.ok()?.key));
+        let hashed = || Some(self.survey.hasher()?.position(stored.record.ok()?.key));
         let positions = stored
             .position
             .or_else(hashed)
-            .map_or(piece.clone(), |at| at..=at);
-        let live = &self.source.part.live;
+            .map_or(fragment.clone(), |at| at..=at);
+        let live = &self.source.slice.live;
         match &mut self.dead {
             Some(0) => {}
             Some(dead) => {
@@ -149,7 +150,7 @@ impl<'a> Reading<'a> {
                 return Ok(());
             }
         };
-        let large = (form == Form::Extent).then(|| self.remains.extent(self.source, value));
+        let large = (form == Form::Extent).then(|| self.survey.extent(self.source, value));
         let large = large.transpose()?;
         let value = match large
             .as_ref()
@@ -157,7 +158,7 @@ impl<'a> Reading<'a> {
         {
             None => (form == Form::Plain).then_some(value),
             Some(Ok(value)) => Some(value),
-            // The key is known, so a marker can keep its older values from coming back.
+            // The key is known, so a tombstone can keep its older values from coming back.
             Some(Err(damage)) if self.is_exact => {
                 self.losses.damage.push(damage);
                 self.losses.keys.push(key.to_vec());
@@ -178,7 +179,7 @@ impl<'a> Reading<'a> {
     }
 
     fn lose(&mut self, positions: RangeInclusive<u64>, damage: Option<Damage>) {
-        let first = self.source.part.live.first.max(*positions.start());
+        let first = self.source.slice.live.first.max(*positions.start());
         if first <= *positions.end() {
             self.losses.gaps.add(first..=*positions.end());
         }

@@ -4,10 +4,10 @@
 //! A near entry goes through it under a made-up key that says when it came and from where:
 //!
 //! ```text
-//! record: key = | arrival: u64, big-endian | source: u32 |     marker: no key, value = arrival
+//! record: key = | arrival: u64, big-endian | source: u32 |     tombstone: no key, value = arrival
 //! ```
 //!
-//! So a position's last marker comes out first, and then its records in their order.
+//! So a position's last tombstone comes out first, and then its records in their order.
 //!
 //! A large value goes straight into the new file, and only its number through the sorter. The last
 //! byte of a record's sorted value says which of the two the bytes before it are.
@@ -18,9 +18,9 @@ use std::hash::{BuildHasher, RandomState};
 use super::logged::Logged;
 use crate::engine::Rebuild;
 use crate::engine::catalog::{Entry, SharedExtent, Table, Value};
-use crate::engine::fresh::Fresh;
-use crate::engine::rebuild::{Feed, SlotFeed};
-use crate::engine::sorter::{RunFeed, Sorted, Sorter};
+use crate::engine::new_file::NewFile;
+use crate::engine::rebuild::{MergeInput, SlotInput};
+use crate::engine::sorter::{RunInput, Sorted, Sorter};
 use crate::error::Result;
 use crate::format::operation::Operation;
 use crate::format::{Damage, TableId, read_at};
@@ -32,8 +32,9 @@ const MOST_VALUES: usize = 1 << 20;
 const INLINE: u8 = 0;
 const EXTENT: u8 = 1;
 
+/// One table's entries, on their way into the new file.
 pub(super) struct Sorting<'a> {
-    file: &'a mut Fresh,
+    file: &'a mut NewFile,
     table: &'a Table,
     sorter: Sorter,
     extents: Vec<SharedExtent>,
@@ -44,7 +45,7 @@ pub(super) struct Sorting<'a> {
 }
 
 impl<'a> Sorting<'a> {
-    pub(super) fn new(file: &'a mut Fresh, table: &'a Table, memory: usize) -> Self {
+    pub(super) fn new(file: &'a mut NewFile, table: &'a Table, memory: usize) -> Self {
         Self {
             file,
             table,
@@ -108,23 +109,23 @@ impl<'a> Sorting<'a> {
     pub(super) fn finish(mut self, logged: &mut Logged<'_>, tick: impl FnMut()) -> Result<u64> {
         match &self.sorter.finish()? {
             Sorted::InMemory(operations, slots) => {
-                self.write(SlotFeed::new(&operations[..], slots), logged, tick)
+                self.write(SlotInput::new(&operations[..], slots), logged, tick)
             }
-            Sorted::Runs(file, runs) => self.write(RunFeed::new(file, runs)?, logged, tick),
+            Sorted::Runs(file, runs) => self.write(RunInput::new(file, runs)?, logged, tick),
         }
     }
 
     fn write<'f>(
         self,
-        mut feed: impl Feed<'f>,
+        mut input: impl MergeInput<'f>,
         logged: &mut Logged<'_>,
         mut tick: impl FnMut(),
     ) -> Result<u64> {
         let (mut near, mut records) = (AtPosition::default(), 0);
         let (is_exact, store) = (self.table.is_exact(), self.file.store.clone());
         self.file.add(self.table, self.bytes, || {
-            while let Some(&entry) = feed.head() {
-                feed.advance()?;
+            while let Some(&entry) = input.head() {
+                input.advance()?;
                 tick();
                 let Value::Bytes(sorted) = entry.value else {
                     continue;
@@ -171,7 +172,7 @@ fn untag<'a>(tagged: &'a [u8], extents: &'a [SharedExtent]) -> Value<'a> {
 #[derive(Default)]
 struct AtPosition {
     position: u64,
-    last_marker: u64,
+    last_tombstone: u64,
     /// By a hash of the value.
     copies: HashMap<[u64; 2], Copies>,
     hasher: RandomState,
@@ -186,19 +187,19 @@ struct Copies {
 }
 
 impl AtPosition {
-    /// Whether the entry is a marker, or a record that came before one.
+    /// Whether the entry is a tombstone, or a record that came before one.
     fn is_hidden(&mut self, position: u64, tag: &[u8], value: &[u8]) -> bool {
         if position != self.position {
-            (self.position, self.last_marker) = (position, 0);
+            (self.position, self.last_tombstone) = (position, 0);
             self.copies.clear();
             self.copies.shrink_to(16);
         }
         let arrival = |bytes| read_at(bytes, 0).map_or(0, u64::from_be_bytes);
         if tag.is_empty() {
-            self.last_marker = arrival(value);
+            self.last_tombstone = arrival(value);
             return true;
         }
-        arrival(tag) < self.last_marker
+        arrival(tag) < self.last_tombstone
     }
 
     /// Whether another source has given this record already.
@@ -210,7 +211,7 @@ impl AtPosition {
         let value = match value {
             Value::Bytes(bytes) => bytes,
             Value::Extent(extent) => extent.value()?,
-            Value::Marker => &[],
+            Value::Tombstone => &[],
         };
         let hash = [0, 1].map(|half| self.hasher.hash_one((half, value)));
         let copies = self.copies.entry(hash).or_default();

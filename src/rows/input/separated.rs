@@ -19,7 +19,8 @@ pub struct SeparatedReader {
     dialect: Dialect,
     comments: Comments,
     schema: Schema,
-    /// The file's column for each of the schema's; `None` without a header, when rows may be ragged.
+    /// The file's column for each of the schema's; `None` without a header, when rows may be
+    /// ragged.
     order: Option<Vec<usize>>,
     /// The key's column in the file.
     key: usize,
@@ -115,7 +116,8 @@ impl SeparatedReader {
         Ok(None)
     }
 
-    /// Between blanks an empty field leaves no trace, so a row of another shape has no sure columns.
+    /// Between blanks an empty field leaves no trace, so a row of another shape has no sure
+    /// columns.
     fn check_shape(&mut self, line: u64) -> InputResult<()> {
         let (count, has_gap) = (self.fields.len(), self.fields.has_gap());
         let (expected, first_has_gap) = *self.first_shape.get_or_insert((count, has_gap));

@@ -13,7 +13,8 @@ const BUFFER_BYTES: usize = 256 << 10;
 /// Enough to recognise any format or encoding by.
 const HEAD_BYTES: u64 = 512;
 
-/// Never part of UTF-8. It stands in for a malformed sequence, which is then reported with its line.
+/// Never part of UTF-8. It stands in for a malformed sequence, which is then reported with its
+/// line.
 const MALFORMED: u8 = 0xff;
 
 /// A buffered input whose first bytes can be looked at before it is read.

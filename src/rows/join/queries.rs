@@ -133,7 +133,8 @@ impl Queries {
         warnings
     }
 
-    /// Reads `wanted` rows, and more while a key is ambiguous. Fails only if it has none to release.
+    /// Reads `wanted` rows, and more while a key is ambiguous. Fails only if it has none to
+    /// release.
     fn fill(&mut self, wanted: usize) -> InputResult<()> {
         self.rows.truncate(BATCH_ROWS);
         self.rows

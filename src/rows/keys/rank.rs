@@ -9,8 +9,8 @@ use super::moment::EPOCH;
 use crate::inspect::Key;
 use crate::{KeyType, NearKey, Timestamp, TimestampNanos};
 
-/// A key's rank among the keys of its type: an integer itself, a time's count of its unit, a float's
-/// bits with its sign. Neighbouring keys differ by one, and no sum or difference overflows.
+/// A key's rank among the keys of its type: an integer itself, a time's count of its unit, a
+/// float's bits with its sign. Neighbouring keys differ by one, and no sum or difference overflows.
 pub type Rank = i128;
 
 /// A type of key that the engine takes.

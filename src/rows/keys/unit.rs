@@ -8,7 +8,8 @@ const SIGNS: &str = "$€£¥¢₹₽₩₺₪₫₴₦₱฿₿￥";
 const CURRENCIES: &str = "US$ A$ AU$ C$ CA$ HK$ NZ$ R$ S$ AUD BRL CAD CHF CNY CZK DKK EUR GBP HKD \
     HUF INR JPY KRW MXN NOK NZD PLN RUB SEK SGD TRY USD ZAR kr kr. zł Kč Ft 円 元";
 
-/// A list, so that an identifier such as `12a` stays an error. Multipliers such as `k` are left out.
+/// A list, so that an identifier such as `12a` stays an error. Multipliers such as `k` are left
+/// out.
 const MEASURES: &str = "% ‰ ppm ppb ° °C °F nm µm μm um mm cm m km in ft mi m² m³ m2 m3 ha µg μg mg \
     g kg t lb lbs oz Da kDa ml mL l L ns µs μs us ms s min h Hz kHz MHz GHz mV V kV mA mW W kW MW Wh \
     kWh MWh J kJ kcal eV keV MeV GeV Pa hPa kPa MPa bar mbar psi dB dBm m/s km/h mph rpm kB KB MB GB \

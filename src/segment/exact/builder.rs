@@ -6,6 +6,7 @@ use crate::format::record::Head;
 use crate::format::{PAGE, append};
 use crate::segment::filter;
 
+/// The pages of an exact segment that is being filled.
 pub(crate) struct ExactBody {
     pages: Vec<u8>,
     fences: Vec<u64>,

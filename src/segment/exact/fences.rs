@@ -8,6 +8,7 @@ use crate::format::read_at;
 use crate::hash::scale;
 use crate::segment::search::count_below;
 
+/// Finds the page of a position.
 pub(super) struct Fences {
     /// Each fence's share of the way through the segment, in 16 bits. These settle 99 lookups in
     /// 100, and a large table's fit in the processor's cache where the whole fences do not. They

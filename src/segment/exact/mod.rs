@@ -10,8 +10,8 @@
 
 mod builder;
 mod fences;
+mod fragments;
 pub(crate) mod page;
-mod pieces;
 mod reader;
 mod scan;
 

@@ -19,6 +19,7 @@ use crate::hash::scale;
 const HEADER: usize = size_of::<PageHeader>();
 const OFFSET: u32 = 0xfff;
 
+/// The start of a data page.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct PageHeader {

@@ -16,6 +16,7 @@ const USUAL_RECORD_BYTES: usize = 192;
 /// Of records of that size, about two in three are this close to their estimated place.
 const LIKELY_BYTES: usize = 768;
 
+/// An exact segment whose trailer has been verified.
 pub(crate) struct ExactSegment {
     pub(super) fences: Fences,
     pub(super) filter_blocks: usize,

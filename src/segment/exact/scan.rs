@@ -9,6 +9,7 @@ use crate::format::{Damage, PAGE, read_at};
 use crate::hash::fingerprint::KeyHasher;
 use crate::segment::Tracer;
 
+/// A place among an exact segment's entries.
 pub(crate) struct ExactScan<'a, T> {
     segment: &'a ExactSegment,
     hasher: &'a KeyHasher,

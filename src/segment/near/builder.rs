@@ -4,7 +4,7 @@ use rand::Rng;
 
 use super::framing::Framing;
 use super::plan::{Plan, Records};
-use super::{GUIDE_STEP, HEAP, Span};
+use super::{DUPLICATE_RUN, INDEX_STEP, Span};
 use crate::format::append;
 use crate::format::record::Head;
 use crate::segment::Geometry;
@@ -12,6 +12,7 @@ use crate::segment::Geometry;
 /// The segment's size is settled before its tables are, so they get a budget.
 const RECORDS_PER_BUCKET: usize = 3;
 
+/// The records of a near segment that is being filled.
 pub(crate) struct NearBody {
     keys: Vec<u64>,
     heads: Vec<u16>,
@@ -89,25 +90,25 @@ impl NearBody {
                     .map(|records| self.span(records, number, [0; 2])),
             );
         }
-        for records in &plan.heaps {
-            let heap = self.place(records);
-            spans.push(self.span(records, HEAP, heap));
+        for records in &plan.duplicate_runs {
+            let duplicates = self.place(records);
+            spans.push(self.span(records, DUPLICATE_RUN, duplicates));
         }
         spans.sort_unstable_by_key(|span| span.first);
 
         let (offsets, _) = self.body[..offsets_len].as_chunks::<4>();
-        let guide = offsets.iter().step_by(GUIDE_STEP);
+        let sparse_index = offsets.iter().step_by(INDEX_STEP);
         let mut trailer = Vec::new();
         append(
             &mut trailer,
-            &[plan.tables.len(), spans.len(), guide.len()].map(|count| count as u32),
+            &[plan.tables.len(), spans.len(), sparse_index.len()].map(|count| count as u32),
         );
         append(&mut trailer, &self.framing.encode());
         plan.tables
             .iter()
             .for_each(|planned| append(&mut trailer, &planned.table));
         trailer.extend_from_slice(bytemuck::cast_slice(&spans));
-        trailer.extend(guide.flatten());
+        trailer.extend(sparse_index.flatten());
         (self.body, trailer)
     }
 
@@ -139,13 +140,13 @@ impl NearBody {
         [start, self.body.len() as u32]
     }
 
-    fn span(&self, records: &Records, table: u32, heap: [u32; 2]) -> Span {
+    fn span(&self, records: &Records, table: u32, duplicates: [u32; 2]) -> Span {
         Span {
             first: self.keys[records.start],
             last: self.keys[records.end - 1],
             table,
             records: records.len() as u32,
-            heap,
+            duplicates,
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::GUIDE_STEP;
+use super::INDEX_STEP;
 use super::reader::NearSegment;
 
-/// A small query's records, and the usual error of the guide on either side.
+/// A small query's records, and the usual error of the sparse index on either side.
 const LIKELY_BYTES: usize = 1024;
 /// How finely a key is placed within its bucket.
 const BUCKET_PARTS: usize = 16;
@@ -40,13 +40,14 @@ impl NearSegment {
         }
     }
 
-    /// The guide's guess at the offset that is stored `at`, plus so many `parts` of its bucket.
+    /// The sparse index's guess at the offset that is stored `at`, plus so many `parts` of its
+    /// bucket.
     #[inline(always)]
     fn likely_offset(&self, at: usize, parts: usize) -> Option<usize> {
-        let (step, within) = (at / 4 / GUIDE_STEP, at / 4 % GUIDE_STEP);
-        let &[before, after] = self.guide.get(step..)?.first_chunk()?;
+        let (step, within) = (at / 4 / INDEX_STEP, at / 4 % INDEX_STEP);
+        let &[before, after] = self.sparse_index.get(step..)?.first_chunk()?;
         let parts = within * BUCKET_PARTS + parts;
-        let into_step = after.saturating_sub(before) as usize * parts / (GUIDE_STEP * BUCKET_PARTS);
+        let into_step = after.saturating_sub(before) as usize * parts / (INDEX_STEP * BUCKET_PARTS);
         Some(before as usize + into_step)
     }
 }

@@ -2,22 +2,23 @@
 //! "Non-Expansive Hashing", section 3.2), each finer than the one before.
 //!
 //! ```text
-//! body    = each table's bucket offsets: u32*, each table's records, heaps, overflow area
-//! trailer = ..., tables: u32, spans: u32, guide length: u32, framing: u32,
-//!           HashTable*, Span*, guide: u32*
+//! body    = each table's bucket offsets: u32*, each table's records, duplicate runs, overflow area
+//! trailer = ..., tables: u32, spans: u32, sparse index length: u32, framing: u32,
+//!           HashTable*, Span*, sparse index: u32*
 //! ```
 //!
 //! Neighbouring cells hash to neighbouring buckets, and records are packed in bucket order, so a
 //! range of keys is a run of bytes. The records of a crowded cell go on to the next table. No
-//! grain can split a crowd at one key, so that is set aside as a heap. Spans say what went where.
+//! grain can split a crowd at one key, so that is set aside as a duplicate run. Spans say what went
+//! where.
 
 mod boundaries;
 mod builder;
 mod cursor;
+mod fragments;
 mod framing;
 mod hints;
 mod located;
-mod pieces;
 mod plan;
 mod reader;
 mod scan;
@@ -36,11 +37,12 @@ pub(crate) use scan::NearScan;
 
 pub(crate) const MAX_TABLES: usize = 4;
 /// In place of a span's table.
-pub(crate) const HEAP: u32 = u32::MAX;
-/// The guide repeats one bucket offset in so many. It stays in the cache, so a query can start
-/// fetching records from about the right place while it waits for the offsets themselves.
-const GUIDE_STEP: usize = 32;
+pub(crate) const DUPLICATE_RUN: u32 = u32::MAX;
+/// The sparse index repeats one bucket offset in so many. It stays in the cache, so a query can
+/// start fetching records from about the right place while it waits for the offsets themselves.
+const INDEX_STEP: usize = 32;
 
+/// How one table maps keys to cells, and cells to buckets.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct HashTable {
@@ -63,11 +65,11 @@ pub(crate) struct HashTable {
 pub(crate) struct Span {
     pub(crate) first: u64,
     pub(crate) last: u64,
-    /// Which hash table, or `HEAP`.
+    /// Which hash table, or `DUPLICATE_RUN`.
     pub(crate) table: u32,
     pub(crate) records: u32,
-    /// A heap's first byte in the body, and the one after its last.
-    pub(crate) heap: [u32; 2],
+    /// A duplicate run's first byte in the body, and the one after its last.
+    pub(crate) duplicates: [u32; 2],
 }
 
 impl HashTable {

@@ -15,11 +15,13 @@ const DRAWS: usize = 4;
 /// Indexes into the segment's keys.
 pub(super) type Records = Range<usize>;
 
+/// Where each of a segment's records will go.
 pub(super) struct Plan {
     pub(super) tables: Vec<PlannedTable>,
-    pub(super) heaps: Vec<Records>,
+    pub(super) duplicate_runs: Vec<Records>,
 }
 
+/// One hash table, and the records that it will hold.
 pub(super) struct PlannedTable {
     pub(super) table: HashTable,
     /// The occupied cells, each with its bucket, in order of bucket and then of key.
@@ -35,7 +37,7 @@ impl Plan {
         bucket_budget: usize,
         rng: &mut impl Rng,
     ) -> Self {
-        let (heaps, rest) = set_heaps_aside(keys, geometry.crowded_records);
+        let (duplicate_runs, rest) = set_duplicates_aside(keys, geometry.crowded_records);
         let mut tables = pass_crowds_on(keys, rest, geometry);
 
         // Other legs' records cost queries about cells · records / buckets in each folded table.
@@ -63,7 +65,10 @@ impl Plan {
             planned.cells.sort_by_key(|&(bucket, _)| bucket);
             planned.table = table;
         }
-        Self { tables, heaps }
+        Self {
+            tables,
+            duplicate_runs,
+        }
     }
 }
 
@@ -104,7 +109,7 @@ fn pass_crowds_on(
             }
             crowded_above = usize::MAX;
         }
-        let Sorted {
+        let Partition {
             cells,
             spans,
             crowded,
@@ -120,18 +125,18 @@ fn pass_crowds_on(
 }
 
 /// Returns the crowds at single keys, and the stretches between them.
-fn set_heaps_aside(keys: &[u64], crowded_above: usize) -> (Vec<Records>, Vec<Records>) {
-    let (mut heaps, mut rest) = (Vec::new(), Vec::new());
+fn set_duplicates_aside(keys: &[u64], crowded_above: usize) -> (Vec<Records>, Vec<Records>) {
+    let (mut duplicate_runs, mut rest) = (Vec::new(), Vec::new());
     let mut start = 0;
     for same in keys.chunk_by(|a, b| a == b) {
         let records = start..start + same.len();
         start = records.end;
         match same.len() > crowded_above {
-            true => heaps.push(records),
+            true => duplicate_runs.push(records),
             false => extend_or_push(&mut rest, records, true),
         }
     }
-    (heaps, rest)
+    (duplicate_runs, rest)
 }
 
 /// The finest grain that leaves a cell about its share of records, to within a factor of √2.
@@ -142,14 +147,19 @@ fn grain_for(width: u64, records: usize, cell_records: usize) -> u32 {
         .unwrap_or(63)
 }
 
-struct Sorted {
+struct Partition {
     cells: Vec<(u64, Records)>,
     spans: Vec<Records>,
     crowded: Vec<Records>,
 }
 
 /// Splits `pending` into the cells that stay in this table and the crowds that go on.
-fn sort_out(keys: &[u64], pending: &[Records], grid: &HashTable, crowded_above: usize) -> Sorted {
+fn sort_out(
+    keys: &[u64],
+    pending: &[Records],
+    grid: &HashTable,
+    crowded_above: usize,
+) -> Partition {
     let (mut cells, mut spans, mut crowded) = (Vec::new(), Vec::new(), Vec::new());
     for stretch in pending {
         let (mut start, mut previous) = (stretch.start, None);
@@ -167,7 +177,7 @@ fn sort_out(keys: &[u64], pending: &[Records], grid: &HashTable, crowded_above: 
             previous = Some(cell);
         }
     }
-    Sorted {
+    Partition {
         cells,
         spans,
         crowded,

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use super::framing::Framing;
-use super::{HEAP, HashTable, MAX_TABLES, Span};
+use super::{DUPLICATE_RUN, HashTable, MAX_TABLES, Span};
 use crate::disk::prefetch_fixed;
 use crate::format::segment::SegmentHeader;
 use crate::format::{Damage, Decoder};
@@ -14,7 +14,7 @@ pub(crate) struct NearSegment {
     /// In key order, without overlap.
     pub(crate) spans: Box<[Span]>,
     pub(crate) tables: Box<[HashTable]>,
-    pub(super) guide: Box<[u32]>,
+    pub(super) sparse_index: Box<[u32]>,
     pub(crate) framing: Framing,
     pub(crate) pages: Pages,
     /// Whether every entry is a record whose value is in place.
@@ -29,10 +29,10 @@ impl NearSegment {
         header: &SegmentHeader,
         mut trailer: Decoder<'_>,
     ) -> Option<Self> {
-        let [tables, spans, guide, framing] = trailer.value::<[u32; 4]>()?;
+        let [tables, spans, sparse_index, framing] = trailer.value::<[u32; 4]>()?;
         let tables: Box<[HashTable]> = trailer.values(tables as usize)?.into();
         let spans: Box<[Span]> = trailer.values(spans as usize)?.into();
-        let guide = trailer.values(guide as usize)?.into();
+        let sparse_index = trailer.values(sparse_index as usize)?.into();
         let is_valid = |table: &HashTable| {
             table.grain < 64 && table.zigzag().is_none_or(|zigzag| zigzag.is_valid())
         };
@@ -45,7 +45,7 @@ impl NearSegment {
         let mut cells_left = 8 * (u64::from(header.entries) + spans.len() as u64);
         for span in &spans {
             (span.first <= span.last).then_some(())?;
-            if span.table != HEAP {
+            if span.table != DUPLICATE_RUN {
                 let table = tables
                     .get(span.table as usize)
                     .filter(|table| table.origin <= span.first)?;
@@ -57,10 +57,10 @@ impl NearSegment {
         Some(Self {
             spans,
             tables,
-            guide,
+            sparse_index,
             framing: Framing::decode(framing)?,
             pages,
-            is_plain: [header.markers, header.overflow_len, header.extents] == [0; 3],
+            is_plain: [header.tombstones, header.overflow_len, header.extents] == [0; 3],
             samples: OnceLock::new(),
         })
     }

@@ -178,7 +178,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
             chunk.end = chunk.end.min(chunk.start + CHUNK_BYTES);
         } else if !parses_forward {
             chunk.start = chunk.start.max(chunk.end.saturating_sub(CHUNK_BYTES));
-        } else if self.window.is_pile && !chunk.is_empty() || chunk.len() > CHUNK_BYTES {
+        } else if self.window.is_duplicate_run && !chunk.is_empty() || chunk.len() > CHUNK_BYTES {
             chunk.start = segment.boundary_near_end(&chunk)?;
         }
         let bytes = pages.read(chunk.clone(), Purpose::Records, self.tracer)?;
@@ -200,7 +200,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     #[inline(always)]
     fn prefetch(&self, chunk: &[u8], start: usize) {
         let (pages, end) = (&self.segment.pages, start + chunk.len());
-        // A small query's records were fetched on the guide's word.
+        // A small query's records were fetched on the sparse index's word.
         if chunk.len() > PREFETCH_BYTES / 2 || self.windows > 1 {
             let near = chunk.len().min(PREFETCH_BYTES);
             let (front, back) = (&chunk[..near], &chunk[chunk.len() - near..]);

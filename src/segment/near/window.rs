@@ -23,7 +23,7 @@ pub(super) struct Window<'a> {
     /// Whether those are taken from the front.
     pub(super) rising: bool,
     /// Whether it is the records of one crowded key.
-    pub(super) is_pile: bool,
+    pub(super) is_duplicate_run: bool,
 }
 
 impl Window<'_> {
@@ -70,8 +70,8 @@ impl NearSegment {
         debug_assert!(span.first <= low && low <= high && high <= span.last);
         let Some(table) = self.tables.get(span.table as usize) else {
             let window = Window {
-                is_pile: true,
-                ..Window::of(span.heap[0] as usize..span.heap[1] as usize)
+                is_duplicate_run: true,
+                ..Window::of(span.duplicates[0] as usize..span.duplicates[1] as usize)
             };
             return Ok((window, if BACKWARD { low } else { high }));
         };

@@ -9,8 +9,8 @@ use anyhow::Result;
 use crate::modules::{Modules, Route};
 
 /// The library's top-level modules, the highest first. One that is not named is public API.
-const LAYERS: [&str; 10] = [
-    "rows", PUBLIC_API, "inspect", "engine", "segment", "format", "disk", "dict", "hash", "error",
+const LAYERS: [&str; 12] = [
+    "rows", PUBLIC_API, "inspect", "engine", "segment", "key", "time", "format", "disk", "dict", "hash", "error",
 ];
 const PUBLIC_API: &str = "the public API";
 /// Released under one name in two public modules.

@@ -52,17 +52,18 @@ impl<'a> NearView<'a> {
                 for (age, level) in self.levels() {
                     located[age] = None;
                     // Damage is left for the query itself to report.
-                    if let Some(part) = level.parts_from::<false>(query.low).first()
-                        && let Ok(segment) = part.segment.near()
+                    if let Some(slice) = level.slices_from::<false>(query.low).first()
+                        && let Ok(segment) = slice.segment.near()
                         && let Some(mut found) = segment.locate(&wanted)
                     {
                         located[age] = Some(found);
-                        // The records of a part's first and last keys may run on into the next.
-                        found.first = found.first.max(part.live.first.saturating_add(1));
-                        found.last = found.last.min(part.live.last.saturating_sub(1));
-                        let is_inside = part.live.first < query.low && query.high < part.live.last;
+                        // The records of a slice's first and last keys may run on into the next.
+                        found.first = found.first.max(slice.live.first.saturating_add(1));
+                        found.last = found.last.min(slice.live.last.saturating_sub(1));
+                        let is_inside =
+                            slice.live.first < query.low && query.high < slice.live.last;
                         let covers = found.first <= query.low && query.high <= found.last;
-                        let is_whole = is_alone && is_inside && covers && part.removed.is_empty();
+                        let is_whole = is_alone && is_inside && covers && slice.removed.is_empty();
                         query.whole = is_whole.then_some(found);
                     }
                 }

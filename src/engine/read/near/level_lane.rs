@@ -1,6 +1,6 @@
 //! One level's entries in a range of keys, across its segments and around their range tombstones.
 
-use crate::engine::catalog::{Level, Part, Value};
+use crate::engine::catalog::{Level, Slice, Value};
 use crate::format::Damage;
 use crate::segment::Tracer;
 use crate::segment::near::{NearScan, mirror, unmirror};
@@ -8,9 +8,9 @@ use crate::segment::near::{NearScan, mirror, unmirror};
 /// Keys are [mirrored](mirror).
 pub(super) struct LevelLane<'a, T, const BACKWARD: bool> {
     pub(super) scan: NearScan<'a, T, BACKWARD>,
-    part: &'a Part,
-    /// The parts beyond that one, in the order of the level.
-    beyond: &'a [Part],
+    slice: &'a Slice,
+    /// The slices beyond that one, in the order of the level.
+    beyond: &'a [Slice],
 }
 
 impl<'a, T: Tracer, const BACKWARD: bool> LevelLane<'a, T, BACKWARD> {
@@ -22,8 +22,8 @@ impl<'a, T: Tracer, const BACKWARD: bool> LevelLane<'a, T, BACKWARD> {
         end: u64,
         tracer: T,
     ) -> Result<Option<Self>, Damage> {
-        let parts = level.parts_from::<BACKWARD>(mirror::<BACKWARD>(from));
-        Self::enter(parts, from, end, tracer)
+        let slices = level.slices_from::<BACKWARD>(mirror::<BACKWARD>(from));
+        Self::enter(slices, from, end, tracer)
     }
 
     /// The mirrored key of the next entry up to `end`, and whether it is a tombstone.
@@ -39,26 +39,26 @@ impl<'a, T: Tracer, const BACKWARD: bool> LevelLane<'a, T, BACKWARD> {
     #[inline(always)]
     pub(super) fn take(&mut self) -> Result<Value<'a>, Damage> {
         match self.scan.next()? {
-            Some((key, record)) => Ok(self.part.entry(key, record)?.value),
-            None => Ok(Value::Marker),
+            Some((key, record)) => Ok(self.slice.entry(key, record)?.value),
+            None => Ok(Value::Tombstone),
         }
     }
 
-    /// The part's last mirrored key, whose records may run on into the next.
+    /// The slice's last mirrored key, whose records may run on into the next.
     #[inline(always)]
     fn last_key(&self) -> u64 {
         if BACKWARD {
-            !self.part.live.first
+            !self.slice.live.first
         } else {
-            self.part.live.last
+            self.slice.live.last
         }
     }
 
     fn seek_beyond(&mut self, end: u64) -> Result<Option<(u64, bool)>, Damage> {
         loop {
             let (tracer, scanned) = (self.scan.tracer(), self.scan.end());
-            let after_gap = (scanned < end && !self.part.removed.is_empty())
-                .then(|| Self::enter(std::slice::from_ref(self.part), scanned + 1, end, tracer));
+            let after_gap = (scanned < end && !self.slice.removed.is_empty())
+                .then(|| Self::enter(std::slice::from_ref(self.slice), scanned + 1, end, tracer));
             match after_gap.transpose()?.flatten() {
                 Some(lane) => self.scan = lane.scan,
                 None => match Self::enter(self.beyond, 0, end, tracer)? {
@@ -74,32 +74,33 @@ impl<'a, T: Tracer, const BACKWARD: bool> LevelLane<'a, T, BACKWARD> {
 
     #[inline(always)]
     fn enter(
-        mut parts: &'a [Part],
+        mut slices: &'a [Slice],
         from: u64,
         end: u64,
         tracer: T,
     ) -> Result<Option<Self>, Damage> {
         let (low, high) = unmirror::<BACKWARD>(from, end);
         loop {
-            let part = match BACKWARD {
-                true => parts.split_off_last(),
-                false => parts.split_off_first(),
+            let slice = match BACKWARD {
+                true => slices.split_off_last(),
+                false => slices.split_off_first(),
             };
-            let Some(part) = part.filter(|part| part.live.first <= high && low <= part.live.last)
+            let Some(slice) =
+                slice.filter(|slice| slice.live.first <= high && low <= slice.live.last)
             else {
                 return Ok(None);
             };
-            let keys = low.max(part.live.first)..=high.min(part.live.last);
-            let kept = match part.removed.is_empty() {
+            let keys = low.max(slice.live.first)..=high.min(slice.live.last);
+            let kept = match slice.removed.is_empty() {
                 true => Some(keys),
-                false => part.removed.kept::<BACKWARD>(keys),
+                false => slice.removed.kept::<BACKWARD>(keys),
             };
             if let Some(keys) = kept {
-                let skip = part.skip_at(*keys.start());
+                let skip = slice.skip_at(*keys.start());
                 return Ok(Some(Self {
-                    scan: NearScan::new(part.segment.near()?, keys, skip, tracer),
-                    part,
-                    beyond: parts,
+                    scan: NearScan::new(slice.segment.near()?, keys, skip, tracer),
+                    slice,
+                    beyond: slices,
                 }));
             }
         }

@@ -22,7 +22,9 @@ const MOST_STEPS: usize = 4;
 
 /// A key, and a value that is borrowed from the file or a buffer.
 pub(crate) type NearRecord<'a> = (u64, &'a [u8]);
+/// A merge in order of key.
 pub(crate) type Forward<'a, T = ()> = NearMerge<'a, T, false>;
+/// A merge in the reverse order.
 pub(crate) type Backward<'a, T = ()> = NearMerge<'a, T, true>;
 
 /// The records of a near table in a range of keys. It ends after its first error.

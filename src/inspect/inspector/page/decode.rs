@@ -10,19 +10,19 @@ use crate::format::root::Root;
 use crate::format::segment::SegmentHeader;
 use crate::format::{Damage, PAGE, TableKind, read_at};
 use crate::inspect::Role;
-use crate::inspect::remains::Remains;
+use crate::inspect::survey::FileSurvey;
 use crate::segment::Layout;
 use crate::segment::exact::page::{self, PageHeader};
 
 impl Page {
-    pub(super) fn decode(&mut self, remains: &Remains) -> Result<()> {
-        self.note(&remains.damage);
+    pub(super) fn decode(&mut self, survey: &FileSurvey) -> Result<()> {
+        self.note(&survey.damage);
         match self.region.role() {
-            Role::Header => self.decode_header(remains),
-            Role::Root => self.decode_root(remains),
-            Role::Directory => self.decode_directory(remains),
-            Role::Segment | Role::Trailer => self.decode_segment(remains),
-            Role::LargeValue => self.decode_extent(remains)?,
+            Role::Header => self.decode_header(survey),
+            Role::Root => self.decode_root(survey),
+            Role::Directory => self.decode_directory(survey),
+            Role::Segment | Role::Trailer => self.decode_segment(survey),
+            Role::LargeValue => self.decode_extent(survey)?,
             Role::Free | Role::Unknown => {}
         }
         Ok(())
@@ -37,8 +37,8 @@ impl Page {
         self.damage = own.map(|damage| damage.reason);
     }
 
-    fn decode_header(&mut self, remains: &Remains) {
-        if let Ok(header) = Header::decode(&self.bytes, remains.store.path()) {
+    fn decode_header(&mut self, survey: &FileSurvey) {
+        if let Ok(header) = Header::decode(&self.bytes, survey.store.path()) {
             self.field("format version", header.version);
             self.field("page size", PAGE);
             self.field(
@@ -48,12 +48,12 @@ impl Page {
         }
     }
 
-    fn decode_root(&mut self, remains: &Remains) {
-        let Some(root) = Root::decode(&self.bytes, remains.store.header.id) else {
+    fn decode_root(&mut self, survey: &FileSurvey) {
+        let Some(root) = Root::decode(&self.bytes, survey.store.header.id) else {
             return;
         };
         self.field("generation", root.generation);
-        self.field("last commit folded", root.folded.0);
+        self.field("last commit folded", root.flushed.0);
         self.field("pages", root.pages);
         self.field("pages held by snapshots", root.held_pages);
         self.field(
@@ -73,8 +73,8 @@ impl Page {
     }
 
     /// Items run on from one chunk into the next, so it shows the directory as a whole.
-    fn decode_directory(&mut self, remains: &Remains) {
-        let Some((list, chunks)) = remains.directory.split_last() else {
+    fn decode_directory(&mut self, survey: &FileSurvey) {
+        let Some((list, chunks)) = survey.directory.split_last() else {
             return;
         };
         match chunks
@@ -88,7 +88,7 @@ impl Page {
         chunks
             .iter()
             .for_each(|chunk| self.field("chunk", pages(chunk.start..chunk.end())));
-        for found in &remains.tables {
+        for found in &survey.tables {
             let table = &found.table;
             let metadata = table.metadata.len();
             self.field(
@@ -99,7 +99,7 @@ impl Page {
                 ),
             );
             for source in &found.sources {
-                let (run, live) = (source.part.place.run(), source.part.live.entries);
+                let (run, live) = (source.slice.place.run(), source.slice.live.entries);
                 let (level, large) = (source.level, source.extents.len());
                 let place = pages(run.start..run.end());
                 self.field(
@@ -110,11 +110,11 @@ impl Page {
         }
     }
 
-    fn decode_extent(&mut self, remains: &Remains) -> Result<()> {
-        let sources = remains.tables.iter().flat_map(|found| &found.sources);
+    fn decode_extent(&mut self, survey: &FileSurvey) -> Result<()> {
+        let sources = survey.tables.iter().flat_map(|found| &found.sources);
         let mut items = sources
             .flat_map(|source| &source.extents)
-            .chain(&remains.loose_extents);
+            .chain(&survey.loose_extents);
         if let Some(&item @ ExtentItem { len, checksum, .. }) =
             items.find(|item| item.start == self.region.origin)
         {
@@ -123,32 +123,32 @@ impl Page {
                 format!("{len} bytes, {}", pages(item.start..item.run().end())),
             );
             self.field("checksum", format!("{checksum:08x}"));
-            let verified = remains.pages().extent(item, remains.store.header.id)?;
+            let verified = survey.pages().extent(item, survey.store.header.id)?;
             self.damage = verified.err().map(|damage| damage.reason);
         }
         Ok(())
     }
 
-    fn decode_segment(&mut self, remains: &Remains) {
-        let mut places = remains.tables.iter().flat_map(|found| {
+    fn decode_segment(&mut self, survey: &FileSurvey) {
+        let mut places = survey.tables.iter().flat_map(|found| {
             found
                 .sources
                 .iter()
-                .map(|source| (found.table.kind, source.part))
+                .map(|source| (found.table.kind, source.slice))
         });
-        let Some((kind, part)) = places.find(|(_, part)| part.place.start == self.region.origin)
+        let Some((kind, slice)) = places.find(|(_, slice)| slice.place.start == self.region.origin)
         else {
             return;
         };
-        self.field("segment", pages(part.place.start..part.place.run().end()));
+        self.field("segment", pages(slice.place.start..slice.place.run().end()));
         self.field(
             "entries",
             format!(
                 "{}, of which {} live",
-                part.place.entries, part.live.entries
+                slice.place.entries, slice.live.entries
             ),
         );
-        let (segment, damage) = remains.pages().segment(part.place);
+        let (segment, damage) = survey.pages().segment(slice.place);
         self.note(&damage);
         let parsed = segment
             .as_ref()
@@ -161,7 +161,7 @@ impl Page {
         };
         match self.region.role() {
             Role::Trailer => self.decode_trailer(layout, &header, kind),
-            _ if self.damage.is_none() => self.decode_body(layout, &header, part.place, kind),
+            _ if self.damage.is_none() => self.decode_body(layout, &header, slice.place, kind),
             _ => {}
         }
     }
@@ -176,7 +176,7 @@ impl Page {
             "positions",
             format!("{:016x} to {:016x}", header.first, header.last),
         );
-        self.field("markers", header.markers);
+        self.field("markers", header.tombstones);
         self.field("large values", header.extents);
         self.field("overflow area", format!("{} bytes", header.overflow_len));
         self.field("checksum", format!("{:08x}", header.checksum));
@@ -258,8 +258,8 @@ impl Page {
         }
 
         let stored = layout
-            .pieces(header.last)
-            .flat_map(|piece| piece.records.unwrap_or_default());
+            .fragments(header.last)
+            .flat_map(|fragment| fragment.records.unwrap_or_default());
         let here = stored.filter(|stored| (start..start + PAGE).contains(&stored.offset));
         self.records = here
             .filter_map(|stored| PageRecord::of(&stored, kind))

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::format::record::{ExtentPointer, Form};
 use crate::format::{PAGE, TableKind, read_at};
 use crate::inspect::Key;
-use crate::inspect::remains::Remains;
+use crate::inspect::survey::FileSurvey;
 use crate::segment::Stored;
 
 /// One page of the file, from [`Inspector::page`](super::Inspector::page).
@@ -37,21 +37,21 @@ pub enum Content {
     Value(Vec<u8>),
     /// A pointer to a value of this many bytes, in pages of its own.
     LargeValue(u64),
-    /// A marker that hides the key's older records.
+    /// A tombstone that hides the key's older records.
     Removal,
 }
 
 impl Page {
-    pub(super) fn of(remains: &Remains, region: Region, number: u64) -> Result<Self> {
+    pub(super) fn of(survey: &FileSurvey, region: Region, number: u64) -> Result<Self> {
         let mut page = Self {
             number,
-            bytes: remains.pages().page(number),
+            bytes: survey.pages().page(number),
             region,
             damage: None,
             fields: Vec::new(),
             records: Vec::new(),
         };
-        page.decode(remains)?;
+        page.decode(survey)?;
         Ok(page)
     }
 
@@ -107,7 +107,7 @@ impl PageRecord {
             },
             content: match record.form {
                 Form::Plain => Content::Value(record.value.to_vec()),
-                Form::Marker => Content::Removal,
+                Form::Tombstone => Content::Removal,
                 Form::Extent => {
                     Content::LargeValue(read_at::<ExtentPointer>(record.value, 0)?.len.into())
                 }

@@ -1,6 +1,6 @@
-//! The inputs of a merge: sorted operations, and a level's parts.
+//! The inputs of a merge: sorted operations, and a level's slices.
 
-use crate::engine::catalog::{Entry, Part, RemovedKeys, Table, Value};
+use crate::engine::catalog::{Entry, RemovedKeys, Slice, Table, Value};
 use crate::engine::file::Store;
 use crate::engine::order::{Addressed, Slot};
 use crate::engine::read::Walk;
@@ -9,7 +9,7 @@ use crate::format::Damage;
 use crate::format::directory::Live;
 
 /// Entries in the order of a level, with the next one always in view.
-pub(crate) trait Feed<'a> {
+pub(crate) trait MergeInput<'a> {
     fn head(&self) -> Option<&Entry<'a>>;
 
     /// Whether a range tombstone hides the head.
@@ -21,14 +21,15 @@ pub(crate) trait Feed<'a> {
     fn advance(&mut self) -> Result<()>;
 }
 
-pub(crate) struct SlotFeed<'a, S: ?Sized> {
+/// Operations in memory, in the order of their sorted slots.
+pub(crate) struct SlotInput<'a, S: ?Sized> {
     source: &'a S,
     /// From the head on.
     pub(super) slots: &'a [Slot],
     head: Option<Entry<'a>>,
 }
 
-impl<'a, S: Addressed + ?Sized> SlotFeed<'a, S> {
+impl<'a, S: Addressed + ?Sized> SlotInput<'a, S> {
     /// Sorted order is random order in memory, so operations are fetched this far ahead.
     pub(crate) const PREFETCH: usize = 16;
 
@@ -45,7 +46,7 @@ impl<'a, S: Addressed + ?Sized> SlotFeed<'a, S> {
     }
 }
 
-impl<'a, S: Addressed + ?Sized> Feed<'a> for SlotFeed<'a, S> {
+impl<'a, S: Addressed + ?Sized> MergeInput<'a> for SlotInput<'a, S> {
     #[inline]
     fn head(&self) -> Option<&Entry<'a>> {
         self.head.as_ref()
@@ -61,12 +62,12 @@ impl<'a, S: Addressed + ?Sized> Feed<'a> for SlotFeed<'a, S> {
     }
 }
 
-/// Uses parts up from the front, and can say at any point what is left of them.
-pub(super) struct PartFeed<'a> {
+/// Uses slices up from the front, and can say at any point what is left of them.
+pub(super) struct SliceInput<'a> {
     store: &'a Store,
     table: &'a Table,
-    parts: &'a [Part],
-    /// How many parts are used up. The head is in the next.
+    slices: &'a [Slice],
+    /// How many slices are used up. The head is in the next.
     pub(super) finished: usize,
     live: Live,
     /// How many of those entries a range tombstone hides, and whether the head is one.
@@ -76,16 +77,16 @@ pub(super) struct PartFeed<'a> {
     head: Option<Entry<'a>>,
 }
 
-impl<'a> PartFeed<'a> {
-    pub(super) fn new(store: &'a Store, table: &'a Table, parts: &'a [Part]) -> Result<Self> {
+impl<'a> SliceInput<'a> {
+    pub(super) fn new(store: &'a Store, table: &'a Table, slices: &'a [Slice]) -> Result<Self> {
         let (live, walk) = (
             bytemuck::Zeroable::zeroed(),
             Walk::new(&[], None, 0..=0, ()),
         );
-        let mut feed = Self {
+        let mut input = Self {
             store,
             table,
-            parts,
+            slices,
             finished: 0,
             live,
             removed: 0,
@@ -93,35 +94,35 @@ impl<'a> PartFeed<'a> {
             walk,
             head: None,
         };
-        feed.enter().map_err(store.blame(table))?;
-        Ok(feed)
+        input.enter().map_err(store.blame(table))?;
+        Ok(input)
     }
 
-    /// The part that the head is in, if nothing of it has been taken.
+    /// The slice that the head is in, if nothing of it has been taken.
     #[inline]
-    pub(super) fn untouched(&self) -> Option<&'a Part> {
-        self.parts
+    pub(super) fn untouched(&self) -> Option<&'a Slice> {
+        self.slices
             .get(self.finished)
-            .filter(|part| part.live.entries == self.live.entries)
+            .filter(|slice| slice.live.entries == self.live.entries)
     }
 
-    /// How many parts were touched, and what is left of the last of them.
-    pub(super) fn rest(&self) -> (usize, Option<Part>) {
+    /// How many slices were touched, and what is left of the last of them.
+    pub(super) fn rest(&self) -> (usize, Option<Slice>) {
         match self
-            .parts
+            .slices
             .get(self.finished)
             .filter(|_| self.untouched().is_none())
         {
             None => (self.finished, None),
-            Some(part) => {
-                let moved = self.live.first_extent.wrapping_sub(part.live.first_extent) as usize;
-                let extents = part.extents.iter().skip(moved).cloned().collect();
-                let ranges = part.removed.ranges_from(self.live.first);
+            Some(slice) => {
+                let moved = self.live.first_extent.wrapping_sub(slice.live.first_extent) as usize;
+                let extents = slice.extents.iter().skip(moved).cloned().collect();
+                let ranges = slice.removed.ranges_from(self.live.first);
                 (
                     self.finished + 1,
-                    Some(Part {
+                    Some(Slice {
                         live: self.live,
-                        segment: part.segment.clone(),
+                        segment: slice.segment.clone(),
                         extents,
                         removed: RemovedKeys::new(ranges, self.removed.min(self.live.entries)),
                     }),
@@ -132,18 +133,18 @@ impl<'a> PartFeed<'a> {
 
     #[cold]
     fn enter(&mut self) -> Result<(), Damage> {
-        let Some(part) = self.parts.get(self.finished) else {
+        let Some(slice) = self.slices.get(self.finished) else {
             self.head = None;
             return Ok(());
         };
-        part.segment.will_need_all();
-        (self.live, self.removed) = (part.live, part.removed.entries);
-        self.is_removed = part.removed.contains(part.live.first);
+        slice.segment.will_need_all();
+        (self.live, self.removed) = (slice.live, slice.removed.entries);
+        self.is_removed = slice.removed.contains(slice.live.first);
         let hasher = self.store.hasher_for(self.table);
-        self.walk = Walk::new(std::slice::from_ref(part), hasher, 0..=u64::MAX, ());
+        self.walk = Walk::new(std::slice::from_ref(slice), hasher, 0..=u64::MAX, ());
         self.head = self.walk.next()?;
         match self.head {
-            Some(first) if first.position == part.live.first => Ok(()),
+            Some(first) if first.position == slice.live.first => Ok(()),
             _ => Err(self.disagreement()),
         }
     }
@@ -152,7 +153,7 @@ impl<'a> PartFeed<'a> {
     fn step(&mut self) -> Result<(), Damage> {
         let live = &mut self.live;
         match self.head.map(|taken| taken.value) {
-            Some(Value::Marker) => live.markers = live.markers.saturating_sub(1),
+            Some(Value::Tombstone) => live.tombstones = live.tombstones.saturating_sub(1),
             Some(Value::Extent(_)) => live.first_extent = live.first_extent.wrapping_add(1),
             _ => {}
         }
@@ -165,7 +166,7 @@ impl<'a> PartFeed<'a> {
             }
             (Some(next), 1..) if next.position > live.first => {
                 (live.first, live.skip) = (next.position, 0);
-                self.is_removed = self.parts[self.finished].removed.contains(live.first);
+                self.is_removed = self.slices[self.finished].removed.contains(live.first);
             }
             (None, 0) if live.first == live.last => {
                 self.finished += 1;
@@ -178,13 +179,13 @@ impl<'a> PartFeed<'a> {
 
     #[cold]
     fn disagreement(&self) -> Damage {
-        self.parts[self.finished]
+        self.slices[self.finished]
             .segment
             .damage("the segment's records disagree with the directory")
     }
 }
 
-impl<'a> Feed<'a> for PartFeed<'a> {
+impl<'a> MergeInput<'a> for SliceInput<'a> {
     #[inline]
     fn head(&self) -> Option<&Entry<'a>> {
         self.head.as_ref()

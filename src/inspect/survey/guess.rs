@@ -8,13 +8,13 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::search::{Finds, FoundSegment};
-use super::{Basis, Remains, Source, TableRemains};
+use super::{Basis, FileSurvey, Source, TableSurvey};
 use crate::engine::catalog::Table;
 use crate::engine::catalog::directory::Directory;
 use crate::format::root::Root;
 use crate::format::{KeyType, LEVELS, TableId, TableKind};
 
-impl Remains {
+impl FileSurvey {
     pub(super) fn guess_tables(&mut self, mut finds: Finds) {
         let id = self.store.header.id;
         // What was built for a later generation than the root's was never published.
@@ -71,22 +71,22 @@ impl Remains {
         let known = self
             .tables
             .drain(..)
-            .map(|old| (old.table.id, TableRemains::new(old.table)));
+            .map(|old| (old.table.id, TableSurvey::new(old.table)));
         let mut tables: BTreeMap<_, _> = known.collect();
         for FoundSegment {
             header,
             name,
             kind,
-            part,
+            slice,
         } in found
         {
-            let fresh = || TableRemains::new(bare_table(header.table, &name, kind));
+            let fresh = || TableSurvey::new(bare_table(header.table, &name, kind));
             let owner = tables.entry(header.table).or_insert_with(fresh);
             owner
                 .sources
                 .extend((owner.table.kind == kind).then(|| Source {
                     level: header.level.into(),
-                    part,
+                    slice,
                     extents: Vec::new(),
                     removed: Default::default(),
                 }));
@@ -126,7 +126,7 @@ impl Remains {
                     TableKind::Exact
                 };
                 self.tables
-                    .push(TableRemains::new(bare_table(id, &name, kind)));
+                    .push(TableSurvey::new(bare_table(id, &name, kind)));
             }
         }
     }
@@ -135,7 +135,7 @@ impl Remains {
 /// A merge into a level takes in what lies above, so later segments mostly hold later values.
 /// The exception is a top segment that nothing has taken in: the bottom is rebuilt without it.
 fn order_by_age(sources: &mut Vec<Source>) {
-    sources.sort_by_key(|source| (source.part.place.generation, Reverse(source.level)));
+    sources.sort_by_key(|source| (source.slice.place.generation, Reverse(source.level)));
     let is_on_top = |(index, source): (usize, &Source)| {
         let takes_it_in = |later: &Source| later.level < LEVELS - 1 && later.overlaps(source);
         source.level == 0 && !sources[index + 1..].iter().any(takes_it_in)
@@ -150,12 +150,12 @@ fn order_by_age(sources: &mut Vec<Source>) {
 
 /// A directory does not say its generation, but it is no older than its newest segment.
 fn generation_of(directory: &Directory) -> u64 {
-    let parts = directory
+    let slices = directory
         .tables
         .iter()
         .flat_map(|stored| stored.levels.iter().flatten());
-    parts
-        .map(|part| part.item.place.generation)
+    slices
+        .map(|slice| slice.item.place.generation)
         .max()
         .unwrap_or(0)
 }

@@ -18,14 +18,15 @@ const MENDED: &str = "one byte is wrong, which its checksum was enough to put ri
 const READING: &str = "a read of the database";
 const CUT_OFF: &str = "it lies past the end of the file";
 
+/// A file's pages, read without trust in any of them.
 #[derive(Clone, Copy)]
-pub(in crate::inspect) struct Pages<'a> {
+pub(in crate::inspect) struct RawPages<'a> {
     pub(super) file: &'a Handle,
     /// A part of a page counts as one.
     pub(super) count: u64,
 }
 
-impl Pages<'_> {
+impl RawPages<'_> {
     pub(in crate::inspect) fn read(self, run: Run) -> Vec<u8> {
         let mut bytes = vec![0; run.bytes() as usize];
         self.fill(&mut bytes, run);

@@ -6,14 +6,14 @@ use super::page::{self, PageHeader};
 use super::{CONTINUED, ExactSegment};
 use crate::format::record::Head;
 use crate::format::{Damage, PAGE, read_at};
-use crate::segment::{Piece, Stored, filter};
+use crate::segment::{Fragment, Stored, filter};
 
 impl ExactSegment {
-    pub(crate) fn pieces(&self, last: u64) -> impl Iterator<Item = Piece<'_>> {
+    pub(crate) fn fragments(&self, last: u64) -> impl Iterator<Item = Fragment<'_>> {
         self.fences.all().enumerate().map(move |(page, fence)| {
             // This leaves a continued fence's own position in both pages.
             let end = self.fences.get(page + 1).map(|next| next.saturating_sub(1));
-            Piece {
+            Fragment {
                 positions: fence & !CONTINUED..=end.unwrap_or(last),
                 hash_table: None,
                 records: self.records_of(page),

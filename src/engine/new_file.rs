@@ -9,13 +9,14 @@ use rand::Rng;
 use super::Config;
 use super::catalog::{Entry, SharedExtent, Table};
 use super::file::{Folder, Store};
-use super::rebuild::{Feed, Rebuilder};
+use super::rebuild::{MergeInput, Rebuilder};
 use crate::disk::{Access, Disk, File, Origin, Permissions};
 use crate::error::{Error, Result};
 use crate::format::header::Header;
 use crate::hash::fingerprint::HashParameters;
 
-pub(crate) struct Fresh {
+/// A database that is being written under a temporary name.
+pub(crate) struct NewFile {
     pub(crate) store: Arc<Store>,
     rebuilder: Rebuilder,
     draft: Draft,
@@ -29,7 +30,7 @@ struct Draft {
     origin: Origin,
 }
 
-impl Fresh {
+impl NewFile {
     /// Starts a database with `source`'s permissions and an id of its own.
     pub(crate) fn create(
         destination: &Path,
@@ -85,8 +86,8 @@ impl Fresh {
         let mut table = self.rebuilder.catalog.new_table(&like.name, like.kind)?;
         table.metadata = like.metadata.clone();
         let head = next()?;
-        let mut feed = Pulled { head, next };
-        self.rebuilder.load(table, &mut feed, bytes)
+        let mut input = Pulled { head, next };
+        self.rebuilder.load(table, &mut input, bytes)
     }
 
     /// Writes `value` now if it is large, so that an entry can name it without a copy in memory.
@@ -143,7 +144,7 @@ struct Pulled<'a, F> {
     next: F,
 }
 
-impl<'a, F: FnMut() -> Result<Option<Entry<'a>>>> Feed<'a> for Pulled<'a, F> {
+impl<'a, F: FnMut() -> Result<Option<Entry<'a>>>> MergeInput<'a> for Pulled<'a, F> {
     fn head(&self) -> Option<&Entry<'a>> {
         self.head.as_ref()
     }

@@ -26,8 +26,8 @@ const SPARE_BYTES: usize = 1 << 20;
 /// About the memory that it takes to count a value. The counts get as much as a buffer.
 const COUNTED_VALUE_BYTES: usize = 48;
 
-/// What only the thread whose turn it is may touch.
-pub(super) struct Head {
+/// What only the thread that has the write lock may touch.
+pub(super) struct WriterState {
     last: Sequence,
     /// The last commit that changed a near table.
     last_near: Sequence,
@@ -43,12 +43,12 @@ pub(super) struct Head {
 }
 
 /// The right to write, which one thread has at a time.
-pub(crate) struct Turn<'a> {
+pub(crate) struct WriteLock<'a> {
     pub(crate) writer: &'a Writer,
-    pub(super) head: ReentrantMutexGuard<'a, RefCell<Head>>,
+    pub(super) head: ReentrantMutexGuard<'a, RefCell<WriterState>>,
 }
 
-impl Head {
+impl WriterState {
     pub(super) fn new(last: Sequence, open: OpenBuffer, config: &Config) -> Self {
         let seeds = config.rng(last.0).random();
         Self {
@@ -65,7 +65,7 @@ impl Head {
     }
 }
 
-impl Turn<'_> {
+impl WriteLock<'_> {
     /// Every commit so far, including those whose sync has not yet returned.
     #[inline]
     pub(crate) fn read(&self) -> EngineSnapshot {
@@ -133,7 +133,7 @@ impl Turn<'_> {
         // Its callers change tables without the log.
         self.value_counts().clear();
         self.freeze()?;
-        self.writer.fold_frozen()
+        self.writer.flush_frozen()
     }
 
     /// Returns how long pacing asks this commit to wait.
@@ -146,7 +146,7 @@ impl Turn<'_> {
             self.head.borrow_mut().packs |= has_filled || charge.bytes > writer.config.buffer_bytes;
         }
         let mut head = self.head.borrow_mut();
-        let Head { packed, packs, .. } = &mut *head;
+        let WriterState { packed, packs, .. } = &mut *head;
         packed.clear();
         packed.extend_from_slice(&[0; FRAME_HEADER]);
         let is_packed = *packs
@@ -220,7 +220,7 @@ impl Turn<'_> {
         let keep = !head.open.is_empty();
         if keep {
             // Pacing makes this rare. The commit helps the rebuild rather than wait for it.
-            writer.fold_frozen()?;
+            writer.flush_frozen()?;
             writer.log.switch()?;
             head.log_len = 0;
         }

@@ -4,11 +4,11 @@ use std::ops::RangeInclusive;
 
 use super::{NearScan, NearSegment};
 use crate::format::Damage;
-use crate::segment::{Piece, Purpose, Stored};
+use crate::segment::{Fragment, Purpose, Stored};
 
 impl NearSegment {
-    /// Empty cells within a span are pieces too.
-    pub(crate) fn pieces(&self) -> impl Iterator<Item = Piece<'_>> {
+    /// Empty cells within a span are fragments too.
+    pub(crate) fn fragments(&self) -> impl Iterator<Item = Fragment<'_>> {
         self.spans.iter().flat_map(move |span| {
             let table = self.tables.get(span.table as usize);
             let from = move |low: u64| {
@@ -18,7 +18,7 @@ impl NearSegment {
             let next = move |keys: &RangeInclusive<u64>| {
                 (*keys.end() < span.last).then(|| from(keys.end() + 1))
             };
-            std::iter::successors(Some(from(span.first)), next).map(move |keys| Piece {
+            std::iter::successors(Some(from(span.first)), next).map(move |keys| Fragment {
                 hash_table: table.map(|_| span.table as usize),
                 records: self.records_at(keys.clone()),
                 positions: keys,

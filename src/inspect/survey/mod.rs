@@ -19,7 +19,7 @@ use crate::engine::file::{Handle, Store};
 use crate::engine::log::Scavenged;
 use crate::engine::read::pin::{Pin, Pins};
 use crate::error::{Error, Result};
-use crate::format::directory::{ExtentItem, PartItem};
+use crate::format::directory::{ExtentItem, SliceItem};
 use crate::format::header::Header;
 use crate::format::log::Stamp;
 use crate::format::record::ExtentPointer;
@@ -27,13 +27,14 @@ use crate::format::root::{ROOT_PAGES, Root};
 use crate::format::{Damage, PAGE, Run, read_at, unseal};
 use crate::hash::fingerprint::{HashParameters, KeyHasher};
 use crate::segment::Extent;
-use pages::Pages;
+use pages::RawPages;
 use search::Finds;
 
 /// A log that is being written can look damaged to one read, but not to this many.
 const LOG_READS: usize = 4;
 
-pub(super) struct Remains {
+/// All that could be found in a file and its logs.
+pub(super) struct FileSurvey {
     /// Without page 0, its header has the right id and nothing else.
     pub(super) store: Arc<Store>,
     has_header: bool,
@@ -41,7 +42,7 @@ pub(super) struct Remains {
     pub(super) file_pages: u64,
     pub(super) basis: Basis,
     pub(super) directory: Vec<Run>,
-    pub(super) tables: Vec<TableRemains>,
+    pub(super) tables: Vec<TableSurvey>,
     /// Large values that were found by searching, in order of length and checksum.
     pub(super) loose_extents: Vec<ExtentItem>,
     pub(super) log: Scavenged,
@@ -60,7 +61,8 @@ pub(super) enum Basis {
     Segments,
 }
 
-pub(super) struct TableRemains {
+/// What was found of one table.
+pub(super) struct TableSurvey {
     /// Without its levels.
     pub(super) table: Table,
     /// Oldest first.
@@ -70,12 +72,12 @@ pub(super) struct TableRemains {
 /// A segment that may or may not be readable.
 pub(super) struct Source {
     pub(super) level: usize,
-    pub(super) part: PartItem,
+    pub(super) slice: SliceItem,
     pub(super) extents: Vec<ExtentItem>,
     pub(super) removed: RemovedKeys,
 }
 
-impl Remains {
+impl FileSurvey {
     /// Fails only if the file cannot be opened, or nothing in it is a database's.
     pub(super) fn open(path: &Path, config: &Config) -> Result<Self> {
         let mut config = config.clone();
@@ -84,7 +86,7 @@ impl Remains {
         let store = Store::open_with(path, &config, |data| {
             identify(data, &mut finds, &mut damage)
         })?;
-        let mut remains = Self {
+        let mut survey = Self {
             store: Arc::new(store),
             has_header: damage.is_empty(),
             root: None,
@@ -97,17 +99,17 @@ impl Remains {
             damage,
             _pin: None,
         };
-        remains.read_root_and_log()?;
-        remains.file_pages = remains.store.data.len()?.div_ceil(PAGE as u64);
-        if !remains.read_directory()? {
-            let finds = finds.unwrap_or_else(|| Finds::search(remains.pages()));
-            remains.guess_tables(finds);
+        survey.read_root_and_log()?;
+        survey.file_pages = survey.store.data.len()?.div_ceil(PAGE as u64);
+        if !survey.read_directory()? {
+            let finds = finds.unwrap_or_else(|| Finds::search(survey.pages()));
+            survey.guess_tables(finds);
         }
-        Ok(remains)
+        Ok(survey)
     }
 
-    pub(super) fn pages(&self) -> Pages<'_> {
-        Pages {
+    pub(super) fn pages(&self) -> RawPages<'_> {
+        RawPages {
             file: &self.store.data,
             count: self.file_pages,
         }
@@ -127,7 +129,7 @@ impl Remains {
     /// The large value that a record of `source` points at.
     pub(super) fn extent(&self, source: &Source, pointer: &[u8]) -> Result<Result<Extent, Damage>> {
         let reason = "a record there names a large value that cannot be found";
-        let missing = Damage::at(source.part.place.start, reason);
+        let missing = Damage::at(source.slice.place.start, reason);
         let Some(pointer) = read_at::<ExtentPointer>(pointer, 0) else {
             return Ok(Err(missing));
         };
@@ -138,7 +140,7 @@ impl Remains {
                 &loose[loose.partition_point(|item| (item.len, item.checksum) < wanted)..]
             }
             _ => {
-                let index = pointer.ordinal.wrapping_sub(source.part.live.first_extent) as usize;
+                let index = pointer.ordinal.wrapping_sub(source.slice.live.first_extent) as usize;
                 source.extents.get(index..=index).unwrap_or_default()
             }
         };
@@ -230,15 +232,15 @@ impl Remains {
             .collect();
         for stored in directory.tables {
             let levels = stored.levels.into_iter().enumerate().rev();
-            let sources = levels.flat_map(|(level, parts)| {
-                parts.into_iter().map(move |stored| Source {
+            let sources = levels.flat_map(|(level, slices)| {
+                slices.into_iter().map(move |stored| Source {
                     level,
-                    part: stored.item,
+                    slice: stored.item,
                     extents: stored.extents,
                     removed: stored.removed,
                 })
             });
-            self.tables.push(TableRemains {
+            self.tables.push(TableSurvey {
                 table: stored.table,
                 sources: sources.collect(),
             });
@@ -246,7 +248,7 @@ impl Remains {
     }
 }
 
-impl TableRemains {
+impl TableSurvey {
     fn new(table: Table) -> Self {
         let sources = Vec::new();
         Self { table, sources }
@@ -259,13 +261,13 @@ impl TableRemains {
 
 impl Source {
     pub(super) fn runs(&self) -> impl Iterator<Item = Run> {
-        [self.part.place.run()]
+        [self.slice.place.run()]
             .into_iter()
             .chain(self.extents.iter().map(ExtentItem::run))
     }
 
     pub(super) fn overlaps(&self, other: &Self) -> bool {
-        let (a, b) = (&self.part.live, &other.part.live);
+        let (a, b) = (&self.slice.live, &other.slice.live);
         a.first <= b.last && b.first <= a.last
     }
 }
@@ -273,7 +275,7 @@ impl Source {
 /// Page 0 or, failing that, a header with the id that a root or the segments give.
 fn identify(data: &Handle, finds: &mut Option<Finds>, damage: &mut Vec<Damage>) -> Result<Header> {
     let len = data.len()?;
-    let pages = Pages {
+    let pages = RawPages {
         file: data,
         count: len.div_ceil(PAGE as u64),
     };

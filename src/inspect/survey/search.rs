@@ -3,8 +3,8 @@
 
 use std::collections::HashMap;
 
-use super::pages::{MOST_SEGMENT_PAGES, Pages, whole_trailer};
-use crate::format::directory::{Chunk, ExtentItem, Live, PartItem, SegmentPlace};
+use super::pages::{MOST_SEGMENT_PAGES, RawPages, whole_trailer};
+use crate::format::directory::{Chunk, ExtentItem, Live, SegmentPlace, SliceItem};
 use crate::format::segment::{
     EXTENT_MAGIC, ExtentHeader, FULL_PAGES, SEGMENT_MAGIC, SegmentHeader,
 };
@@ -18,15 +18,16 @@ pub(super) struct Finds {
     pub(super) directories: Vec<Chunk>,
 }
 
+/// A segment that a search of the file found by its trailer.
 pub(super) struct FoundSegment {
     pub(super) header: SegmentHeader,
     pub(super) name: String,
     pub(super) kind: TableKind,
-    pub(super) part: PartItem,
+    pub(super) slice: SliceItem,
 }
 
 impl Finds {
-    pub(super) fn search(pages: Pages<'_>) -> Self {
+    pub(super) fn search(pages: RawPages<'_>) -> Self {
         let mut finds = Self::default();
         for start in (FIRST_FREE_PAGE..pages.count).step_by(FULL_PAGES as usize) {
             let count = (pages.count - start).min(FULL_PAGES.into());
@@ -56,7 +57,7 @@ impl Finds {
     }
 }
 
-fn segment_ending_at(pages: Pages<'_>, page: &[u8], number: u64) -> Option<FoundSegment> {
+fn segment_ending_at(pages: RawPages<'_>, page: &[u8], number: u64) -> Option<FoundSegment> {
     let claimed = read_at(page, 0).filter(|header: &SegmentHeader| {
         header.magic == SEGMENT_MAGIC
             && (1..MOST_SEGMENT_PAGES).contains(&header.trailer_pages.into())
@@ -80,7 +81,7 @@ fn segment_ending_at(pages: Pages<'_>, page: &[u8], number: u64) -> Option<Found
         last: header.last,
         skip: 0,
         entries: header.entries,
-        markers: header.markers,
+        tombstones: header.tombstones,
         first_extent: 0,
     };
     Some(FoundSegment {
@@ -90,7 +91,7 @@ fn segment_ending_at(pages: Pages<'_>, page: &[u8], number: u64) -> Option<Found
             .filter(|name| !name.is_empty())?
             .to_owned(),
         kind: TableKind::from_code(header.kind)?,
-        part: PartItem {
+        slice: SliceItem {
             place,
             live,
             extents: 0,
@@ -112,7 +113,7 @@ fn extent_at(page: &[u8], number: u64) -> Option<(DatabaseId, ExtentItem)> {
 }
 
 /// A list has no signature, but its first entry names a page and gives that page's checksum.
-fn directory_at(pages: Pages<'_>, page: &[u8], number: u64) -> Option<Chunk> {
+fn directory_at(pages: RawPages<'_>, page: &[u8], number: u64) -> Option<Chunk> {
     let is_plausible = |chunk: &Chunk| {
         chunk.len > 0 && chunk.start >= FIRST_FREE_PAGE && chunk.run().end() <= pages.count
     };

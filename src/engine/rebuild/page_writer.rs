@@ -1,4 +1,4 @@
-//! Writes segments, extents and the directory into free pages, and flips the root to them.
+//! Writes segments, extents and the directory into free pages, and publishes them in a checkpoint.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,9 +8,9 @@ use rand::rngs::StdRng;
 use super::Step;
 use crate::disk::View;
 use crate::engine::catalog::directory::{self, Directory};
-use crate::engine::catalog::{Catalog, Part, RemovedKeys, SharedExtent};
-use crate::engine::errand::Errand;
+use crate::engine::catalog::{Catalog, RemovedKeys, SharedExtent, Slice};
 use crate::engine::file::{Handle, Lease, Leased, Space, Store, roots};
+use crate::engine::task::Task;
 use crate::engine::{Config, Rebuild};
 use crate::error::Result;
 use crate::format::directory::{Chunk, ExtentItem, SegmentPlace};
@@ -25,13 +25,14 @@ const SYNC_BYTES: u64 = 32 << 20;
 /// A chunk of the directory, its content and its pages.
 type StoredChunk = (Chunk, Vec<u8>, Lease);
 
-/// A part whose segment is in the file, and the memory that it was built in.
+/// A slice whose segment is in the file, and the memory that it was built in.
 pub(super) struct Written {
-    part: Part,
+    slice: Slice,
     spare: Vec<u8>,
 }
 
-pub(super) struct Pager {
+/// The free space and the durable root, and the writes that change them.
+pub(super) struct PageWriter {
     pub(super) store: Arc<Store>,
     pub(super) geometry: Geometry,
     pub(super) rng: StdRng,
@@ -43,7 +44,8 @@ pub(super) struct Pager {
     pub(super) work: Step,
     /// Whether a bulk load is being written. No commit runs beside one.
     pub(super) loading: bool,
-    /// Whether writers are idle. New segments are then verified at once, to spare the first readers.
+    /// Whether writers are idle. New segments are then verified at once, to spare the first
+    /// readers.
     pub(super) idle: bool,
     /// The memory of earlier images, to build the next ones in.
     pub(super) spares: Vec<Vec<u8>>,
@@ -53,7 +55,7 @@ pub(super) struct Pager {
     rebuild: Rebuild,
 }
 
-impl Pager {
+impl PageWriter {
     pub(super) fn open(
         store: &Arc<Store>,
         config: &Config,
@@ -68,7 +70,7 @@ impl Pager {
             .chunks
             .into_iter()
             .map(|(chunk, bytes)| (chunk, bytes, space.lease(chunk.run(), 0)));
-        let pager = Self {
+        let page_writer = Self {
             store: store.clone(),
             geometry: config.geometry,
             rng: config.rng(root.generation),
@@ -83,7 +85,7 @@ impl Pager {
             unsynced_bytes: 0,
             rebuild: config.rebuild,
         };
-        Ok((pager, catalog))
+        Ok((page_writer, catalog))
     }
 
     /// The first generation that can reach what is written now.
@@ -104,29 +106,34 @@ impl Pager {
         Ok(())
     }
 
-    pub(super) fn write_part(&mut self, image: Image, extents: Vec<SharedExtent>) -> Result<Part> {
+    pub(super) fn write_slice(
+        &mut self,
+        image: Image,
+        extents: Vec<SharedExtent>,
+    ) -> Result<Slice> {
         let written = self.prepare_write(image, extents)()?;
-        let part = self.count_written(written);
+        let slice = self.count_written(written);
         if self.idle {
-            part.segment
+            slice
+                .segment
                 .image()
                 .map_err(|damage| self.store.damaged(damage, None))?;
         }
         self.sync_if_due()?;
-        Ok(part)
+        Ok(slice)
     }
 
-    /// As [`Self::write_part`], on another thread. The part exists only once it is finished.
-    pub(super) fn start_part(
+    /// As [`Self::write_slice`], on another thread. The slice exists only once it is finished.
+    pub(super) fn start_slice(
         &mut self,
         image: Image,
         extents: Vec<SharedExtent>,
-    ) -> Result<Errand<Written>> {
+    ) -> Result<Task<Written>> {
         let write = self.prepare_write(image, extents);
-        Errand::start(self.rebuild, write)
+        Task::start(self.rebuild, write)
     }
 
-    pub(super) fn finish_part(&mut self, started: Errand<Written>) -> Result<Part> {
+    pub(super) fn finish_slice(&mut self, started: Task<Written>) -> Result<Slice> {
         Ok(self.count_written(started.wait()?))
     }
 
@@ -162,10 +169,10 @@ impl Pager {
     }
 
     /// Makes `catalog` durable under `root`: data first, then the root that names it (invariant 3).
-    pub(super) fn flip(&mut self, catalog: &Catalog, mut root: Root) -> Result<()> {
+    pub(super) fn checkpoint(&mut self, catalog: &Catalog, mut root: Root) -> Result<()> {
         debug_assert!(root.features.contains(catalog.features()));
-        debug_assert!(root.folded >= self.root.folded);
-        // The old chunks stay leased until the flip is over.
+        debug_assert!(root.flushed >= self.root.flushed);
+        // The old chunks stay leased until the checkpoint is over.
         let mut old: HashMap<u32, Vec<_>> = HashMap::new();
         for stored in self.chunks.drain(..) {
             old.entry(stored.0.checksum).or_default().push(stored);
@@ -181,11 +188,11 @@ impl Pager {
         root.pages = runs.map(Run::end).max().unwrap_or(FIRST_FREE_PAGE);
 
         self.sync_data()?;
-        self.root = roots::flip(&self.store, root)?;
+        self.root = roots::checkpoint(&self.store, root)?;
         Ok(())
     }
 
-    /// Has the next flip write the whole directory again, into the lowest free pages.
+    /// Has the next checkpoint write the whole directory again, into the lowest free pages.
     pub(super) fn unsettle_directory(&mut self) {
         self.chunks
             .iter_mut()
@@ -248,25 +255,28 @@ impl Pager {
         move || {
             let view = write_and_map(&store.data, &[&bytes], lease.run)?;
             let segment = Leased::new(Segment::new(place, view), Some(lease));
-            let part = Part {
+            let slice = Slice {
                 live,
                 segment,
                 extents,
                 removed: RemovedKeys::default(),
             };
-            Ok(Written { part, spare: bytes })
+            Ok(Written {
+                slice,
+                spare: bytes,
+            })
         }
     }
 
-    fn count_written(&mut self, Written { part, spare }: Written) -> Part {
-        self.count(part.segment.place.run());
+    fn count_written(&mut self, Written { slice, spare }: Written) -> Slice {
+        self.count(slice.segment.place.run());
         self.spares.push(spare);
-        part
+        slice
     }
 
-    fn write_mapped(&mut self, pieces: &[&[u8]], floor: u64) -> Result<(Lease, View)> {
-        let lease = self.take(pieces.iter().map(|piece| piece.len()).sum(), floor);
-        let view = write_and_map(&self.store.data, pieces, lease.run)?;
+    fn write_mapped(&mut self, buffers: &[&[u8]], floor: u64) -> Result<(Lease, View)> {
+        let lease = self.take(buffers.iter().map(|buffer| buffer.len()).sum(), floor);
+        let view = write_and_map(&self.store.data, buffers, lease.run)?;
         self.count(lease.run);
         self.sync_if_due()?;
         Ok((lease, view))
@@ -299,24 +309,24 @@ impl Pager {
     }
 }
 
-/// Writes `pieces` end to end, and zeros to the end of the run.
-fn write(data: &Handle, pieces: &[&[u8]], run: Run) -> Result<()> {
-    let len: usize = pieces.iter().map(|piece| piece.len()).sum();
+/// Writes `buffers` end to end, and zeros to the end of the run.
+fn write(data: &Handle, buffers: &[&[u8]], run: Run) -> Result<()> {
+    let len: usize = buffers.iter().map(|buffer| buffer.len()).sum();
     let padding = &[0; PAGE][..run.bytes() as usize - len];
     let mut offset = run.offset();
-    for piece in pieces
+    for buffer in buffers
         .iter()
         .chain([&padding])
-        .filter(|piece| !piece.is_empty())
+        .filter(|buffer| !buffer.is_empty())
     {
-        data.write(piece, offset)?;
-        offset += piece.len() as u64;
+        data.write(buffer, offset)?;
+        offset += buffer.len() as u64;
     }
     Ok(())
 }
 
-fn write_and_map(data: &Handle, pieces: &[&[u8]], run: Run) -> Result<View> {
-    write(data, pieces, run)?;
+fn write_and_map(data: &Handle, buffers: &[&[u8]], run: Run) -> Result<View> {
+    write(data, buffers, run)?;
     data.file
         .start_sync(run.offset()..run.offset() + run.bytes());
     data.view(run.offset(), run.bytes())

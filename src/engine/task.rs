@@ -8,14 +8,14 @@ use crate::disk::Origin;
 use crate::error::Result;
 
 /// Dropping it waits for the work too, since nothing may be written once a load is over.
-pub(crate) struct Errand<T>(Option<Stage<T>>);
+pub(crate) struct Task<T>(Option<TaskState<T>>);
 
-enum Stage<T> {
+enum TaskState<T> {
     Running(JoinHandle<Result<T>>, Origin),
     Done(T),
 }
 
-impl<T: Send + 'static> Errand<T> {
+impl<T: Send + 'static> Task<T> {
     /// `work` is done at once if a manual `rebuild` promises that there are no threads, or if the
     /// system refuses one.
     pub(crate) fn start<W>(rebuild: Rebuild, work: W) -> Result<Self>
@@ -29,34 +29,34 @@ impl<T: Send + 'static> Errand<T> {
             let run = move || receiver.recv().expect("the work is sent at once")();
             if let Ok(thread) = builder.spawn(run) {
                 sender.send(work).expect("the thread waits for it");
-                return Ok(Self(Some(Stage::Running(thread, Origin::here()))));
+                return Ok(Self(Some(TaskState::Running(thread, Origin::here()))));
             }
         }
-        Ok(Self(Some(Stage::Done(work()?))))
+        Ok(Self(Some(TaskState::Done(work()?))))
     }
 
     pub(crate) fn is_running(&self) -> bool {
-        matches!(&self.0, Some(Stage::Running(thread, _)) if !thread.is_finished())
+        matches!(&self.0, Some(TaskState::Running(thread, _)) if !thread.is_finished())
     }
 
     pub(crate) fn wait(mut self) -> Result<T> {
         match self.0.take().expect("only waiting and dropping take it") {
-            Stage::Running(thread, _) => thread
+            TaskState::Running(thread, _) => thread
                 .join()
                 .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            Stage::Done(outcome) => Ok(outcome),
+            TaskState::Done(outcome) => Ok(outcome),
         }
     }
 }
 
-impl<T> Drop for Errand<T> {
+impl<T> Drop for Task<T> {
     fn drop(&mut self) {
         match self.0.take() {
             // A forked child does not have the thread.
-            Some(Stage::Running(thread, origin)) if origin.is_inherited() => {
+            Some(TaskState::Running(thread, origin)) if origin.is_inherited() => {
                 std::mem::forget(thread)
             }
-            Some(Stage::Running(thread, _)) => drop(thread.join()),
+            Some(TaskState::Running(thread, _)) => drop(thread.join()),
             _ => {}
         }
     }
