@@ -77,7 +77,8 @@ fn run(program: &Program, worker: usize, time: Duration) -> Result<Outcome> {
     let started = Instant::now();
     let status = command.env("DICTDB_RECOVERIES", &recoveries).status()?;
     if !status.success() {
-        File::create(stop_file(program)?)?;
+        // libFuzzer ignores an empty one.
+        fs::write(stop_file(program)?, "stop")?;
     }
     let text = String::from_utf8_lossy(&fs::read(&log)?).into_owned();
     let executions = executions_in(&text).unwrap_or(0);

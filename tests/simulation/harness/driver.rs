@@ -2,6 +2,7 @@
 //! judge; a wrong answer panics.
 
 use std::collections::BTreeMap;
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ use super::narration::narrate;
 use super::operation::{Action, Load, Operation, Then};
 use super::query::Query;
 use super::record::{Record, noise};
-use super::setup::{PATH, Setup, TABLES};
+use super::setup::{KINDS, PATH, Setup, TABLES};
 use super::table::{Reading, Table, run_load};
 use super::tally::Tally;
 
@@ -129,6 +130,7 @@ impl Driver {
             Operation::HoldSnapshot => self.release(0),
             Operation::ReleaseSnapshot(nth) => self.release(nth.into()),
             Operation::Check => self.check(),
+            Operation::Misuse => self.misuse(),
             Operation::Close => self.close(),
             Operation::Abandon => {
                 self.db = None;
@@ -363,6 +365,27 @@ impl Driver {
         let report = copy.check()?;
         assert!(report.is_ok(), "bad backup: {:?}", report.problems());
         Reading::of(&copy)?.compare_all(&self.model())
+    }
+
+    fn misuse(&self) -> Result<()> {
+        for (name, table) in &self.model().tables {
+            let other = KINDS.into_iter().rfind(|&kind| kind != table.kind).unwrap();
+            let opened = Table::create(self.db(), name, other);
+            assert!(matches!(opened, Err(Error::WrongTableKind { .. })));
+        }
+        match self.setup.options(&self.disk).open(PATH) {
+            Ok(_) => panic!("a second writer got in"),
+            Err(Error::Locked { .. }) => {}
+            Err(error) => return Err(error),
+        }
+        match self
+            .db()
+            .backup(PATH)
+            .expect_err("a backup replaced a file")
+        {
+            Error::Io { source, .. } if source.kind() == ErrorKind::AlreadyExists => Ok(()),
+            error => Err(error),
+        }
     }
 
     fn ask(&mut self, newest: &Reading, queries: &[Query]) -> Result<()> {

@@ -66,6 +66,11 @@ impl Interleaver {
         self.passed.wait_while(&mut state, waits);
     }
 
+    /// Makes the holder's next step its last for now.
+    pub fn give_way(&self) {
+        self.state.lock().steps_left = 0;
+    }
+
     pub fn is_alone(&self) -> bool {
         self.state.lock().alone
     }

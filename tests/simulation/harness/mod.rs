@@ -16,6 +16,7 @@ pub mod exhaustive;
 mod history;
 mod interleaver;
 mod model;
+mod motif;
 mod mutator;
 mod narration;
 mod observer;

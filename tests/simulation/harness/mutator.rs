@@ -4,11 +4,12 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 use super::case::{Case, MAX_OPERATIONS};
+use super::motif::MOTIFS;
 use super::operation::{Operation, Word};
 use super::target::Target;
 
-/// One case in this many may cost [`LARGE`] times its target's budget.
-const RARITY: u32 = 40;
+/// One case in this many may cost [`LARGE`] times its target's budget, as may one with a new motif.
+const RARITY: u32 = 50;
 const LARGE: usize = 12;
 
 pub struct Mutator {
@@ -36,6 +37,12 @@ impl Mutator {
         }
         let at = self.random.random_range(1..words.len());
         let to = self.random.random_range(1..=words.len());
+        if self.random.random_ratio(1, RARITY) {
+            let motif = MOTIFS[self.random.random_range(0..MOTIFS.len())].iter();
+            let steps = motif.map(|step| self.draw(|word| step(&Operation::decode(*word))));
+            words.splice(to..to, Vec::from_iter(steps));
+            return self.fit_in(words, LARGE);
+        }
         let field = self.random.random_range(1..size_of::<Word>());
         match self.random.random_range(0..16) {
             0..4 => words.insert(to, self.draw_operation()),
@@ -74,11 +81,22 @@ impl Mutator {
         self.fit([head, tail].concat())
     }
 
-    /// Drops operations until the case is within its budget. Coverage rewards doing more of
+    fn fit(&mut self, words: Vec<Word>) -> Vec<u8> {
+        // A case that is large already gets more chances to be explored as it is.
+        let was_large = Case::decode(&words).cost() > 2 * self.target.budget;
+        let rarity = if was_large && words.len() < MAX_OPERATIONS {
+            6
+        } else {
+            RARITY
+        };
+        let is_large = self.random.random_ratio(1, rarity);
+        self.fit_in(words, if is_large { LARGE } else { 1 })
+    }
+
+    /// Drops operations until the case is within so many budgets. Coverage rewards doing more of
     /// anything, so without this a corpus drifts towards ever slower cases.
-    fn fit(&mut self, mut words: Vec<Word>) -> Vec<u8> {
-        let is_large = self.random.random_ratio(1, RARITY);
-        let budget = self.target.budget * if is_large { LARGE } else { 1 };
+    fn fit_in(&mut self, mut words: Vec<Word>, budgets: usize) -> Vec<u8> {
+        let budget = budgets * self.target.budget;
         words.truncate(MAX_OPERATIONS);
         let mut case = Case::decode(&words);
         while case.cost() > budget {

@@ -42,6 +42,8 @@ pub enum Operation {
     HoldSnapshot,
     ReleaseSnapshot(u8),
     Check,
+    /// Calls on the database that must be refused.
+    Misuse,
     /// The next operation opens the database again.
     Close,
     /// Closes the database by dropping it, which can report nothing.
@@ -170,6 +172,7 @@ impl Operation {
             47 => Self::Rename(table, TABLES[usize::from(shape % 4)]),
             48 => Self::IdleSteps(1 + count / 32),
             49 => Self::FallSilent,
+            50 => Self::Misuse,
             _ => write(Action::Add(records)),
         }
     }

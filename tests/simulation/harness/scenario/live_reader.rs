@@ -2,9 +2,10 @@
 //! see a call fail. Each has a thread, for its stack, but only one of them runs at a time.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{panic, thread};
 
-use dictdb::simulation::{Fault, SimulatedDisk};
+use dictdb::simulation::{CallKind, Fault, SimulatedDisk};
 use dictdb::{Database, Error, Result};
 use rand::Rng;
 
@@ -27,6 +28,7 @@ pub fn run(case: &Case) -> Tally {
         interleaver: interleaver.clone(),
         observer: Observer::of(&writer),
         db: None,
+        is_checking: Arc::default(),
         failing_call: 0,
     };
     thread::scope(|scope| {
@@ -48,6 +50,7 @@ struct ReadingProcess {
     interleaver: Arc<Interleaver>,
     observer: Observer,
     db: Option<Database>,
+    is_checking: Arc<AtomicBool>,
     /// The number of the reader's one call that fails.
     failing_call: u64,
 }
@@ -92,9 +95,13 @@ impl ReadingProcess {
     fn open(&mut self) -> Result<()> {
         let interleaver = self.interleaver.clone();
         self.failing_call = self.disk.calls() + self.observer.random.random_range(0..2000);
-        let failing_call = self.failing_call;
+        let (failing_call, is_checking) = (self.failing_call, self.is_checking.clone());
         self.disk.set_hook(move |_, call| {
             assert!(!Calls::Changes.include(call), "a reader made {call:?}");
+            // `check` polls the lock while a root is half written, and gives up after a second.
+            if call.kind() == CallKind::Lock && is_checking.load(Relaxed) {
+                interleaver.give_way();
+            }
             interleaver.step();
             (call.number() == failing_call).then_some(Fault::Io)
         });
@@ -110,9 +117,11 @@ impl ReadingProcess {
     /// A writer that died halfway through a copy of the root has really damaged that copy.
     fn check(&self, db: &Database) -> Result<()> {
         let mended = self.observer.history.lock().mended;
-        let report = db.check()?;
+        self.is_checking.store(true, Relaxed);
+        let report = db.check();
+        self.is_checking.store(false, Relaxed);
         let after_crash = self.observer.history.lock().crashes > mended;
-        match report.problems() {
+        match report?.problems() {
             [] => {}
             [Error::Damaged { page: 1 | 2, .. }] if after_crash => {}
             problems => panic!("false damage: {problems:?}"),
