@@ -125,8 +125,9 @@ impl<'db> Transaction<'db> {
 
     /// Removes the oldest record that has both `key` and `value`, and says whether there was one.
     ///
-    /// The first two removals at a key search its records. After that, each takes constant time
-    /// on average.
+    /// The first two removals at a key search its records. After that they are counted, and a
+    /// key with n records is written again once in 8·√n removals. A key with more distinct values
+    /// than a 48th of the buffer's bytes (700,000 by default) is searched every time.
     pub fn remove_record<K: NearKey>(
         &mut self,
         table: &NearTable<K>,

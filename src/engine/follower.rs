@@ -14,7 +14,7 @@ use super::file::roots::Roots;
 use super::log::Replay;
 use super::read::pin::Pins;
 use super::read::{EngineSnapshot, State};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::Sequence;
 
 /// What a read-only database keeps from one snapshot to the next.
@@ -67,6 +67,11 @@ impl Follower {
 
     fn catch_up(&mut self) -> Result<(Arc<State>, Sequence)> {
         let (store, root) = (&self.store, self.roots.newest);
+        // A writer may have added one since the header was read.
+        if let Some(what) = root.features.unknown() {
+            let path = store.path().to_owned();
+            return Err(Error::Unsupported { path, what });
+        }
         if self.replay.is_none() {
             self.replay = Replay::start(store, &root)?;
         }

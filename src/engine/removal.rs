@@ -87,8 +87,8 @@ impl RecordRemoval {
         }
         match counts.find((table, key), value) {
             Some((false, _)) => Ok(Self::NotFound),
-            // A read pays for the key's tombstones, so they must not outnumber its records.
-            Some((true, tally)) if tally.removed < tally.records => Ok(Self::Tombstone),
+            // Each read pays for the key's tombstones, and each rewrite for its records.
+            Some((true, tally)) if tally.removed < 8 * tally.records.isqrt() => Ok(Self::Tombstone),
             Some(_) => {
                 let (mut all, mut scan) = (Vec::new(), records()?);
                 while let Some((_, stored)) = scan.next()? {

@@ -3,7 +3,7 @@
 //! ```text
 //! stream  = next table id: u32, table count: u32, table*
 //! table   = TableItem, name, metadata, slice*        (slices of level 0, then 1, then 2)
-//! slice   = SliceItem, ExtentItem*, and with range tombstones: entries hidden: u64, KeyRange*
+//! slice   = SliceItem, ExtentItem*, and with range tombstones: [hidden, hides more]: u32, KeyRange*
 //! ```
 //!
 //! The stream is stored in chunks, cut where its content says, so that a change to a few

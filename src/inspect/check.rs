@@ -190,7 +190,10 @@ fn check_entries<'a>(
         live.entries,
         live.tombstones,
         slice.extents.len(),
-        slice.removed.entries,
+        match slice.removed.hides_more {
+            true => removed.max(slice.removed.entries),
+            false => slice.removed.entries,
+        },
     );
     ensure(
         counted == listed,

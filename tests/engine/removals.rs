@@ -205,3 +205,63 @@ fn inserts_of_one_size_are_logged_in_little_more_than_their_bytes() {
     assert!(f.db.statistics().unwrap().log_bytes() - before < 60_000 * 29);
     assert_eq!(features(&f.db), ["packed inserts"]);
 }
+
+#[test]
+fn an_idle_database_frees_a_removed_range_but_does_not_rewrite_a_crowd_for_one_removal() {
+    let f = Fixture::with(small());
+    let table = f.db.near_table::<u64>("t").unwrap();
+    let records = (0..200_000u64).map(|n| (n.max(100_000), n.to_le_bytes()));
+    f.db.bulk_insert(&table, records).unwrap();
+    let before = f.file_bytes();
+    let mut tx = f.db.write().unwrap();
+    tx.remove_range(&table, 100_001..).unwrap();
+    tx.commit().unwrap();
+    idle(&f.db);
+    assert!(f.file_bytes() < before * 2 / 3);
+
+    let mut tx = f.db.write().unwrap();
+    assert!(
+        tx.remove_record(&table, 100_000, 7u64.to_le_bytes())
+            .unwrap()
+    );
+    tx.commit().unwrap();
+    insert_all(&f.db, &table, 0..500);
+    assert_eq!(idle(&f.db).1, 0);
+    let snapshot = f.db.read().unwrap();
+    let last = || assert!(snapshot.range(&table, ..).unwrap().next_back().is_some());
+    last();
+    assert!(allocation_counter::measure(last).bytes_total < 1000);
+}
+
+#[test]
+fn damage_does_not_stop_the_removal_of_its_keys_nor_of_their_neighbours() {
+    for removed in [50_000..51_000, 48_000..48_100] {
+        let Fixture { db, folder } = Fixture::new();
+        let (table, path) = (db.near_table::<u64>("t").unwrap(), db.path().to_owned());
+        db.bulk_insert(&table, (0..70_000).map(|key| (key, [7; 16])))
+            .unwrap();
+        let trace = db
+            .read()
+            .unwrap()
+            .trace_range(&table, 50_500..=50_500)
+            .unwrap();
+        db.close().unwrap();
+        let mut bytes = std::fs::read(&path).unwrap();
+        bytes[trace.data_runs()[0].start as usize * 4096] ^= 1;
+        std::fs::write(&path, bytes).unwrap();
+
+        let db = Database::open(&path).unwrap();
+        let mut tx = db.write().unwrap();
+        tx.remove_range(&table, removed.clone()).unwrap();
+        tx.commit().unwrap();
+        let f = Fixture { db, folder }.reopen();
+        let snapshot = f.db.read().unwrap();
+        assert_eq!(keys_of(snapshot.range(&table, removed.clone())), []);
+        assert_eq!(
+            snapshot.len(&table).unwrap(),
+            70_000 - removed.count() as u64
+        );
+        assert!(!f.db.check().unwrap().is_ok());
+        f.db.close().unwrap();
+    }
+}

@@ -50,7 +50,10 @@ pub(crate) fn encode(catalog: &Catalog) -> Vec<Vec<u8>> {
                 .iter()
                 .for_each(|extent| chunker.push(bytes_of(&extent.item)));
             if !slice.removed.is_empty() {
-                chunker.push(bytes_of(&u64::from(slice.removed.entries)));
+                chunker.push(bytes_of(&[
+                    slice.removed.entries,
+                    slice.removed.hides_more.into(),
+                ]));
                 let ranges = slice.removed.ranges().iter();
                 ranges.for_each(|range| chunker.push(bytes_of(range)));
             }
@@ -264,20 +267,21 @@ impl StoredSlice {
     fn decode(stream: &mut Decoder<'_>) -> Option<Self> {
         let item @ SliceItem { place, live, .. } = stream.value()?;
         let extents = stream.values(item.extents as usize)?;
-        let (hidden, ranges): (u64, Vec<KeyRange>) = match item.range_tombstones {
-            0 => (0, Vec::new()),
+        let ([hidden, hides_more], ranges): ([u32; 2], Vec<KeyRange>) = match item.range_tombstones
+        {
+            0 => ([0; 2], Vec::new()),
             count => (stream.value()?, stream.values(count as usize)?),
         };
         let valid = live.first <= live.last
             && (live.tombstones.max(1)..=place.entries).contains(&live.entries)
             && u64::from(place.entries) <= place.run().bytes()
-            && (ranges.is_empty() || (1..=live.entries.into()).contains(&hidden))
+            && hidden <= live.entries
             && ranges.iter().all(|range| range.first <= range.last)
             && ranges.is_sorted_by(|a, b| a.last < b.first);
         valid.then(|| Self {
             item,
             extents,
-            removed: RemovedKeys::new(&ranges, hidden as u32),
+            removed: RemovedKeys::new(&ranges, hidden, hides_more != 0),
         })
     }
 }

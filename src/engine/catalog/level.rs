@@ -27,6 +27,8 @@ pub(crate) struct Level {
     pub(crate) tombstones: u64,
     /// How many of its slices have range tombstones.
     pub(crate) with_removals: u64,
+    /// Whether `entries` may be too many.
+    pub(crate) hides_more: bool,
 }
 
 /// The end of a segment that a merge has not used up: nearly always all of it.
@@ -66,6 +68,7 @@ impl Level {
             entries: sum(|slice| slice.kept_entries().into()),
             tombstones: sum(|slice| slice.live.tombstones.into()),
             with_removals: sum(|slice| u64::from(!slice.removed.is_empty())),
+            hides_more: slices.iter().any(|slice| slice.removed.hides_more),
             lasts: slices.iter().map(|slice| slice.live.last).collect(),
             slices: slices.into(),
         }
@@ -133,7 +136,7 @@ impl Slice {
 
     /// Whether its segment has entries that no longer count.
     pub(crate) fn has_waste(&self) -> bool {
-        self.kept_entries() < self.segment.place.entries
+        self.is_trimmed() || !self.removed.is_empty()
     }
 
     /// The live entries that no range tombstone hides.

@@ -15,16 +15,19 @@ pub(crate) struct RemovedKeys {
     ranges: Option<Arc<[KeyRange]>>,
     /// How many of the slice's entries they hide.
     pub(crate) entries: u32,
+    /// Whether they may hide more than that, as damage kept some from being counted.
+    pub(crate) hides_more: bool,
 }
 
 impl RemovedKeys {
-    pub(crate) fn new(ranges: &[KeyRange], entries: u32) -> Self {
+    pub(crate) fn new(ranges: &[KeyRange], entries: u32, hides_more: bool) -> Self {
         debug_assert!(ranges.is_sorted_by(|a, b| a.last < b.first));
-        match ranges.is_empty() || entries == 0 {
+        match ranges.is_empty() || entries == 0 && !hides_more {
             true => Self::default(),
             false => Self {
                 ranges: Some(ranges.into()),
                 entries,
+                hides_more,
             },
         }
     }
@@ -83,8 +86,8 @@ impl RemovedKeys {
         (low <= high).then_some(low..=high)
     }
 
-    /// With `more` ranges, which hide so many more `entries`.
-    pub(crate) fn with(&self, more: &[KeyRange], entries: u32) -> Self {
+    /// With `more` ranges, which hide so many more `entries`, or even more.
+    pub(crate) fn with(&self, more: &[KeyRange], entries: u32, hides_more: bool) -> Self {
         let mut ranges = [self.ranges(), more].concat();
         ranges.sort_unstable_by_key(|range| range.first);
         ranges.dedup_by(|next, joined| {
@@ -92,6 +95,10 @@ impl RemovedKeys {
             joined.last = joined.last.max(if touch { next.last } else { 0 });
             touch
         });
-        Self::new(&ranges, self.entries.saturating_add(entries))
+        Self::new(
+            &ranges,
+            self.entries.saturating_add(entries),
+            self.hides_more || hides_more,
+        )
     }
 }

@@ -7,10 +7,11 @@ use super::page_writer::PageWriter;
 use super::range_removal::RangeRemoval;
 use super::{merge, policy};
 use crate::disk::memory;
-use crate::engine::buffer::BufferVersion;
+use crate::engine::buffer::{BufferVersion, NearChanges};
 use crate::engine::catalog::{Catalog, Level, Slice, Table};
 use crate::engine::order::{self, Slot};
 use crate::error::{Error, Result};
+use crate::format::directory::Live;
 use crate::format::{Sequence, TableId};
 
 /// A flush that is under way.
@@ -98,7 +99,20 @@ impl Flush {
         let tables = catalog.tables.iter();
         let tables = tables.filter(|table| version.may_have(table.id));
         let met = tables.map(|table| table.levels[policy::landing_level(table, bytes)].bytes);
-        bytes + met.sum::<u64>()
+        // A key with record tombstones is written whole.
+        let thinned = stored_bytes(version, catalog, |changes, live| {
+            let next = changes.record_tombstones.ceiling(live.first);
+            next.is_some_and(|(key, _)| key <= live.last)
+        });
+        bytes + met.sum::<u64>() + thinned
+    }
+
+    /// The bytes of the segments that flushing `version` drops.
+    pub(super) fn freed(version: &BufferVersion, catalog: &Catalog) -> u64 {
+        stored_bytes(version, catalog, |changes, live| {
+            let tombstone = changes.tombstone_from(live.last);
+            tombstone.is_some_and(|keys| *keys.start() <= live.first)
+        })
     }
 
     pub(super) fn work_left(&self) -> u64 {
@@ -152,7 +166,7 @@ impl Flush {
         }
         let last = self.tables.len() - 1;
         if let NearStage::Removing(removal) = &mut self.stage {
-            if removal.step(&mut self.tables[last], overlay.changes, page_writer)? {
+            if removal.step(&mut self.tables[last], overlay.changes, page_writer) {
                 return Ok(());
             }
             let entries = overlay.changes.records.len() + overlay.changes.tombstones.len();
@@ -180,4 +194,22 @@ impl Flush {
         let bytes = self.frozen.buffer.len() as u64 * entries as u64 / self.entries.max(1);
         policy::landing_level(table, bytes)
     }
+}
+
+/// The bytes of the slices that `counts` picks, in the near tables that `version` changes.
+fn stored_bytes(
+    version: &BufferVersion,
+    catalog: &Catalog,
+    counts: impl Fn(&NearChanges, &Live) -> bool,
+) -> u64 {
+    let in_table = |(id, changes): (TableId, &NearChanges)| {
+        let levels = catalog
+            .table(id)
+            .into_iter()
+            .flat_map(|table| &table.levels);
+        let slices = levels.flat_map(Level::slices);
+        let picked = slices.filter(|slice| counts(changes, &slice.live));
+        picked.map(Slice::live_bytes).sum::<u64>()
+    };
+    version.near.tables().map(in_table).sum()
 }

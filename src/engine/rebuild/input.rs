@@ -124,7 +124,11 @@ impl<'a> SliceInput<'a> {
                         live: self.live,
                         segment: slice.segment.clone(),
                         extents,
-                        removed: RemovedKeys::new(ranges, self.removed.min(self.live.entries)),
+                        removed: RemovedKeys::new(
+                            ranges,
+                            self.removed.min(self.live.entries),
+                            slice.removed.hides_more,
+                        ),
                     }),
                 )
             }

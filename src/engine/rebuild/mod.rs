@@ -26,7 +26,8 @@ use super::catalog::directory::Directory;
 use super::catalog::{Catalog, SharedExtent, Slice, Table};
 use super::file::Store;
 use super::file::roots::{self, Roots};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::format::directory::SegmentPlace;
 use crate::format::features::Features;
 use crate::format::log::Stamp;
 use crate::format::root::Root;
@@ -69,6 +70,8 @@ pub(crate) struct Rebuilder {
     flush: Option<Flush>,
     page_writer: PageWriter,
     buffer_bytes: u64,
+    /// Segments for whose sake a step that was not needed met damage.
+    left_alone: HashSet<SegmentPlace>,
 }
 
 impl Rebuilder {
@@ -91,6 +94,7 @@ impl Rebuilder {
             flush: None,
             page_writer,
             buffer_bytes: config.buffer_bytes as u64,
+            left_alone: HashSet::new(),
         };
         if rebuilder.root().expects_log() {
             rebuilder.page_writer.reclaim()?;
@@ -273,35 +277,48 @@ impl Rebuilder {
 
     /// Merges a little of a near table's levels, if the budget for idle work allows.
     fn merge_idly(&mut self) -> Result<bool> {
-        let Some((table, level, from)) =
-            idle::next_merge(&self.catalog, &self.page_writer.geometry)
-        else {
+        let may = |slice: &Slice| !self.left_alone.contains(&slice.segment.place);
+        let next = idle::next_merge(&self.catalog, &self.page_writer.geometry, may);
+        let Some((table, level, slice)) = next else {
             return Ok(false);
         };
-        self.page_writer.reclaim()?;
-        merge::merge_down(
-            &mut self.catalog.tables[table],
-            level,
-            from,
-            &mut self.page_writer,
-        )?;
-        self.count_step().map(|()| true)
+        let from = slice.live.first;
+        self.attempt(table, slice.segment.place, |table, page_writer| {
+            merge::merge_down(table, level, from, page_writer).map(drop)
+        })
     }
 
     /// Rewrites one slice that has range tombstones and `is_due`, if there is one.
     fn rewrite_removed(&mut self, is_due: fn(&Slice) -> bool) -> Result<bool> {
-        let due = policy::with_removals(&self.catalog).find(|(_, slice)| is_due(slice));
-        let Some(([table, level, index], _)) = due else {
+        let due = policy::with_removals(&self.catalog)
+            .find(|(_, slice)| is_due(slice) && !self.left_alone.contains(&slice.segment.place));
+        let Some(([table, level, index], slice)) = due else {
             return Ok(false);
         };
+        self.attempt(table, slice.segment.place, |table, page_writer| {
+            merge::rewrite(table, level, index, page_writer)
+        })
+    }
+
+    /// Does a step that is not needed, on the table at `index`. Damage does not stop writing for
+    /// that: the step is dropped, and the `segment` that it was for is left alone.
+    fn attempt(
+        &mut self,
+        index: usize,
+        segment: SegmentPlace,
+        step: impl FnOnce(&mut Table, &mut PageWriter) -> Result<()>,
+    ) -> Result<bool> {
         self.page_writer.reclaim()?;
-        merge::rewrite(
-            &mut self.catalog.tables[table],
-            level,
-            index,
-            &mut self.page_writer,
-        )?;
-        self.count_step().map(|()| true)
+        let mut table = self.catalog.tables[index].clone();
+        match step(&mut table, &mut self.page_writer) {
+            Err(Error::Damaged { .. }) => drop(self.left_alone.insert(segment)),
+            done => {
+                done?;
+                self.catalog.tables[index] = table;
+                self.count_step()?;
+            }
+        }
+        Ok(true)
     }
 
     fn set_features(&mut self, features: Features) -> Result<()> {

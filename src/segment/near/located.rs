@@ -2,7 +2,6 @@
 
 use std::ops::RangeInclusive;
 
-use super::framing::Framing;
 use super::reader::NearSegment;
 use crate::format::Damage;
 use crate::segment::Purpose;
@@ -24,8 +23,9 @@ pub(crate) struct Located<'a> {
 
 /// Records whose values are all in place, among which there may be other cells' too.
 pub(crate) struct PlainRecords<'a> {
-    rest: &'a [u8],
-    framing: Framing,
+    segment: &'a NearSegment,
+    start: usize,
+    bytes: &'a [u8],
 }
 
 impl NearSegment {
@@ -77,19 +77,30 @@ impl<'a> Located<'a> {
             return Ok(None);
         }
         Ok(Some(PlainRecords {
-            rest: pages.read(start..end, Purpose::Records, ())?,
-            framing: self.segment.framing,
+            segment: self.segment,
+            start,
+            bytes: pages.read(start..end, Purpose::Records, ())?,
         }))
     }
 }
 
-impl<'a> Iterator for PlainRecords<'a> {
-    type Item = (u64, &'a [u8]);
-
+impl<'a> PlainRecords<'a> {
     #[inline(always)]
-    fn next(&mut self) -> Option<Self::Item> {
-        let ((key, _, value), rest) = self.framing.split(self.rest)?;
-        self.rest = rest;
-        Some((key, value))
+    pub(crate) fn for_each_in(
+        self,
+        keys: RangeInclusive<u64>,
+        mut each: impl FnMut((u64, &'a [u8])),
+    ) -> Result<(), Damage> {
+        let (mut rest, framing) = (self.bytes, self.segment.framing);
+        while let Some(((key, _, value), after)) = framing.split(rest) {
+            if keys.contains(&key) {
+                each((key, value));
+            }
+            rest = after;
+        }
+        match rest {
+            [] => Ok(()),
+            _ => Err(self.segment.pages.malformed(self.start)),
+        }
     }
 }

@@ -98,8 +98,7 @@ impl<'a> BatchReader<'a> {
         if let Some(located) = &query.whole
             && let Some(records) = located.records()?
         {
-            records.filter(|(key, _)| keys.contains(key)).for_each(each);
-            return Ok(());
+            return records.for_each_in(keys, each);
         }
         self.forward.start(keys, false)?;
         while let Some(record) = self.forward.next()? {
@@ -120,15 +119,14 @@ impl<'a> BatchReader<'a> {
         if let Some(located) = &query.whole
             && let Some(records) = located.records()?
         {
-            let own = records.filter(|(key, _)| (located.first..=located.last).contains(key));
-            for record in own {
+            records.for_each_in(located.first..=located.last, |record| {
                 before = if record.0 <= point {
                     Some(record)
                 } else {
                     before
                 };
                 after = after.or((record.0 >= point).then_some(record));
-            }
+            })?;
         }
         if wanted[0] && before.is_none() {
             self.backward.start(0..=point, false)?;

@@ -53,9 +53,10 @@ pub(crate) struct NearMerge<'a, T, const BACKWARD: bool> {
 /// A key with record tombstones, while the merge is at it.
 struct ThinnedKey<'a> {
     key: u64,
-    /// Forward: how many more records with each value are hidden.
+    /// How many more records with each value are hidden.
     hidden: HashMap<&'a [u8], usize>,
-    /// Backward: the records not yet given, since it is the oldest that are hidden.
+    given: usize,
+    /// Going backward, from the first record with such a value on: those not yet given.
     kept: Vec<&'a [u8]>,
 }
 
@@ -302,24 +303,13 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
         }
         self.clear_until = until;
         if is_thinned {
-            self.enter_thinned(key)?;
+            self.thinned = Some(Box::new(ThinnedKey {
+                key,
+                hidden: self.view.removed_values(mirror::<BACKWARD>(key)),
+                given: 0,
+                kept: Vec::new(),
+            }));
         }
-        Ok(())
-    }
-
-    #[cold]
-    fn enter_thinned(&mut self, key: u64) -> Result<(), Damage> {
-        let (mut hidden, mut kept) = (HashMap::new(), Vec::new());
-        if BACKWARD {
-            let mut records = Forward::over(self.view, !key..=!key, self.tracer)?;
-            while let Some((_, value)) = records.next()? {
-                kept.push(value);
-            }
-            self.skip_through(LANES, key)?;
-        } else {
-            hidden = self.view.removed_values(key);
-        }
-        self.thinned = Some(Box::new(ThinnedKey { key, hidden, kept }));
         Ok(())
     }
 
@@ -328,13 +318,27 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
     fn thinned_keeps(&mut self, key: u64, value: Value<'a>) -> Result<bool, Damage> {
         self.thinned
             .take_if(|thinned| thinned.key != key || thinned.hidden.is_empty());
-        let (Some(thinned), Some(value)) = (&mut self.thinned, value.bytes()?) else {
+        let Some(thinned) = &mut self.thinned else {
             return Ok(true);
         };
-        match thinned.hidden.remove(value) {
-            None => return Ok(true),
-            Some(1) => {}
-            Some(count) => drop(thinned.hidden.insert(value, count - 1)),
+        let value = value.bytes()?.unwrap_or_default();
+        let Some(count) = thinned.hidden.remove(value) else {
+            thinned.given += 1;
+            return Ok(true);
+        };
+        if BACKWARD {
+            // Only a read from the front can tell whether this is one of the oldest.
+            let mut records = Forward::over(self.view, !key..=!key, self.tracer)?;
+            while let Some((_, value)) = records.next()? {
+                thinned.kept.push(value);
+            }
+            thinned
+                .kept
+                .truncate(thinned.kept.len().saturating_sub(thinned.given));
+            self.read_heads()?;
+            self.skip_through(LANES, key)?;
+        } else if count > 1 {
+            thinned.hidden.insert(value, count - 1);
         }
         Ok(false)
     }

@@ -42,7 +42,7 @@ impl<'a> NearView<'a> {
     pub(super) fn known_len(&self) -> Option<u64> {
         let mut len = 0;
         for (_, level) in self.levels() {
-            len += (level.tombstones == 0).then_some(level.entries)?;
+            len += (!level.hides_more && level.tombstones == 0).then_some(level.entries)?;
         }
         for Overlay { changes, .. } in self.overlays.iter().flatten() {
             (len == 0 || changes.tombstones.is_empty()).then_some(())?;
