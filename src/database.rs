@@ -22,7 +22,7 @@ use crate::transaction::Transaction;
 /// An open database. Clones share it, and it is closed when the last of them is dropped.
 ///
 /// While it is open for writing, and after a crash, two logs sit beside the file, with `-log0`
-/// and `-log1` added to its name. They are slice of the database. Closing removes them.
+/// and `-log1` added to its name. They are part of the database. Closing removes them.
 #[derive(Clone)]
 pub struct Database {
     pub(crate) engine: Arc<Engine>,

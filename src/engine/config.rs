@@ -21,7 +21,7 @@ pub enum Durability {
     Buffered,
 }
 
-/// Who runs the steps that flush written data into the file.
+/// Who runs the rebuild's steps: flushes and merges.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Rebuild {

@@ -86,7 +86,7 @@ impl Follower {
 
         let catalog = match &self.state {
             Some(state) if state.root == root => {
-                if state.indexed == visible {
+                if state.near_visible == visible {
                     return Ok((state.clone(), visible));
                 }
                 state.catalog.clone()
@@ -101,7 +101,7 @@ impl Follower {
             store: store.clone(),
             catalog,
             buffers: buffers().cloned().collect(),
-            indexed: visible,
+            near_visible: visible,
             root,
         };
         Ok((self.state.insert(Arc::new(state)).clone(), visible))

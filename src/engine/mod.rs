@@ -1,7 +1,7 @@
 //! The storage engine. It knows keys only as positions, and tables by id.
 //!
 //! A commit goes to the `log` and into the open `buffer`. A full buffer is frozen, and the
-//! `rebuild` flushes it into the `catalog`'s segments while a new one takes writes. A `read`
+//! `rebuild` flushes it into the `catalog`'s segments while a new buffer takes writes. A `read`
 //! tries the buffers and then the levels, newest first. This is the real-time dictionary of
 //! Dietzfelbinger and Meyer auf der Heide, with D_new, D_old and D_back in that order.
 

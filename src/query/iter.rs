@@ -3,7 +3,7 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use super::source::Blame;
+use super::source::ErrorContext;
 use crate::engine::catalog::Entry;
 use crate::engine::read::{EngineSnapshot, ExactMerge};
 use crate::error::Result;
@@ -12,7 +12,7 @@ use crate::table::TableHandle;
 /// An exact table's keys and values, from [`Snapshot::iter`](crate::Snapshot::iter).
 pub struct Iter<'a> {
     merge: ExactMerge<'a>,
-    blame: Blame<'a>,
+    blame: ErrorContext<'a>,
 }
 
 impl<'a> Iter<'a> {
@@ -25,7 +25,7 @@ impl<'a> Iter<'a> {
         let (store, table) = (snapshot.store(), table.resolve(snapshot)?);
         let mut merge = table.map_or_else(ExactMerge::default, |table| snapshot.scan_exact(table));
         merge.overlay(own);
-        let blame = Blame { store, table };
+        let blame = ErrorContext { store, table };
         Ok(Self { merge, blame })
     }
 

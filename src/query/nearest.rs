@@ -3,7 +3,7 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use super::source::{Blame, NearSource};
+use super::source::{ErrorContext, NearSource};
 use crate::engine::read::near::{Descent, Forward, NearRecord};
 use crate::error::Result;
 use crate::format::Damage;
@@ -19,7 +19,7 @@ pub struct Nearest<'a, K> {
     /// The closest record above that is not yet given, once it has been read.
     next_above: Option<NearRecord<'a>>,
     below: Descent<'a>,
-    blame: Blame<'a>,
+    blame: ErrorContext<'a>,
 }
 
 impl<'a, K: NearKey> Nearest<'a, K> {

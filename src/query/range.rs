@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
-use super::source::{Blame, NearSource};
+use super::source::{ErrorContext, NearSource};
 use crate::engine::read::near::{Backward, Forward, NearRecord, NearView};
 use crate::error::Result;
 use crate::format::Damage;
@@ -30,7 +30,7 @@ use crate::key::NearKey;
 pub struct Range<'a, K> {
     ends: Ends<'a>,
     keys: RangeInclusive<u64>,
-    blame: Blame<'a>,
+    blame: ErrorContext<'a>,
     key: PhantomData<K>,
 }
 

@@ -13,7 +13,7 @@ use crate::table::TableHandle;
 
 /// The file and the table that a query reads.
 #[derive(Clone, Copy)]
-pub(crate) struct Blame<'a> {
+pub(crate) struct ErrorContext<'a> {
     pub(crate) store: &'a Store,
     pub(crate) table: Option<&'a Table>,
 }
@@ -22,10 +22,10 @@ pub(crate) struct Blame<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct NearSource<'a> {
     pub(crate) view: NearView<'a>,
-    pub(crate) blame: Blame<'a>,
+    pub(crate) blame: ErrorContext<'a>,
 }
 
-impl Blame<'_> {
+impl ErrorContext<'_> {
     #[inline(always)]
     pub(crate) fn on(self, damage: Damage) -> Error {
         *self.boxed(damage)
@@ -51,7 +51,7 @@ impl<'a> NearSource<'a> {
         let (store, table) = (snapshot.store(), table.resolve(snapshot)?);
         Ok(Self {
             view: snapshot.near_view(table).with_transaction(own),
-            blame: Blame { store, table },
+            blame: ErrorContext { store, table },
         })
     }
 
@@ -65,7 +65,7 @@ impl<'a> NearSource<'a> {
     }
 }
 
-impl fmt::Debug for Blame<'_> {
+impl fmt::Debug for ErrorContext<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.table.map(|table| &table.name).fmt(f)
     }

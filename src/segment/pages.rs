@@ -120,7 +120,7 @@ impl Pages {
 
     /// As [`Self::will_need`], if `bytes` are on several pages and may be on disk only.
     #[inline(always)]
-    pub(super) fn announce(&self, bytes: Range<usize>) {
+    pub(super) fn read_ahead(&self, bytes: Range<usize>) {
         if bytes.len() > PAGE && (self.is_unread(bytes.start) || self.is_unread(bytes.end - 1)) {
             self.will_need(bytes);
         }

@@ -27,7 +27,7 @@ fn a_database_of_format_1_opens_whole() {
 
 /// With `DICTDB_STORE_SAMPLE` set, this also stores the sample of a format that has none yet.
 #[test]
-fn the_current_format_has_a_stored_sample_with_levels_and_an_unfolded_log() {
+fn the_current_format_has_a_stored_sample_with_levels_and_an_unflushed_log() {
     let folder = tempfile::tempdir().unwrap();
     let statistics = |path: &Path| {
         Options::new()

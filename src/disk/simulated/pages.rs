@@ -27,28 +27,28 @@ impl SparseBytes {
 
     /// How many of `len` bytes at `offset` can be written with `room` bytes of free space.
     pub fn fitting(&self, offset: u64, len: usize, room: u64) -> usize {
-        let mut holes = pieces(offset, len).filter(|piece| !self.pages.contains_key(&piece.page));
+        let mut holes = page_spans(offset, len).filter(|span| !self.pages.contains_key(&span.page));
         let first_refused = holes.nth((room / PAGE) as usize);
-        first_refused.map_or(len, |piece| piece.in_buffer.start)
+        first_refused.map_or(len, |span| span.in_buffer.start)
     }
 
     pub fn read(&self, buffer: &mut [u8], offset: u64) {
-        for piece in pieces(offset, buffer.len()) {
-            let part = &mut buffer[piece.in_buffer];
-            match self.pages.get(&piece.page) {
-                Some(page) => part.copy_from_slice(&page[piece.in_page]),
+        for span in page_spans(offset, buffer.len()) {
+            let part = &mut buffer[span.in_buffer];
+            match self.pages.get(&span.page) {
+                Some(page) => part.copy_from_slice(&page[span.in_page]),
                 None => part.fill(0),
             }
         }
     }
 
     pub fn write(&mut self, bytes: &[u8], offset: u64) {
-        for piece in pieces(offset, bytes.len()) {
-            let part = &bytes[piece.in_buffer];
+        for span in page_spans(offset, bytes.len()) {
+            let part = &bytes[span.in_buffer];
             if part.len() == PAGE as usize {
-                self.pages.insert(piece.page, part.into());
+                self.pages.insert(span.page, part.into());
             } else {
-                self.page_mut(piece.page)[piece.in_page].copy_from_slice(part);
+                self.page_mut(span.page)[span.in_page].copy_from_slice(part);
             }
             self.len = self.len.max(offset + bytes.len() as u64);
         }
@@ -77,13 +77,13 @@ impl SparseBytes {
 
     /// Takes `range` from `source`, which has no hole there.
     pub fn copy_from(&mut self, source: &Self, range: Range<u64>) {
-        for piece in pieces(range.start, (range.end - range.start) as usize) {
-            let page = &source.pages[&piece.page];
-            if piece.in_page.len() == page.len() {
-                self.pages.insert(piece.page, page.clone());
+        for span in page_spans(range.start, (range.end - range.start) as usize) {
+            let page = &source.pages[&span.page];
+            if span.in_page.len() == page.len() {
+                self.pages.insert(span.page, page.clone());
             } else {
-                let part = &page[piece.in_page.clone()];
-                self.page_mut(piece.page)[piece.in_page].copy_from_slice(part);
+                let part = &page[span.in_page.clone()];
+                self.page_mut(span.page)[span.in_page].copy_from_slice(part);
             }
         }
         self.len = self.len.max(range.end);
@@ -102,7 +102,7 @@ struct PageSpan {
     in_buffer: Range<usize>,
 }
 
-fn pieces(offset: u64, len: usize) -> impl Iterator<Item = PageSpan> {
+fn page_spans(offset: u64, len: usize) -> impl Iterator<Item = PageSpan> {
     let mut done = 0;
     std::iter::from_fn(move || {
         let at = offset + done as u64;

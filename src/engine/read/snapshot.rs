@@ -20,17 +20,17 @@ pub(crate) struct State {
     /// The commits after `root.flushed`, oldest first.
     pub(crate) buffers: Vec<BufferVersion>,
     /// The commit as of which they have their near changes. No later one that has any is visible.
-    pub(crate) indexed: Sequence,
+    pub(crate) near_visible: Sequence,
     pub(crate) root: Root,
 }
 
 impl State {
     /// Shows the near changes up to commit `sequence`, as of which the open buffer was `open`.
     pub(crate) fn index_through(&mut self, sequence: Sequence, open: &BufferVersion) {
-        if sequence <= self.indexed {
+        if sequence <= self.near_visible {
             return;
         }
-        self.indexed = sequence;
+        self.near_visible = sequence;
         for version in &mut self.buffers {
             if Arc::ptr_eq(&version.buffer, &open.buffer) {
                 version.near = open.near.clone();
@@ -55,7 +55,7 @@ impl EngineSnapshot {
     #[inline]
     pub(crate) fn new(state: Arc<State>, visible: Sequence, pin: Option<Pin>) -> Self {
         Self {
-            visible: visible.max(state.indexed),
+            visible: visible.max(state.near_visible),
             state,
             _pin: pin.map(Arc::new),
         }

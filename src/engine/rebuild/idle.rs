@@ -1,7 +1,8 @@
 //! What is worth doing when writes pause: work that only makes reads faster.
 //!
 //! One rule is the budget. Nothing is done that would write more than `MOST_WRITTEN` bytes for
-//! each byte that it moves down or frees, and data only moves down, so an idle database falls silent.
+//! each byte that it moves down or frees, and data only moves down, so an idle database falls
+//! silent.
 
 use super::flush::Flush;
 use crate::engine::buffer::BufferVersion;

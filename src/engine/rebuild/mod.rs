@@ -147,7 +147,7 @@ impl Rebuilder {
     }
 
     /// Merges a little of an overfull level into the next, or rewrites a segment that range
-    /// tombstones have worn out, if there is either. No flush may be running.
+    /// tombstones mostly hide, if there is either. No flush may be running.
     pub(super) fn pay_debt(&mut self) -> Result<bool> {
         debug_assert!(self.flush.is_none());
         let Some((table, level)) = self.policy().overfull(&self.catalog) else {
@@ -224,7 +224,7 @@ impl Rebuilder {
         self.publish_with(|root| (root.log_salt, root.log_epoch) = (salt, epoch))
     }
 
-    /// Every commit must have been flushed.
+    /// Every commit must already be in the segments.
     pub(super) fn close(&mut self) -> Result<()> {
         // A few segments are a small price for a file that every version can read.
         if policy::with_removals(&self.catalog).count() <= PUBLISH_SEGMENTS {

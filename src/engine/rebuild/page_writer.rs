@@ -25,7 +25,7 @@ const SYNC_BYTES: u64 = 32 << 20;
 /// A chunk of the directory, its content and its pages.
 type StoredChunk = (Chunk, Vec<u8>, Lease);
 
-/// A slice whose segment is in the file, and the memory that it was built in.
+/// A newly written segment's slice, and the memory that it was built in.
 pub(super) struct Written {
     slice: Slice,
     spare: Vec<u8>,

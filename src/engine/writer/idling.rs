@@ -82,7 +82,7 @@ impl Writer {
             }
             if self.state.load().root.held_pages > 0 {
                 thread::park_timeout(HELD_POLL);
-            } else if traffic != Traffic::Paused || self.head.is_locked() {
+            } else if traffic != Traffic::Paused || self.locked.is_locked() {
                 thread::park_timeout(WATCH);
             } else {
                 self.asleep.store(true, SeqCst);

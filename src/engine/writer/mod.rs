@@ -39,7 +39,7 @@ pub(crate) struct Writer {
     state: ArcSwap<State>,
     /// The last commit that readers may see.
     visible: AtomicU64,
-    head: ReentrantMutex<RefCell<WriterState>>,
+    locked: ReentrantMutex<RefCell<WriterState>>,
     log: Log,
     rebuilder: ReentrantMutex<RefCell<Rebuilder>>,
     /// Every catalog that a snapshot may still have, by generation.
@@ -58,8 +58,8 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    /// Recovers if need be, and starts a new pair of logs. Old logs are flushed and never added
-    /// to, so recovery can be interrupted and repeated (invariant 6).
+    /// Recovers if need be, and starts a new pair of logs. Old logs go into the segments, and are
+    /// never added to, so recovery can be interrupted and repeated (invariant 6).
     pub(crate) fn open(store: &Arc<Store>, config: &Config) -> Result<Self> {
         let mut rebuilder = Rebuilder::open(store, config, |root| {
             Log::check_replaceable(store, root, config)?;
@@ -82,7 +82,7 @@ impl Writer {
 
         let (root, catalog) = (rebuilder.root(), rebuilder.published());
         let buffers = vec![open.latest.clone()];
-        let head = WriterState::new(root.flushed, open, config);
+        let locked = WriterState::new(root.flushed, open, config);
         Ok(Self {
             store: store.clone(),
             config: config.clone(),
@@ -91,11 +91,11 @@ impl Writer {
                 store: store.clone(),
                 catalog,
                 buffers,
-                indexed: root.flushed,
+                near_visible: root.flushed,
                 root,
             }),
             visible: AtomicU64::new(root.flushed.0),
-            head: ReentrantMutex::new(RefCell::new(head)),
+            locked: ReentrantMutex::new(RefCell::new(locked)),
             log,
             rebuilder: ReentrantMutex::new(RefCell::new(rebuilder)),
             forecast: Mutex::new(Forecast::new()),
@@ -118,12 +118,15 @@ impl Writer {
     /// Waits for other threads' transactions to end.
     #[inline]
     pub(crate) fn write_lock(&self) -> Result<WriteLock<'_>> {
-        if self.head.is_owned_by_current_thread() {
+        if self.locked.is_owned_by_current_thread() {
             return Err(Error::WouldDeadlock);
         }
-        let head = self.head.lock();
+        let locked = self.locked.lock();
         self.store.data.poison.check()?;
-        Ok(WriteLock { writer: self, head })
+        Ok(WriteLock {
+            writer: self,
+            locked,
+        })
     }
 
     /// `None` if any thread has a transaction.
@@ -134,9 +137,12 @@ impl Writer {
 
     fn write_lock_if_free(&self) -> Result<Option<WriteLock<'_>>> {
         self.store.data.poison.check()?;
-        let is_own = self.head.is_owned_by_current_thread();
-        let head = self.head.try_lock().filter(|_| !is_own);
-        Ok(head.map(|head| WriteLock { writer: self, head }))
+        let is_own = self.locked.is_owned_by_current_thread();
+        let locked = self.locked.try_lock().filter(|_| !is_own);
+        Ok(locked.map(|locked| WriteLock {
+            writer: self,
+            locked,
+        }))
     }
 
     pub(crate) fn sync(&self) -> Result<()> {

@@ -45,7 +45,7 @@ pub(super) struct WriterState {
 /// The right to write, which one thread has at a time.
 pub(crate) struct WriteLock<'a> {
     pub(crate) writer: &'a Writer,
-    pub(super) head: ReentrantMutexGuard<'a, RefCell<WriterState>>,
+    pub(super) locked: ReentrantMutexGuard<'a, RefCell<WriterState>>,
 }
 
 impl WriterState {
@@ -69,18 +69,18 @@ impl WriteLock<'_> {
     /// Every commit so far, including those whose sync has not yet returned.
     #[inline]
     pub(crate) fn read(&self) -> EngineSnapshot {
-        let (mut state, head) = (self.writer.state.load_full(), self.head.borrow());
-        if state.indexed < head.last_near {
-            Arc::make_mut(&mut state).index_through(head.last, &head.open.latest);
+        let (mut state, locked) = (self.writer.state.load_full(), self.locked.borrow());
+        if state.near_visible < locked.last_near {
+            Arc::make_mut(&mut state).index_through(locked.last, &locked.open.latest);
         }
-        EngineSnapshot::new(state, head.last, None)
+        EngineSnapshot::new(state, locked.last, None)
     }
 
     #[inline]
     pub(crate) fn batch(&self) -> Batch {
-        let head = &mut *self.head.borrow_mut();
-        head.counts.roll_back();
-        Batch::new(std::mem::take(&mut head.spare))
+        let locked = &mut *self.locked.borrow_mut();
+        locked.counts.roll_back();
+        Batch::new(std::mem::take(&mut locked.spare))
     }
 
     /// Adds all of `operations` to `batch` or, if it would grow too large, none.
@@ -96,11 +96,11 @@ impl WriteLock<'_> {
 
     #[inline]
     pub(crate) fn value_counts(&self) -> RefMut<'_, ValueCounts> {
-        RefMut::map(self.head.borrow_mut(), |head| &mut head.counts)
+        RefMut::map(self.locked.borrow_mut(), |locked| &mut locked.counts)
     }
 
     pub(super) fn open_version(&self) -> BufferVersion {
-        self.head.borrow().open.latest.clone()
+        self.locked.borrow().open.latest.clone()
     }
 
     pub(crate) fn commit(self, batch: Batch, durability: Durability) -> Result<()> {
@@ -111,14 +111,15 @@ impl WriteLock<'_> {
         } else {
             self.append(batch)?
         };
-        let (sequence, last_near) = (self.head.borrow().last, self.head.borrow().last_near);
-        let unseen = (writer.state.load().indexed < last_near).then(|| self.open_version());
+        let (sequence, last_near) = (self.locked.borrow().last, self.locked.borrow().last_near);
+        let unpublished_near =
+            (writer.state.load().near_visible < last_near).then(|| self.open_version());
         // The next writer goes ahead now, and may share this one's sync.
         drop(self);
         if durability == Durability::Durable {
             writer.log.sync_through(sequence)?;
         }
-        if let Some(open) = unseen {
+        if let Some(open) = unpublished_near {
             writer.update(|state| state.index_through(sequence, &open));
         }
         writer.visible.fetch_max(sequence.0, Release);
@@ -141,12 +142,13 @@ impl WriteLock<'_> {
     fn append(&self, mut batch: Batch) -> Result<Option<Duration>> {
         let (writer, charge) = (self.writer, batch.charge);
         if self.room() < charge.bytes {
-            let has_filled = !self.head.borrow().open.is_empty();
+            let has_filled = !self.locked.borrow().open.is_empty();
             self.switch_to(OpenBuffer::new(&writer.config, charge)?)?;
-            self.head.borrow_mut().packs |= has_filled || charge.bytes > writer.config.buffer_bytes;
+            self.locked.borrow_mut().packs |=
+                has_filled || charge.bytes > writer.config.buffer_bytes;
         }
-        let mut head = self.head.borrow_mut();
-        let WriterState { packed, packs, .. } = &mut *head;
+        let mut locked = self.locked.borrow_mut();
+        let WriterState { packed, packs, .. } = &mut *locked;
         packed.clear();
         packed.extend_from_slice(&[0; FRAME_HEADER]);
         let is_packed = *packs
@@ -158,24 +160,24 @@ impl WriteLock<'_> {
         if batch.features != Features::NONE {
             writer.require(batch.features)?;
         }
-        head.open.prefetch_for(batch.operations());
+        locked.open.prefetch_for(batch.operations());
         let frame = if is_packed {
-            &mut head.packed
+            &mut locked.packed
         } else {
             &mut batch.frame
         };
-        head.log_len = writer.log.append(frame)?;
-        head.last = head.last.next();
-        let sequence = head.last;
-        if head.open.apply(sequence, batch.operations(), charge) {
-            head.last_near = sequence;
+        locked.log_len = writer.log.append(frame)?;
+        locked.last = locked.last.next();
+        let sequence = locked.last;
+        if locked.open.apply(sequence, batch.operations(), charge) {
+            locked.last_near = sequence;
         }
-        head.counts.commit();
+        locked.counts.commit();
         writer.note_commit(charge.bytes);
         if batch.frame.capacity() <= SPARE_BYTES {
-            head.spare = batch.frame;
+            locked.spare = batch.frame;
         }
-        drop(head);
+        drop(locked);
 
         if writer.config.rebuild == Rebuild::Manual || writer.state.load().buffers.len() == 1 {
             return Ok(None);
@@ -185,7 +187,7 @@ impl WriteLock<'_> {
             Duration::from_nanos(writer.rebuild_nanos_left.load(Relaxed)),
         );
         Ok(self
-            .head
+            .locked
             .borrow_mut()
             .pace
             .delay(Instant::now(), charge.bytes, room, left))
@@ -194,17 +196,17 @@ impl WriteLock<'_> {
     /// Syncs pad the log, so it can fill before the buffer does: at twice the buffer's size.
     #[inline]
     fn room(&self) -> usize {
-        let head = self.head.borrow();
+        let locked = self.locked.borrow();
         let log_room = self
             .writer
             .config
             .buffer_bytes
-            .saturating_sub(head.log_len as usize / 2);
-        head.open.room.min(log_room)
+            .saturating_sub(locked.log_len as usize / 2);
+        locked.open.room.min(log_room)
     }
 
     pub(super) fn freeze(&self) -> Result<()> {
-        let is_empty = self.head.borrow().open.is_empty();
+        let is_empty = self.locked.borrow().open.is_empty();
         if is_empty {
             Ok(())
         } else {
@@ -216,21 +218,21 @@ impl WriteLock<'_> {
     /// Takes commits into `open` from now on, and freezes the present buffer unless it is empty.
     #[cold]
     fn switch_to(&self, open: OpenBuffer) -> Result<()> {
-        let (writer, head) = (self.writer, &mut *self.head.borrow_mut());
-        let keep = !head.open.is_empty();
+        let (writer, locked) = (self.writer, &mut *self.locked.borrow_mut());
+        let keep = !locked.open.is_empty();
         if keep {
             // Pacing makes this rare. The commit helps the rebuild rather than wait for it.
             writer.flush_frozen()?;
             writer.log.switch()?;
-            head.log_len = 0;
+            locked.log_len = 0;
         }
-        std::mem::replace(&mut head.open, open).freeze();
-        head.pace = Pace::new(Instant::now());
+        std::mem::replace(&mut locked.open, open).freeze();
+        locked.pace = Pace::new(Instant::now());
         writer.update(|state| {
             if !keep {
                 state.buffers.pop();
             }
-            state.buffers.push(head.open.latest.clone());
+            state.buffers.push(locked.open.latest.clone());
             debug_assert!(state.buffers.len() <= 2, "there are only two logs");
         });
         writer.wake_rebuild();

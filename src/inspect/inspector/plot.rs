@@ -27,7 +27,7 @@ pub struct Plot {
     walk: Option<(u8, Vec<(u64, u64)>)>,
 }
 
-/// The entries of one cell of a [`Plot`], or of one duplicate run of equal keys.
+/// The entries of one cell of a [`Plot`], or of one duplicate run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Cell {
     /// The hash table, the cell's number in it, and its bucket.

@@ -17,7 +17,7 @@ pub struct Shape {
     page_fill: Vec<u64>,
     bucket_sizes: Vec<u64>,
     hash_table_entries: Vec<u64>,
-    heap_entries: u64,
+    duplicate_run_entries: u64,
 }
 
 impl Shape {
@@ -39,7 +39,7 @@ impl Shape {
 
     /// The entries of a near table that are in no hash table, because very many share their key.
     pub fn heap_entries(&self) -> u64 {
-        self.heap_entries
+        self.duplicate_run_entries
     }
 
     /// Damaged pages are left out.
@@ -67,7 +67,7 @@ impl Shape {
         self.hash_table_entries.resize(MAX_TABLES, 0);
         for span in &segment.spans {
             *match span.table {
-                DUPLICATE_RUN => &mut self.heap_entries,
+                DUPLICATE_RUN => &mut self.duplicate_run_entries,
                 table => &mut self.hash_table_entries[table as usize],
             } += u64::from(span.records);
         }

@@ -80,8 +80,8 @@ impl FileSurvey {
             slice,
         } in found
         {
-            let fresh = || TableSurvey::new(bare_table(header.table, &name, kind));
-            let owner = tables.entry(header.table).or_insert_with(fresh);
+            let new_table = || TableSurvey::new(bare_table(header.table, &name, kind));
+            let owner = tables.entry(header.table).or_insert_with(new_table);
             owner
                 .sources
                 .extend((owner.table.kind == kind).then(|| Source {

@@ -32,7 +32,7 @@ impl NearSegment {
 
     /// Has the disk read the records that `offsets` probably lead to, while it reads the offsets.
     #[cold]
-    pub(super) fn announce_records(&self, offsets: &Range<usize>) {
+    pub(super) fn read_records_ahead(&self, offsets: &Range<usize>) {
         let ends = [offsets.start, offsets.end - 4].map(|at| self.likely_offset(at, 0));
         if let [Some(start), Some(end)] = ends {
             self.pages

@@ -82,7 +82,7 @@ impl HashTable {
         }
     }
 
-    fn folded(origin: u64, grain: u32, zigzag: ZigZag) -> Self {
+    fn with_zigzag(origin: u64, grain: u32, zigzag: ZigZag) -> Self {
         Self {
             start: zigzag.start as u32,
             multiplier: bytemuck::cast(zigzag.multiplier),

@@ -8,7 +8,7 @@ use super::{HashTable, MAX_TABLES};
 use crate::hash::zigzag::ZigZag;
 use crate::segment::Geometry;
 
-/// A folded table has this many buckets for each occupied cell, as far as the budget allows.
+/// A zig-zag table has this many buckets for each occupied cell, as far as the budget allows.
 const BUCKETS_PER_CELL: usize = 16;
 const DRAWS: usize = 4;
 
@@ -40,7 +40,7 @@ impl Plan {
         let (duplicate_runs, rest) = set_duplicates_aside(keys, geometry.crowded_records);
         let mut tables = pass_crowds_on(keys, rest, geometry);
 
-        // Other legs' records cost queries about cells · records / buckets in each folded table.
+        // Other legs' records cost queries about cells · records / buckets in each zig-zag table.
         // The sum of those is least if the tables share buckets by the root of that product.
         let claim =
             |planned: &PlannedTable| ((planned.cells.len() * count(&planned.spans)) as f64).sqrt();
@@ -81,7 +81,7 @@ fn pass_crowds_on(
     let width_of = |records: &Records| keys[records.end - 1] - keys[records.start];
     let mut tables = Vec::new();
     while let (Some(first), Some(last)) = (pending.first(), pending.last()) {
-        // The first table covers the gaps too. Deeper ones fold them away, and have coarser
+        // The first table covers the gaps too. Deeper ones skip them, and have coarser
         // cells, which leaves more buckets for each.
         let (width, cell_records) = match tables.is_empty() {
             true => (width_of(&(first.start..last.end)), geometry.cell_records),
@@ -218,5 +218,5 @@ fn best_function(
         .into_iter()
         .min_by_key(colliding_pairs)
         .unwrap_or(draws[0]);
-    HashTable::folded(grid.origin, grid.grain, best)
+    HashTable::with_zigzag(grid.origin, grid.grain, best)
 }

@@ -76,7 +76,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
 
     /// The last mirrored key that [`Self::next_plain`] may be given as its limit.
     #[inline(always)]
-    pub(crate) fn horizon(&self) -> u64 {
+    pub(crate) fn window_end(&self) -> u64 {
         self.through
     }
 
@@ -170,7 +170,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
         let (segment, stretch) = (self.segment, self.window.stretch.clone());
         let pages = &segment.pages;
         if stretch.len() > CHUNK_BYTES {
-            pages.announce(stretch.clone());
+            pages.read_ahead(stretch.clone());
         }
         let parses_forward = BACKWARD && segment.framing == Framing::OwnHeads;
         let mut chunk = stretch.clone();
@@ -200,7 +200,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     #[inline(always)]
     fn prefetch(&self, chunk: &[u8], start: usize) {
         let (pages, end) = (&self.segment.pages, start + chunk.len());
-        // A small query's records were fetched on the sparse index's word.
+        // A small query's records were prefetched already, by the sparse index.
         if chunk.len() > PREFETCH_BYTES / 2 || self.windows > 1 {
             let near = chunk.len().min(PREFETCH_BYTES);
             let (front, back) = (&chunk[..near], &chunk[chunk.len() - near..]);
@@ -237,10 +237,10 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
         } else if skips {
             keys.1 = low;
         }
-        let reach = self.reach(span.table, low, high);
-        let (window, far_key) = self
-            .segment
-            .window::<BACKWARD>(span, keys, reach, self.tracer)?;
+        let extra_cells = self.extra_cells(span.table, low, high);
+        let (window, far_key) =
+            self.segment
+                .window::<BACKWARD>(span, keys, extra_cells, self.tracer)?;
         (self.window, self.windows) = (window, self.windows.saturating_add(1));
         (self.from, self.through) = (from, mirror::<BACKWARD>(far_key));
         if skips {
@@ -252,7 +252,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     /// A range that one window can hold is read in one. A wider one may well be open-ended, and
     /// wanted only for its first record, so its windows start small.
     #[inline(always)]
-    fn reach(&self, table: u32, low: u64, high: u64) -> u64 {
+    fn extra_cells(&self, table: u32, low: u64, high: u64) -> u64 {
         let table = self.segment.tables.get(table as usize);
         match (self.windows, table) {
             (0..3, Some(table)) if (high - low) >> table.grain >= WINDOW_CELLS => {

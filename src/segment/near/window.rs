@@ -58,13 +58,13 @@ impl Window<'_> {
 
 impl NearSegment {
     /// The window that starts with `low` or, going backward, ends with `high`, and the key at its
-    /// other end. Both must be in `span`. It reaches at most `reach` cells beyond its first.
+    /// other end. Both must be in `span`. It reaches at most `extra_cells` cells beyond its first.
     #[inline(always)]
     pub(super) fn window<const BACKWARD: bool>(
         &self,
         span: &Span,
         (mut low, mut high): (u64, u64),
-        reach: u64,
+        extra_cells: u64,
         tracer: impl Tracer,
     ) -> Result<(Window<'_>, u64), Damage> {
         debug_assert!(span.first <= low && low <= high && high <= span.last);
@@ -78,7 +78,7 @@ impl NearSegment {
         tracer.enter_hash_table(span.table as usize);
         let (mut first, mut last) = (table.cell(low), table.cell(high));
         if BACKWARD {
-            first = first.max(last.saturating_sub(reach));
+            first = first.max(last.saturating_sub(extra_cells));
         }
         let mut leg = table.leg(first);
         if BACKWARD {
@@ -88,7 +88,7 @@ impl NearSegment {
             }
             low = low.max(table.first_key_of(first));
         } else {
-            last = first + (last - first).min(leg.remaining).min(reach);
+            last = first + (last - first).min(leg.remaining).min(extra_cells);
             high = high.min(table.last_key_of(last));
         }
         let far_key = if BACKWARD { low } else { high };
@@ -99,7 +99,7 @@ impl NearSegment {
         let (at, further) = (table.offset_of(lowest), further as usize);
         let stored = at..at + 4 * (further + 2);
         if self.pages.is_unread(at) {
-            self.announce_records(&stored);
+            self.read_records_ahead(&stored);
         }
         let (offsets, _) = self.pages.read(stored, Purpose::Index, tracer)?.as_chunks();
         let bucket = |index: usize| offset(&offsets[index])..offset(&offsets[index + 1]);
@@ -110,7 +110,7 @@ impl NearSegment {
         // from their end.
         let stride = self.framing.stride();
         if further > 0 && (table.zigzag().is_some() || BACKWARD && stride.is_none()) {
-            self.pages.announce(whole);
+            self.pages.read_ahead(whole);
             let window = Window {
                 buckets: offsets,
                 rising,

@@ -44,7 +44,7 @@ pub(crate) struct NearMerge<'a, T, const BACKWARD: bool> {
     tombstones: u8,
     end: u64,
     /// No buffer has a tombstone that matters before this key.
-    clear_until: Option<u64>,
+    next_tombstone_key: Option<u64>,
     thinned: Option<Box<ThinnedKey<'a>>>,
     view: NearView<'a>,
     tracer: T,
@@ -75,7 +75,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
             stale: 0,
             tombstones: 0,
             end: 0,
-            clear_until: None,
+            next_tombstone_key: None,
             thinned: None,
             view,
             tracer,
@@ -125,7 +125,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
                 live |= 1 << (LEVELS + index);
                 let changes = overlay.changes;
                 if !(changes.tombstones.is_empty() && changes.record_tombstones.is_empty()) {
-                    self.clear_until = Some(from);
+                    self.next_tombstone_key = Some(from);
                 }
             }
         }
@@ -172,7 +172,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
     #[inline]
     pub(crate) fn stop(&mut self) {
         (self.current, self.live, self.stale) = (LANES, 0, 0);
-        (self.clear_until, self.thinned) = (None, None);
+        (self.next_tombstone_key, self.thinned) = (None, None);
     }
 
     #[inline(never)]
@@ -198,7 +198,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
             let Some((lane, key, others)) = self.least() else {
                 return Ok(None);
             };
-            if self.clear_until.is_some_and(|until| until <= key) {
+            if self.next_tombstone_key.is_some_and(|until| until <= key) {
                 self.apply_buffered_tombstones(key)?;
                 continue;
             }
@@ -207,15 +207,17 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
             }
 
             self.stale = 1 << lane;
-            let (value, horizon) = match self.levels.get_mut(lane) {
-                Some(Some(level)) => (level.take()?, level.scan.horizon()),
+            let (value, window_end) = match self.levels.get_mut(lane) {
+                Some(Some(level)) => (level.take()?, level.scan.window_end()),
                 _ => (self.take_buffered(lane), self.end),
             };
             if self.thinned.is_none() || self.thinned_keeps(key, value)? {
                 if self.thinned.is_none() {
-                    let until = self.clear_until.map_or(others, |until| until.min(others));
+                    let until = self
+                        .next_tombstone_key
+                        .map_or(others, |until| until.min(others));
                     self.current = lane;
-                    self.limit = until.saturating_sub(1).max(key).min(horizon);
+                    self.limit = until.saturating_sub(1).max(key).min(window_end);
                 }
                 return Ok(Some((mirror::<BACKWARD>(key), value)));
             }
@@ -301,7 +303,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
             is_thinned |= thinned == Some(key);
             look_at(thinned.and_then(|at| at.checked_add(u64::from(at == key))));
         }
-        self.clear_until = until;
+        self.next_tombstone_key = until;
         if is_thinned {
             self.thinned = Some(Box::new(ThinnedKey {
                 key,

@@ -16,7 +16,7 @@ const ACROSS: [f64; 2] = [52.0, WIDTH - 4.0];
 const UP: [f64; 2] = [HEIGHT - 20.0, 6.0];
 const PAGE_BYTES: u64 = 4096;
 /// The colour after those of the four hash tables.
-const HEAP: u8 = 4;
+const DUPLICATE_RUN: u8 = 4;
 
 /// Dots by their class, each place once, which bounds the page's size.
 #[derive(Default)]
@@ -48,7 +48,7 @@ pub fn draw(plot: &Plot) -> String {
 
     let homes: BTreeSet<u8> = plot.cells().iter().map(home).collect();
     let item = |&home: &u8| match home {
-        HEAP => legend_item("h4", "heaps"),
+        DUPLICATE_RUN => legend_item("h4", "heaps"),
         _ => legend_item(&format!("h{home}"), &format!("hash table {home}")),
     };
     let query = format!(
@@ -176,7 +176,7 @@ fn band(up: Scale, values: Range<u64>, title: &str) -> String {
 }
 
 fn home(cell: &Cell) -> u8 {
-    cell.hash_table().unwrap_or(HEAP)
+    cell.hash_table().unwrap_or(DUPLICATE_RUN)
 }
 
 impl Dots {
