@@ -31,7 +31,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut seen = 0;
     for row in file.records() {
         let row = row?;
-        let now = SystemTime::from(row[time].parse::<jiff::Timestamp>()?);
+        let micros = row[time].parse::<jiff::Timestamp>()?.as_microsecond();
+        let now = SystemTime::from(Timestamp::from_micros(micros));
         let ago = |days| Timestamp::from(now - DAY * days);
         let mut tx = db.write()?;
         if row[magnitude].parse::<f64>()? >= 8.0 {
