@@ -1,9 +1,9 @@
 //! A quick, seeded slice of what the fuzz targets do at length.
 
-#[path = "../corpus/mod.rs"]
-mod corpus;
 mod every_call;
 mod findings;
 mod harness;
+#[path = "../corpus/seeds.rs"]
+mod seeds;
 mod targets;
 mod threads;

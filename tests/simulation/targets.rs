@@ -1,10 +1,10 @@
 //! Each fuzz target, on its committed corpus and then on seeded random cases.
 
-use crate::corpus;
 use crate::harness::scenario::{
-    CRASH_RECOVERY, IO_FAULTS, LIVE_READER, MODEL, OPEN_CORRUPT, THREADS,
+    CRASH_RECOVERY, EVERY_CALL, IO_FAULTS, LIVE_READER, MODEL, OPEN_CORRUPT, THREADS,
 };
 use crate::harness::{Mutator, Tally, Target};
+use crate::seeds;
 
 const RANDOM_CASES: u32 = 300;
 
@@ -17,6 +17,13 @@ fn every_operation_agrees_with_the_model() {
 #[test]
 fn a_crash_leaves_a_prefix_of_the_commits_with_every_durable_one() {
     let tally = run(&CRASH_RECOVERY);
+    assert!(tally.recoveries >= 1000, "{tally:?}");
+}
+
+#[test]
+fn a_crash_at_every_call_of_each_seed_is_survived() {
+    let (name, mut tally) = (EVERY_CALL.name, Tally::default());
+    seeds::replay(name, &seeds::of(name), |it| tally += EVERY_CALL.run(it));
     assert!(tally.recoveries >= 1000, "{tally:?}");
 }
 
@@ -45,7 +52,7 @@ fn a_reader_on_another_thread_sees_whole_commits_in_order() {
 }
 
 fn run(target: &'static Target) -> Tally {
-    let mut inputs = corpus::of(target.name);
+    let mut inputs = seeds::of(target.name);
     for seed in 0..RANDOM_CASES {
         let mut mutator = Mutator::new(target, seed);
         let (new, old) = (
@@ -59,6 +66,6 @@ fn run(target: &'static Target) -> Tally {
         });
     }
     let mut tally = Tally::default();
-    corpus::replay(target.name, &inputs, |input| tally += target.run(input));
+    seeds::replay(target.name, &inputs, |input| tally += target.run(input));
     tally
 }

@@ -10,7 +10,6 @@ use super::case::Case;
 use super::driver::Driver;
 use super::operation::{Aftermath, Calls, Cause, Fates, Operation, PowerCuts, Trouble};
 use super::runner::Runner;
-use super::scenario;
 use super::tally::Tally;
 
 /// Cuts the power in four ways before each call that changes a file. A cut before any other call
@@ -29,7 +28,7 @@ pub fn cut_power_at_every_call(case: &Case) -> Tally {
         };
         case.operations.insert(0, Operation::PowerCuts(cuts));
     }
-    scenario::run(&case)
+    Runner::run_case(&case)
 }
 
 /// Runs `case` once for each of its calls, with `fault` at that call.
@@ -58,7 +57,7 @@ pub fn fail_every_call(case: &Case, fault: Fault) -> Tally {
         };
         let mut case = case.clone();
         case.operations.insert(0, Operation::Trouble(trouble));
-        tally += scenario::run(&case);
+        tally += Runner::run_case(&case);
     }
     tally
 }

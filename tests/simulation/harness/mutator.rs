@@ -27,7 +27,7 @@ impl Mutator {
     pub fn generate(&mut self) -> Vec<u8> {
         let mut words = vec![self.random.random()];
         words.resize_with(1 + MAX_OPERATIONS, || self.draw_operation());
-        self.fit(words)
+        self.fit(words, RARITY)
     }
 
     pub fn mutate(&mut self, input: &[u8]) -> Vec<u8> {
@@ -41,7 +41,7 @@ impl Mutator {
             let motif = MOTIFS[self.random.random_range(0..MOTIFS.len())].iter();
             let steps = motif.map(|step| self.draw(|word| step(&Operation::decode(*word))));
             words.splice(to..to, Vec::from_iter(steps));
-            return self.fit_in(words, LARGE);
+            return self.fit(words, 1);
         }
         let field = self.random.random_range(1..size_of::<Word>());
         match self.random.random_range(0..16) {
@@ -67,7 +67,7 @@ impl Mutator {
                 None => words.insert(to, self.draw_operation()),
             },
         }
-        self.fit(words)
+        self.fit_mutant(words)
     }
 
     /// The start of one case, and the end of another.
@@ -78,25 +78,20 @@ impl Mutator {
         }
         let head = &first[..self.random.random_range(1..=first.len())];
         let tail = &second[self.random.random_range(1..=second.len())..];
-        self.fit([head, tail].concat())
+        self.fit_mutant([head, tail].concat())
     }
 
-    fn fit(&mut self, words: Vec<Word>) -> Vec<u8> {
-        // A case that is large already gets more chances to be explored as it is.
-        let was_large = Case::decode(&words).cost() > 2 * self.target.budget;
-        let rarity = if was_large && words.len() < MAX_OPERATIONS {
-            6
-        } else {
-            RARITY
-        };
-        let is_large = self.random.random_ratio(1, rarity);
-        self.fit_in(words, if is_large { LARGE } else { 1 })
+    /// A large case gets more chances to be explored as it is.
+    fn fit_mutant(&mut self, words: Vec<Word>) -> Vec<u8> {
+        let is_large = Case::decode(&words).cost() > 2 * self.target.budget;
+        self.fit(words, if is_large { 6 } else { RARITY })
     }
 
-    /// Drops operations until the case is within so many budgets. Coverage rewards doing more of
+    /// Drops operations until the case is within its budget. Coverage rewards doing more of
     /// anything, so without this a corpus drifts towards ever slower cases.
-    fn fit_in(&mut self, mut words: Vec<Word>, budgets: usize) -> Vec<u8> {
-        let budget = budgets * self.target.budget;
+    fn fit(&mut self, mut words: Vec<Word>, large_one_in: u32) -> Vec<u8> {
+        let is_large = self.random.random_ratio(1, large_one_in);
+        let budget = self.target.budget * if is_large { LARGE } else { 1 };
         words.truncate(MAX_OPERATIONS);
         let mut case = Case::decode(&words);
         while case.cost() > budget {

@@ -8,6 +8,7 @@ use dictdb::simulation::CallKind;
 use dictdb::{Error, Result};
 use parking_lot::Mutex;
 
+use super::case::Case;
 use super::driver::{BACKUPS, Driver};
 use super::history::Loss;
 use super::narration::narrate;
@@ -39,6 +40,12 @@ struct Struck {
 }
 
 impl Runner {
+    pub fn run_case(case: &Case) -> Tally {
+        let mut runner = Self::new(Driver::on_empty_disk(case.setup));
+        runner.run(&case.operations);
+        runner.finish()
+    }
+
     pub fn new(driver: Driver) -> Self {
         Self::watched(driver, Arc::new(|| {}))
     }

@@ -9,6 +9,7 @@ use rand::Rng;
 
 use super::case::Case;
 use super::driver::Driver;
+use super::exhaustive::cut_power_at_every_call;
 use super::operation::{Aftermath, Cause, Fates, Operation};
 use super::runner::Runner;
 use super::tally::Tally;
@@ -17,7 +18,7 @@ use super::target::Target;
 /// The API against the model, on a disk that never fails.
 pub static MODEL: Target = Target {
     name: "model",
-    scenario: run,
+    scenario: Runner::run_case,
     admits: is_harmless,
     essential: None,
     budget: 1000,
@@ -27,12 +28,18 @@ pub static MODEL: Target = Target {
 pub static CRASH_RECOVERY: Target = Target {
     name: "crash_recovery",
     scenario: run_and_cut_power,
-    admits: |operation| match operation {
-        Operation::Trouble(trouble) => trouble.cause == Cause::Call(Fault::Kill),
-        other => !matches!(other, Operation::Damage(_)),
-    },
+    admits: |it| is_harmless(it) || is_kill(it) || matches!(it, Operation::PowerCuts(_)),
     essential: Some(|operation| matches!(operation, Operation::PowerCuts(_))),
     budget: 1300,
+};
+
+/// The same at every call of a case: hundreds of recoveries for each input, and few inputs.
+pub static EVERY_CALL: Target = Target {
+    name: "every_call",
+    scenario: cut_power_at_every_call,
+    admits: |it| is_harmless(it) || is_kill(it),
+    essential: None,
+    budget: 500,
 };
 
 /// Invariant 5: a failed call is reported, a failed write poisons writing, reads stay right, and a
@@ -88,18 +95,16 @@ pub static THREADS: Target = Target {
     budget: 3000,
 };
 
-pub(super) fn run(case: &Case) -> Tally {
-    let mut runner = Runner::new(Driver::on_empty_disk(case.setup));
-    runner.run(&case.operations);
-    runner.finish()
-}
-
 /// Whatever else strikes, the power is cut after the last operation.
 fn run_and_cut_power(case: &Case) -> Tally {
     let mut runner = Runner::new(Driver::on_empty_disk(case.setup));
     runner.run(&case.operations);
     runner.cut_power(Fates(case.setup.random().random()));
     runner.finish()
+}
+
+fn is_kill(operation: &Operation) -> bool {
+    matches!(operation, Operation::Trouble(trouble) if trouble.cause == Cause::Call(Fault::Kill))
 }
 
 fn is_harmless(operation: &Operation) -> bool {

@@ -1,0 +1,3 @@
+#![no_main]
+
+dictdb_fuzz::engine_target!(EVERY_CALL);
