@@ -60,7 +60,10 @@ impl SeparatedReader {
         };
         let (key, value) = (find(key)?, wanted.value.map(find).transpose()?);
         let mut header_warnings = sniffed.warnings;
-        if looks_like_data(&names[key]) && names != numbered(names.len()) {
+        // A table that was loaded without a header is dumped with its columns' numbers for one.
+        let may_be_dump = sniffed.first_line == 1 && !sniffed.dialect.is_spaced();
+        let is_numbered = (options.no_header || may_be_dump) && names == numbered(names.len());
+        if looks_like_data(&names[key]) && !is_numbered {
             header_warnings.push(format!(
                 "took {} on line {} for a column's name; if it is data, pass --no-header",
                 quoted(&names[key]),

@@ -34,7 +34,7 @@ pub struct Pattern {
     has_abbreviation: bool,
     /// Fields that have nothing between them, so that only their widths tell them apart.
     runs: Vec<String>,
-    /// The same pattern with a fraction after its `%s`, if it reads none.
+    /// The same pattern with a fraction after its `%s` that may be there or not.
     with_fraction: Option<String>,
     /// The same pattern with `%I` for `%H`, if it reads AM or PM too.
     with_twelve_hours: Option<String>,
@@ -86,7 +86,10 @@ impl Pattern {
             runs: runs
                 .map(|run| run.iter().map(|(text, _)| *text).collect())
                 .collect(),
-            with_fraction: (count("s") > count("fN")).then(|| expanded.replace("%s", "%s%.f")),
+            with_fraction: (count("s") > 0).then(|| match count("fN") {
+                0 => expanded.replace("%s", "%s%.f"),
+                _ => expanded.replace("%s.%f", "%s%.f").replace("%s.%N", "%s%.f"),
+            }),
             with_twelve_hours: (count("Hk") + count("pP") == 2)
                 .then(|| expanded.replace("%H", "%I").replace("%k", "%l")),
             expanded,

@@ -85,6 +85,11 @@ impl Zone {
             ));
         };
         let name = name.trim_start();
+        if let (Offset::UTC, Some(apart)) = (stated, offset(name))
+            && first.bytes().all(|byte| byte.is_ascii_alphabetic())
+        {
+            return Ok(Moment::at(datetime, apart));
+        }
         // JavaScript adds a name in words, which says nothing more than the offset does.
         if name.is_empty() || (name.starts_with('(') && name.ends_with(" Time)")) {
             return Ok(Moment::at(datetime, stated));
@@ -120,6 +125,16 @@ impl Zone {
             .0
             .as_ref()
             .and_then(|zone| abbreviated(zone, name, datetime));
+        // Australians long wrote EST for what is now AEST.
+        let stated_name = self.0.as_ref().and_then(TimeZone::iana_name);
+        let is_australian = stated_name.is_some_and(|zone| zone.starts_with("Australia/"));
+        if is_australian
+            && ["EST", "EDT"]
+                .iter()
+                .any(|old| old.eq_ignore_ascii_case(name))
+        {
+            return Err(Misread::AmbiguousZone);
+        }
         own.or_else(usual).unwrap_or(Err(Misread::AmbiguousZone))
     }
 }

@@ -24,8 +24,10 @@ pub fn are_separators(
         return check_decimal_commas(spaced, other).map(|()| false);
     }
     match key.parse::<usize>() {
-        // One pair of words over one other pair could be anything.
-        Err(_) => Ok(spaced.score.has_key && spaced.data().count() * (width - 1) > 1),
+        // One pair of words over one other pair could be anything, if they need not be numbers.
+        Err(_) => {
+            Ok(spaced.score.has_key && (wanted.is_near || spaced.data().count() * (width - 1) > 1))
+        }
         Ok(2..) => Ok(true),
         Ok(_) if !wanted.is_near => Ok(false),
         Ok(_) => {
