@@ -3,7 +3,8 @@
 # samples the anonymous memory of each. Fails if they disagree about a query.
 #
 # Usage: benches/load-csv.sh [MEGABYTES]    (default 1000; needs Linux, sqlite3 and awk)
-# DICTDB names a built program. Files go under TMPDIR, which needs five times the size.
+# DICTDB names a built program, and OTHER another build to measure beside it.
+# Files go under TMPDIR, which needs five times the size.
 set -euo pipefail
 export LC_ALL=C
 
@@ -81,6 +82,10 @@ race() {
         fi
         rm "$work/db"
     done
+    if [[ -n ${OTHER:-} ]]; then
+        measure "other $flag $column, file" /dev/null "$OTHER" load "$work/db" "$csv" "$flag" "$column"
+        rm "$work/db"
+    fi
 }
 
 generate

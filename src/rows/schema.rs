@@ -7,6 +7,8 @@
 //!
 //! These bytes are in users' files for good. A change needs a new version of the metadata.
 
+use std::ops::Range;
+
 use super::datum::Datum;
 use super::json;
 
@@ -36,7 +38,7 @@ impl Schema {
     }
 
     /// Appends a datum for each column. `None` if `value` is not a row of this schema.
-    pub fn decode<'a>(&self, mut value: &'a [u8], fields: &mut Vec<Datum<'a>>) -> Option<()> {
+    pub fn decode<'a>(&self, value: &'a [u8], fields: &mut Vec<Datum<'a>>) -> Option<()> {
         let start = fields.len();
         fields.resize(start + self.columns.len(), Datum::Absent);
         let row = &mut fields[start..];
@@ -47,9 +49,17 @@ impl Schema {
             }
             return Some(());
         }
-        let mut slots = row.iter_mut();
-        while !value.is_empty() {
-            *slots.next()? = Datum::Text(take_field(&mut value)?.into());
+        // Unless a field is long, the lengths are ASCII too, and one check does for all the text.
+        let whole = str::from_utf8(value).ok();
+        let (mut slots, mut at) = (row.iter_mut(), 0);
+        while at < value.len() {
+            let field = field_at(value, at)?;
+            at = field.end;
+            let text = whole.and_then(|whole| whole.get(field.clone()));
+            *slots.next()? = Datum::Text(
+                text.or_else(|| str::from_utf8(value.get(field)?).ok())?
+                    .into(),
+            );
         }
         Some(())
     }
@@ -68,14 +78,12 @@ pub fn encode<'a>(fields: impl Iterator<Item = &'a str>, value: &mut Vec<u8>) {
     }
 }
 
-fn take_field<'a>(value: &mut &'a [u8]) -> Option<&'a str> {
-    let length_bytes = 1 + value.iter().take(5).position(|&byte| byte < 0x80)?;
-    let (length, rest) = value.split_at(length_bytes);
-    let length = length
+/// Where the text is of the field whose length starts at `at`.
+fn field_at(value: &[u8], at: usize) -> Option<Range<usize>> {
+    let start = at + 1 + value[at..].iter().take(5).position(|&byte| byte < 0x80)?;
+    let length = value[at..start]
         .iter()
         .rev()
         .fold(0, |sum, byte| sum << 7 | u64::from(byte & 0x7f));
-    let (field, rest) = rest.split_at_checked(usize::try_from(length).ok()?)?;
-    *value = rest;
-    str::from_utf8(field).ok()
+    Some(start..start.checked_add(usize::try_from(length).ok()?)?)
 }

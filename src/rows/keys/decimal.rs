@@ -29,6 +29,11 @@ pub const FLOAT_DIGITS: usize = 15;
 /// The highest power of ten that a float holds exactly.
 const EXACT_POWER: i64 = 22;
 
+const FLOAT_POWERS_OF_TEN: [f64; EXACT_POWER as usize + 1] = [
+    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
+    1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
+];
+
 /// A place on the line of keys, or a distance along it. Times are in seconds since 1970.
 #[derive(Clone, Debug)]
 pub enum Decimal {
@@ -64,7 +69,7 @@ impl Decimal {
         let whole_digits = ((binary_exponent * 1233) >> 12) + 1;
         let scale = FLOAT_DIGITS as i64 - whole_digits;
         if (0..=EXACT_POWER).contains(&scale) {
-            let power = POWERS_OF_TEN[scale as usize] as f64;
+            let power = FLOAT_POWERS_OF_TEN[scale as usize];
             let digits = (float * power + 0.5f64.copysign(float)) as i64;
             if digits as f64 / power == float {
                 return Self::Short(digits.into(), scale);
@@ -80,7 +85,7 @@ impl Decimal {
             Self::Infinity => return f64::INFINITY,
             // Both are exact, so the quotient is rounded just once.
             Self::Short(digits, scale @ 0..=EXACT_POWER) if digits.abs() < 1 << 53 => {
-                return digits as i64 as f64 / POWERS_OF_TEN[scale as usize] as f64;
+                return digits as i64 as f64 / FLOAT_POWERS_OF_TEN[scale as usize];
             }
             Self::Short(digits, scale) => format!("{digits}e{}", -scale),
             Self::Long(ref long) => {

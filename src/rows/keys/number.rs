@@ -57,9 +57,12 @@ pub fn is_integer(canonical: &str) -> bool {
 /// The common case, which needs no rewriting.
 fn is_canonical(text: &str, mark: DecimalMark) -> bool {
     let unsigned = text.strip_prefix('-').unwrap_or(text);
-    match unsigned.split_once('.') {
-        Some((whole, rest)) => mark == DecimalMark::Point && is_digits(whole) && is_digits(rest),
-        None => is_digits(unsigned),
+    match unsigned.bytes().position(|byte| !byte.is_ascii_digit()) {
+        Some(0) => false,
+        Some(end) => {
+            mark == DecimalMark::Point && unsigned[end..].strip_prefix('.').is_some_and(is_digits)
+        }
+        None => !unsigned.is_empty(),
     }
 }
 

@@ -213,6 +213,7 @@ fn json_string(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
+#[inline]
 fn text_of<'a>(cell: &'a Datum) -> Result<Cow<'a, str>> {
     cell.text()
         .map_err(|_| Failure::usage("a key or value is not text; pass --hex or --base64"))

@@ -28,6 +28,12 @@ impl Separated {
             if index > 0 {
                 line.push(self.separator);
             }
+            if let Datum::Text(text) = cell
+                && self.is_harmless(text)
+            {
+                line.push_str(text);
+                continue;
+            }
             let text = text_of(cell)?;
             let guard = if self.is_spreadsheet_safe && is_formula(&text) {
                 "'"
@@ -41,6 +47,12 @@ impl Separated {
             }
         }
         Ok(())
+    }
+
+    /// A quick test that most fields pass: numbers, times and single words need no care.
+    fn is_harmless(&self, text: &str) -> bool {
+        let is_plain = |byte: u8| matches!(byte, b'-'..=b':' | b'A'..=b'Z' | b'_' | b'a'..=b'z');
+        !text.is_empty() && !self.is_spreadsheet_safe && text.bytes().all(is_plain)
     }
 
     /// The first field is quoted if it could pass for a comment, for JSON or for several fields.
