@@ -24,6 +24,8 @@ pub struct Conventions {
     pub time_zone: Option<String>,
     /// The currency sign or unit beside each number.
     pub unit: Option<String>,
+    /// A flag or a key has shown that points group thousands.
+    pub is_grouped: bool,
     /// The keys are times of day.
     pub is_clock: bool,
     /// Times were rounded down to the microsecond.
@@ -36,7 +38,7 @@ pub struct Conventions {
 
 impl Conventions {
     /// Takes in what a later load went by. What is settled stays, and so keeps its meaning.
-    pub fn add(&mut self, later: Self, has_rows: bool) {
+    pub fn add(&mut self, mut later: Self, has_rows: bool) {
         fn add<T: PartialEq>(own: &mut Option<T>, later: Option<T>) -> bool {
             later.is_some_and(|later| match own {
                 Some(own) => *own != later,
@@ -60,6 +62,13 @@ impl Conventions {
             ]
         };
         let before = needs_flag(self);
+        // The rows that are there were read in UTC, and arguments must still find them.
+        let has_late_zone =
+            has_rows && self.time_zone.is_none() && later.time_zone.take().is_some();
+        let units_differ = self
+            .time_unit
+            .zip(later.time_unit)
+            .is_some_and(|(own, new)| own != new);
         let conflicts = [
             add(&mut self.decimal, later.decimal),
             add(&mut self.date_order, later.date_order),
@@ -68,8 +77,10 @@ impl Conventions {
             add(&mut self.time_zone, later.time_zone),
             add(&mut self.unit, later.unit),
         ];
-        self.is_mixed |= later.is_mixed || conflicts.contains(&true);
+        self.time_unit.take_if(|_| units_differ);
+        self.is_mixed |= later.is_mixed || has_late_zone || conflicts.contains(&true);
         self.is_mixed |= has_rows && before != needs_flag(self);
+        self.is_grouped |= later.is_grouped;
         self.is_clock |= later.is_clock;
         self.is_rounded |= later.is_rounded;
         self.is_untyped = later.is_untyped;
@@ -89,6 +100,7 @@ impl Conventions {
             .named()
             .map(|(name, value)| format!("\"{name}\":{}", json::string(value)));
         let switches = [
+            ("grouped", self.is_grouped),
             ("clock", self.is_clock),
             ("rounded", self.is_rounded),
             ("mixed", self.is_mixed),
@@ -110,6 +122,7 @@ impl Conventions {
                 "time-unit" => own.time_unit = Some(choice(&TIME_UNITS, &text)?),
                 "time-zone" => own.time_zone = Some(text),
                 "unit" => own.unit = Some(text),
+                "grouped" => own.is_grouped = text.parse().ok()?,
                 "clock" => own.is_clock = text.parse().ok()?,
                 "rounded" => own.is_rounded = text.parse().ok()?,
                 "mixed" => own.is_mixed = text.parse().ok()?,

@@ -35,6 +35,7 @@ impl Footer {
     /// `skipped` lines at the end are being ignored already.
     pub fn warning(&self, key: usize, skipped: usize) -> Option<String> {
         let label = self.last.iter().find(|field| !field.is_empty())?;
+        let label = label.split('(').next().unwrap_or(label);
         let label = label.trim_end_matches([':', ' ']).to_lowercase();
         let is_only_unlabelled =
             self.last.get(0).is_empty() && self.rows_without_label == 1 && self.rows > 1;

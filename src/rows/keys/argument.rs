@@ -68,6 +68,12 @@ impl KeyParser {
                 "is ambiguous among keys with decimal commas; write it with a comma, or with no point",
             ));
         }
+        let as_loaded = self.read(text, MarkHint::Typed, &self.conventions);
+        if as_loaded.is_ok_and(|loaded| !loaded.is_same(&literal)) {
+            return Err(refuse(
+                "is another time in the table's format than it usually is",
+            ));
+        }
         let fitted = fit::key(&literal, self.kind, self.conventions.is_rounded);
         fitted
             .map(|fitted| fitted.key)

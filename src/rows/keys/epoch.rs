@@ -3,10 +3,11 @@
 use jiff::SignedDuration;
 
 use super::decimal::Decimal;
-use super::moment::{EPOCH, Misread, Moment, NANOS_PER_DAY, Precision};
+use super::moment::{EPOCH, Misread, Moment, NANOS_PER_DAY, NANOS_PER_SECOND, Precision};
 use super::zone::Zone;
 use crate::rows::options::TimeUnit;
 
+const YEAR_10000_SECONDS: i128 = 253_402_300_800;
 const NANOS_PER_MILLI: i128 = 1_000_000;
 
 /// `count` is in the form that `number::canonical` gives.
@@ -20,6 +21,9 @@ pub fn parse(count: &str, unit: TimeUnit, zone: &Zone) -> Result<Moment, Misread
         TimeUnit::Excel => return serial_date(&count, zone),
     };
     let nanos = count.floor(places).ok_or(Misread::OtherSpelling)?;
+    if nanos.abs() >= YEAR_10000_SECONDS * NANOS_PER_SECOND {
+        return Err(Misread::FarCount);
+    }
     let is_whole = Decimal::scaled(nanos, places) == count;
     let precision = if is_whole {
         Precision::Instant

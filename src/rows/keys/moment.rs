@@ -40,6 +40,7 @@ pub enum Misread {
     UnknownZone,
     AmbiguousZone,
     FalseLeapDay,
+    FarCount,
 }
 
 impl Moment {
@@ -74,17 +75,21 @@ impl Misread {
             Self::ShortField => "has too few digits for fields that the pattern runs together",
             Self::Contradiction => "has parts that contradict each other",
             Self::RepeatedHour => {
-                "happened twice in its zone, as the clocks went back; write its offset after it, \
-                 or skip it with --missing"
+                "happened twice in its zone, as the clocks went back; write its offset after it \
+                 (%z in a pattern), or skip it with --missing"
             }
             Self::SkippedHour => {
                 "never happened in its zone, as the clocks went forward; write its offset after \
-                 it, or skip it with --missing"
+                 it (%z in a pattern), or skip it with --missing"
             }
             Self::UnknownZone => "names a zone that is not in the IANA database",
             Self::AmbiguousZone => {
                 "has an abbreviation that is not of one zone alone; name the zone that uses it \
-                 with --time-zone, such as America/Chicago"
+                 with --time-zone, such as America/Chicago for CST, America/Los_Angeles for PST, \
+                 Asia/Kolkata for IST or Europe/London for BST"
+            }
+            Self::FarCount => {
+                "is too far from 1970 to count that unit; --time-unit names a finer one"
             }
             Self::FalseLeapDay => "is 29 February 1900, a day that only spreadsheets have",
         }

@@ -123,6 +123,14 @@ impl Pattern {
         match parsed.offset() {
             Some(offset) if name.is_empty() => Ok(Moment::at(datetime, offset)),
             Some(offset) => zone.resolve(datetime, &format!("{offset} {name}")),
+            // A pattern may spell the zone out, as in `%FT%TZ`.
+            None if name.is_empty()
+                && ["Z", "UTC", "GMT"]
+                    .iter()
+                    .any(|utc| self.expanded.ends_with(utc)) =>
+            {
+                zone.resolve(datetime, "Z")
+            }
             None => zone.resolve(datetime, name),
         }
     }

@@ -104,6 +104,13 @@ impl Spelling {
         matches!(self, Self::Pattern(_) | Self::Count(..))
     }
 
+    pub fn is_count(&self) -> bool {
+        match self {
+            Self::Pattern(pattern) => pattern.written.contains("%s"),
+            other => matches!(other, Self::Count(..)),
+        }
+    }
+
     pub fn mark(&self) -> Option<DecimalMark> {
         match self {
             Self::Number(mark) | Self::Count(_, mark) => Some(*mark),

@@ -55,6 +55,7 @@ fn iso_8601(text: &str, zone: &Zone) -> Option<Result<Moment, Misread>> {
     Some(
         match (pieces.to_numeric_offset(), pieces.time_zone_annotation()) {
             (Some(offset), _) => Ok(Moment::at(datetime, offset)),
+            (None, None) if pieces.time().is_none() => Ok(zone.start_of(pieces.date())),
             (None, None) => zone.local(datetime),
             (None, Some(_)) => zone.resolve(datetime, &text[text.find('[')?..=text.find(']')?]),
         },
@@ -66,7 +67,9 @@ fn spelled_out(text: &str, order: DateOrder, zone: &Zone) -> Option<Result<Momen
     let written = text.replace('\u{2212}', "-");
     let text = written.to_ascii_lowercase();
     let Some((before_colon, _)) = text.split_once(':') else {
-        return Some(zone.local(date(&text, order).or_else(|| month(&text))?.into()));
+        return Some(Ok(
+            zone.start_of(date(&text, order).or_else(|| month(&text))?)
+        ));
     };
     let day = before_colon.trim_end_matches(|c: char| c.is_ascii_digit());
     let rest = &text[day.len()..];
@@ -75,6 +78,10 @@ fn spelled_out(text: &str, order: DateOrder, zone: &Zone) -> Option<Result<Momen
     let (time, suffix) = time_of_day(clock, suffix.trim())?;
     if day.is_empty() {
         return suffix.is_empty().then_some(Ok(Moment::clock(time)));
+    }
+    // In `2021-03-05 -02:00` the last part is an offset, if anything.
+    if day.ends_with(" -") {
+        return None;
     }
     let day = date(day.strip_suffix('t').unwrap_or(day), order)?;
     Some(zone.resolve(

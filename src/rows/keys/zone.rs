@@ -1,6 +1,6 @@
 //! Time zones: offsets, IANA names and abbreviations, and the zone of times that name none.
 
-use jiff::civil::DateTime;
+use jiff::civil::{Date, DateTime};
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
@@ -64,6 +64,19 @@ impl Zone {
             precision: Precision::Local,
             ..Moment::at(datetime, offset)
         })
+    }
+
+    /// The first instant of a day, though the clocks may change at its midnight.
+    pub fn start_of(&self, day: Date) -> Moment {
+        let offset = |zone: &TimeZone| match zone.to_ambiguous_timestamp(day.into()).offset() {
+            AmbiguousOffset::Unambiguous { offset } => offset,
+            AmbiguousOffset::Gap { before, .. } | AmbiguousOffset::Fold { before, .. } => before,
+        };
+        let moment = Moment::at(day.into(), self.0.as_ref().map_or(Offset::UTC, offset));
+        Moment {
+            precision: Precision::Local,
+            ..moment
+        }
     }
 
     pub fn offset_at(&self, instant: Timestamp) -> Offset {

@@ -57,7 +57,10 @@ impl Destination {
             (TableKind::Near(_), false) => return refuse("is a near table".into()),
             (TableKind::Near(_), true) if is_untyped => destination.mode = LoadMode::Replace,
             (TableKind::Near(kind), true) if load.key_type.is_some_and(|wanted| wanted != kind) => {
-                return refuse(format!("has {} keys", kind.name()));
+                return refuse(format!(
+                    "has {} keys, which change only if its dump is loaded in place of it",
+                    kind.name()
+                ));
             }
             (TableKind::Near(kind), true) => destination.key_type = Some(kind),
         }

@@ -63,38 +63,51 @@ pub fn find(rows: &[SampleRow], key: &str, dialect: Dialect, comments: Comments)
                     && below.is_some_and(|below| is_all_data(&below.fields))
             })
             .unwrap_or(header),
-        None if key.parse::<usize>().is_err() => first_wide,
-        None => commented().unwrap_or_else(|| below_title(rows, first_wide)),
+        None => match (key.parse(), commented()) {
+            (Err(_), _) => first_wide,
+            (Ok(_), Some(comment)) => comment,
+            (Ok(key), None) => narrow_part(rows, first_wide, key).unwrap_or(first_wide),
+        },
     }
 }
 
 /// Whether a comment as wide as the table names its columns, and so the first row is data.
 fn comment_is_header(comment: &SampleRow, rows: &[SampleRow]) -> bool {
     let is_word = |name: &str| !name.trim_start_matches(['#', ' ']).contains(' ');
-    starts_with_data(rows)
-        .unwrap_or_else(|| comment.fields.len() > 1 && comment.fields.iter().all(is_word))
+    let has_words =
+        comment.fields.len() > 1 && !comment.has_prose && comment.fields.iter().all(is_word);
+    starts_with_data(rows).unwrap_or(has_words) && !comment.fields.iter().any(looks_like_data)
 }
 
-/// The first wide row, if what is above it is a title. If that is a narrower part of the table, its
-/// first row, so that the wide rows are refused and the narrow ones not dropped.
-fn below_title(rows: &[SampleRow], first_wide: usize) -> usize {
+/// The first row above the wide ones, if that is a narrower part of the table and no title. With
+/// it for a header, the wide rows are refused and the narrow ones not dropped.
+fn narrow_part(rows: &[SampleRow], first_wide: usize, key: usize) -> Option<usize> {
     let above: Vec<usize> = (0..first_wide)
         .filter(|&index| !rows[index].is_comment)
         .collect();
-    let Some((&first, others)) = above.split_first() else {
-        return first_wide;
+    let (&first, others) = above.split_first()?;
+    let (wide, width) = (&rows[first_wide], rows[first].fields.width());
+    let is_block = others
+        .iter()
+        .all(|&index| rows[index].fields.width() == width);
+    let is_data = |index: usize, column| looks_like_data(rows[index].fields.get(column));
+    let starts_alike = match others.last() {
+        Some(&last) => is_data(last, 0) == is_data(first_wide, 0),
+        None => width > 1 && is_data(first_wide, 0),
     };
-    let is_set_off = rows[first_wide].follows_blank;
-    let is_block = !others.is_empty()
-        && others
-            .iter()
-            .all(|&index| rows[index].fields.width() == rows[first].fields.width());
     let is_table = match starts_with_data(&rows[first_wide..]) {
-        _ if is_block && others.iter().all(|&index| is_all_data(&rows[index].fields)) => true,
-        Some(is_data) => is_data && !is_set_off,
-        None => is_block && !is_set_off && rows[first].fields.width() > 1,
+        // Then the key is a name that is written in digits.
+        _ if !(1..=wide.fields.len()).contains(&key) => false,
+        _ if width > 1
+            && others.len() > 1
+            && others.iter().all(|&index| is_all_data(&rows[index].fields)) =>
+        {
+            true
+        }
+        Some(is_row) => is_row && starts_alike && !wide.follows_blank,
+        None => width > 1 && others.len() > 1 && !wide.follows_blank,
     };
-    if is_table { first } else { first_wide }
+    (is_block && is_table).then_some(first)
 }
 
 /// Whether the first row is like the next, going by the columns of numbers or times. `None` if

@@ -62,10 +62,15 @@ pub fn sniff(
         Some(separator) => run(separator)?,
         None => {
             let (other, spaced) = (best_character(&mut run)?, run(Separator::Whitespace)?);
-            if blanks::are_separators(&spaced, &other, key, wanted)? {
+            if blanks::are_separators(&spaced, &other, key, wanted, options)? {
+                warnings.extend(blanks::guess_warning(&spaced));
                 spaced
             } else {
-                warnings.extend(blanks::warning(&other).filter(|_| !other.score.has_key));
+                if key == "1" {
+                    blanks::check_single_column(&other)?;
+                }
+                let is_explained = other.score.has_key || options.time_format.is_some();
+                warnings.extend(blanks::warning(&other).filter(|_| !is_explained));
                 other
             }
         }

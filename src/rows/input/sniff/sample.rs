@@ -16,6 +16,8 @@ pub struct SampleRow {
     /// How many bytes of comment mark were left out of the fields.
     pub mark_bytes: usize,
     pub is_comment: bool,
+    /// It has a space after a comma, as sentences do.
+    pub has_prose: bool,
     /// It cannot be split as it stands, perhaps because the sample ends inside its quotes.
     pub is_broken: bool,
     pub follows_blank: bool,
@@ -42,6 +44,7 @@ pub fn read(
         } else {
             0
         };
+        let has_prose = lines.text().contains(", ");
         let mut fields = Fields::default();
         // Titles and comments may quote as they like. A bad row is reported when it is read.
         let is_broken = !is_comment && fields.read_from(lines, mark_bytes, dialect).is_err();
@@ -62,6 +65,7 @@ pub fn read(
                 fields,
                 mark_bytes,
                 is_comment,
+                has_prose,
                 is_broken,
                 follows_blank,
             });

@@ -66,12 +66,18 @@ impl Trial {
         trial.score = Score {
             has_key: header::has_name(first, key),
             splits: match has_header {
-                true => splits(first),
+                // Rows that widen for good under a single name are refused, not read whole.
+                true => splits(first) || (!header::has_name(first, key) && trial.widens()),
                 false => trial.body().any(splits),
             },
             percent_fitting: 100 * trial.body().filter(fits).count() / trial.body().count().max(1),
         };
         Ok(trial)
+    }
+
+    /// Whether most rows have over two fields. Two could be the halves of a decimal.
+    fn widens(&self) -> bool {
+        sample::median(self.data().map(|row| row.fields.width())) > 2
     }
 
     /// The header, unless it is a comment, and the rows below it.
@@ -116,6 +122,7 @@ impl Trial {
         match (points, self.dialect.separator) {
             _ if commas > points => MarkHint::Commas,
             (0, Separator::Byte(b';')) => MarkHint::Semicolons,
+            (0, Separator::Byte(b',')) if self.score.splits => MarkHint::CommaSeparated,
             (0, _) => MarkHint::Nothing,
             _ => MarkHint::Points,
         }

@@ -65,7 +65,9 @@ impl Survey {
         let [a, b] = [0, self.candidates.len() - 1].map(|index| &self.candidates[index].spelling);
         let flags = match (a.mark().and(b.mark()), a.is_stated()) {
             (Some(_), _) => "--decimal point or --decimal comma",
-            (None, true) => "--time-format or --time-unit",
+            (None, true) => {
+                "--time-format or --time-unit for the one, or --date-order for the other"
+            }
             (None, false) => "--date-order dmy or --date-order mdy",
         };
         let text = quoted(&key.text);

@@ -31,6 +31,8 @@ pub enum MarkHint {
     Commas,
     /// They show neither, but the file is separated by semicolons.
     Semicolons,
+    /// They show neither, but the file is separated by commas, as few with decimal commas are.
+    CommaSeparated,
     /// The key is an argument, in which a point is a point.
     Typed,
 }
@@ -65,6 +67,7 @@ pub struct Survey {
     /// The first time that names no zone.
     local: Option<Example>,
     has_comma: bool,
+    has_point: bool,
     is_settled_by_table: bool,
 }
 
@@ -86,6 +89,13 @@ impl Survey {
             needs_nanos: false,
         };
         let zone = options.time_zone.as_ref().or(table.time_zone.as_ref());
+        // Nothing in a table of `1,5` says that its files put points between thousands.
+        let has_bare_commas = table.decimal == Some(DecimalMark::Comma) && !table.is_grouped;
+        let hint = if hint == MarkHint::CommaSeparated && has_bare_commas {
+            MarkHint::Points
+        } else {
+            hint
+        };
         let mut likeness = Likeness::new(table);
         likeness.groups_thousands = options.decimal.or(table.decimal) == Some(DecimalMark::Comma);
         Ok(Self {
@@ -112,6 +122,7 @@ impl Survey {
             overruled: None,
             local: None,
             has_comma: false,
+            has_point: false,
             is_settled_by_table: false,
         })
     }
@@ -148,6 +159,7 @@ impl Survey {
             self.likeness.observe_grouped(line, &text);
         }
         self.has_comma |= text.contains(',');
+        self.has_point = self.has_point || text.contains('.');
         for (reading, candidate) in readings.iter().zip(&mut self.candidates) {
             candidate.add(reading);
         }
@@ -178,7 +190,15 @@ impl Survey {
             mark.filter(|_| is_uniform),
             self.table.date_order.filter(|_| is_uniform),
         );
-        self.prefer(Spelling::is_stated);
+        // 20210102 is too likely a date to be taken for a count.
+        if !self
+            .candidates
+            .iter()
+            .any(|candidate| candidate.spelling.is_count())
+            || self.hint == MarkHint::Typed
+        {
+            self.prefer(Spelling::is_stated);
+        }
         self.prefer(|spelling| mark.is_some() && spelling.mark() == mark);
         self.prefer(|spelling| order.is_some() && spelling.order() == order);
         match &self.disputed {
@@ -225,6 +245,8 @@ impl Survey {
             settled.decimal = settled.decimal.or(spelling.mark().filter(|_| !is_plain));
             settled.date_order = spelling.order();
         }
+        settled.is_grouped = settled.decimal == Some(DecimalMark::Comma)
+            && (self.has_point || self.stated.decimal.is_some());
         let has_stated = self.table.time_format.is_some() || self.table.time_unit.is_some();
         settled.is_mixed =
             has_stated && self.likeness.has_keys() && !self.candidates[0].spelling.is_stated();
@@ -291,7 +313,7 @@ impl Survey {
         match self.hint {
             MarkHint::Commas | MarkHint::Semicolons => true,
             MarkHint::Points | MarkHint::Typed => false,
-            MarkHint::Nothing => {
+            MarkHint::Nothing | MarkHint::CommaSeparated => {
                 self.table.decimal == Some(DecimalMark::Comma)
                     || self
                         .likeness
