@@ -85,7 +85,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     #[inline(always)]
     pub(crate) fn next_plain(&mut self, limit: u64) -> Option<(u64, &'a [u8])> {
         let ((key, head, value), next) = self.cursor.peek()?;
-        (mirror::<BACKWARD>(key) <= limit && head.is_plain()).then(|| {
+        ((self.from..=limit).contains(&mirror::<BACKWARD>(key)) && head.is_plain()).then(|| {
             self.cursor.advance_to(next);
             self.cursor.prefetch_ahead();
             self.tracer.examine_record();
@@ -113,6 +113,12 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
         }))
     }
 
+    /// Whether it is among a zig-zag's buckets, where [`Self::next_plain`] often stops early.
+    #[inline(always)]
+    pub(crate) fn is_in_zigzag(&self) -> bool {
+        self.window.sorted_end.is_some() || self.window.later_bytes().is_some()
+    }
+
     /// Goes to the next record without taking it. Returns its mirrored key, and whether it is a
     /// tombstone.
     #[inline(always)]
@@ -122,7 +128,8 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
             if (self.from..=self.through).contains(&key) {
                 return Ok(Some((key, head.is_tombstone())));
             }
-            if key > self.end && self.through == self.end && self.window.later_bytes().is_none() {
+            let is_last = self.through == self.end && self.window.later_bytes().is_none();
+            if key > self.end && is_last && self.window.is_sorted(self.cursor.rest.len()) {
                 return Ok(None);
             }
         }
@@ -134,9 +141,9 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
             let mut cursor = self.cursor;
             while let Some(((key, head, _), next)) = cursor.peek() {
                 let key = mirror::<BACKWARD>(key);
-                if key > self.through {
+                if key > self.through && self.window.is_sorted(cursor.rest.len()) {
                     (cursor.rest, self.window.stretch) = (&[], 0..0);
-                } else if key >= self.from {
+                } else if (self.from..=self.through).contains(&key) {
                     self.cursor.advance_to(cursor);
                     return Ok(Some((key, head.is_tombstone())));
                 } else {
@@ -201,7 +208,9 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     fn prefetch(&self, chunk: &[u8], start: usize) {
         let (pages, end) = (&self.segment.pages, start + chunk.len());
         // A small query's records were prefetched already, by the sparse index.
-        if chunk.len() > PREFETCH_BYTES / 2 || self.windows > 1 {
+        if chunk.len() > PREFETCH_BYTES / 2
+            || self.windows > 1 && self.window.later_bytes().is_none()
+        {
             let near = chunk.len().min(PREFETCH_BYTES);
             let (front, back) = (&chunk[..near], &chunk[chunk.len() - near..]);
             prefetch(if BACKWARD { back } else { front });

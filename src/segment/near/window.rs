@@ -13,7 +13,7 @@ const WORTH_CUTTING: usize = 768;
 /// A bucket's offset, as it is stored.
 type Offset = [u8; 4];
 
-/// All the records with some keys, and perhaps others, as stretches that are each in key order.
+/// All the records with some keys, and perhaps others, as stretches in which those keys are in order.
 #[derive(Default)]
 pub(super) struct Window<'a> {
     /// What is left of the present stretch, as offsets in the body.
@@ -22,6 +22,8 @@ pub(super) struct Window<'a> {
     buckets: &'a [Offset],
     /// Whether those are taken from the front.
     pub(super) rising: bool,
+    /// If other legs may cross the stretch, how many bytes at its far end are wholly in key order.
+    pub(super) sorted_end: Option<u32>,
     /// Whether it is the records of one crowded key.
     pub(super) is_duplicate_run: bool,
 }
@@ -36,6 +38,13 @@ impl Window<'_> {
             _ => return false,
         };
         true
+    }
+
+    /// Whether the rest of the stretch is wholly in key order, with `unread` bytes taken from it.
+    #[inline]
+    pub(super) fn is_sorted(&self, unread: usize) -> bool {
+        let left = unread + self.stretch.len();
+        self.sorted_end.is_none_or(|sorted| left <= sorted as usize)
     }
 
     /// The bytes of the buckets still to come.
@@ -106,10 +115,10 @@ impl NearSegment {
         let (front, back) = (bucket(0), bucket(further));
         let whole = front.start..back.end;
 
-        // Other legs may cross a zig-zag's buckets, and records of many sizes cannot be parsed
-        // from their end.
+        // A descending leg's buckets are in reverse order, and records of many sizes cannot be
+        // parsed from their end.
         let stride = self.framing.stride();
-        if further > 0 && (table.zigzag().is_some() || BACKWARD && stride.is_none()) {
+        if further > 0 && (!leg.ascending || BACKWARD && stride.is_none()) {
             self.pages.read_ahead(whole);
             let window = Window {
                 buckets: offsets,
@@ -118,6 +127,13 @@ impl NearSegment {
             };
             return Ok((window, far_key));
         }
+        let window_of = |stretch: Range<usize>| Window {
+            sorted_end: table.zigzag().map(|_| match BACKWARD {
+                false => stretch.end.saturating_sub(back.start) as u32,
+                true => front.end.saturating_sub(stretch.start) as u32,
+            }),
+            ..Window::of(stretch)
+        };
         if let Some(stride) = stride
             && front.len().max(back.len()) >= WORTH_CUTTING
         {
@@ -132,10 +148,10 @@ impl NearSegment {
                 && (start == whole.start || key_at(start)? < low)
                 && (end == whole.end || key_at(end - stride)? > high)
             {
-                return Ok((Window::of(start..end), far_key));
+                return Ok((window_of(start..end), far_key));
             }
         }
-        Ok((Window::of(whole), far_key))
+        Ok((window_of(whole), far_key))
     }
 }
 

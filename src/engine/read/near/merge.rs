@@ -144,6 +144,10 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
     /// The next record, if it is ready to hand: nearly always. If not, ask [`Self::next`].
     #[inline(always)]
     pub(crate) fn next_plain(&mut self) -> Option<NearRecord<'a>> {
+        // Most records are in the bottom level, whose lane has a constant address.
+        if self.current == 0 {
+            return self.levels[0].as_mut()?.scan.next_plain(self.limit);
+        }
         match self.levels.get_mut(self.current) {
             Some(lane) => lane.as_mut()?.scan.next_plain(self.limit),
             None => {
@@ -177,6 +181,15 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
 
     #[inline(never)]
     pub(crate) fn next_after_choosing(&mut self) -> Result<Option<NearRecord<'a>>, Damage> {
+        // The lane may only have met the end of a bucket, or another leg's records.
+        if let Some(Some(lane)) = self.levels.get_mut(self.current)
+            && lane.scan.is_in_zigzag()
+        {
+            match lane.scan.seek().map(|_| lane.scan.next_plain(self.limit)) {
+                Ok(None) => {}
+                record => return record.inspect_err(|_| self.stop()),
+            }
+        }
         let record = match self.next_entry() {
             Ok(None) => return Ok(None),
             Ok(Some((key, value))) => value.bytes().map(|bytes| Some(key).zip(bytes)),
