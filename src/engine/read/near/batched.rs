@@ -12,9 +12,13 @@ use crate::segment::near::Located;
 
 /// How many queries apart the stages are: fetching offsets, fetching records, and serving.
 const STAGGER: usize = 6;
-/// So many are located together, as the processor then overlaps their chains of loads.
-const LOCATED_TOGETHER: usize = 16;
-const RING: usize = (2 * STAGGER + LOCATED_TOGETHER).next_power_of_two();
+const RING: usize = (2 * STAGGER + 1).next_power_of_two();
+/// A batch is served in rough order of key if that has neighbouring queries share pages, in a table
+/// too large for the processor's caches. It takes four bytes a query, for so many at a time.
+const LEAST_SEGMENTS: usize = 8;
+const LEAST_PER_SEGMENT: usize = 256;
+const MOST_GROUPED: usize = 1 << 20;
+const GROUP_BITS: u32 = 11;
 
 /// A query whose fetches have arrived.
 #[derive(Clone, Copy, Default)]
@@ -32,9 +36,29 @@ pub(crate) struct BatchReader<'a> {
 }
 
 impl<'a> NearView<'a> {
-    /// Calls `serve` for each query in turn, some time after starting to fetch its `keys`.
+    /// Calls `serve` for each query, some time after starting to fetch its `keys`.
     #[inline]
     pub(crate) fn overlapped<E>(
+        &self,
+        queries: usize,
+        mut keys: impl FnMut(usize) -> Result<RangeInclusive<u64>, E>,
+        mut serve: impl FnMut(usize, &Fetched<'a>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let segments: usize = self.levels().map(|(_, level)| level.slices().len()).sum();
+        for start in (0..queries).step_by(MOST_GROUPED) {
+            let count = MOST_GROUPED.min(queries - start);
+            let order = match segments >= LEAST_SEGMENTS && count >= LEAST_PER_SEGMENT * segments {
+                true => grouped(count, |query| Ok(*keys(start + query)?.start()))?,
+                false => Vec::new(),
+            };
+            let nth = |n: usize| start + order.get(n).map_or(n, |&query| query as usize);
+            self.pipeline(count, |n| keys(nth(n)), |n, query| serve(nth(n), query))?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn pipeline<E>(
         &self,
         queries: usize,
         mut keys: impl FnMut(usize) -> Result<RangeInclusive<u64>, E>,
@@ -44,10 +68,9 @@ impl<'a> NearView<'a> {
         let is_alone = self.levels().count() == 1 && self.overlays.iter().all(Option::is_none);
         for newest in 0..queries + 2 * STAGGER {
             let lagging = |lag| newest.checked_sub(lag).filter(|&query| query < queries);
-            let together = LOCATED_TOGETHER * usize::from(newest.is_multiple_of(LOCATED_TOGETHER));
-            for index in newest..queries.min(newest + together) {
-                let (query, located) = &mut ring[index % RING];
-                let wanted = keys(index)?;
+            if newest < queries {
+                let (query, located) = &mut ring[newest % RING];
+                let wanted = keys(newest)?;
                 (query.low, query.high, query.whole) = (*wanted.start(), *wanted.end(), None);
                 for (age, level) in self.levels() {
                     located[age] = None;
@@ -138,4 +161,28 @@ impl<'a> BatchReader<'a> {
         }
         Ok([before.filter(|_| wanted[0]), after.filter(|_| wanted[1])])
     }
+}
+
+/// The numbers below `count`, by the leading bits of their keys: one pass of a radix sort.
+fn grouped<E>(count: usize, mut key: impl FnMut(usize) -> Result<u64, E>) -> Result<Vec<u32>, E> {
+    let (mut low, mut high) = (u64::MAX, 0);
+    for query in 0..count {
+        let key = key(query)?;
+        (low, high) = (low.min(key), high.max(key));
+    }
+    let shift = (u64::BITS - (high - low).leading_zeros()).saturating_sub(GROUP_BITS);
+    let mut group = |query| key(query).map(|key| (key - low) as usize >> shift);
+    let mut next = [0u32; 1 << GROUP_BITS];
+    for query in 0..count {
+        next[group(query)?] += 1;
+    }
+    next.iter_mut()
+        .fold(0, |start, size| start + std::mem::replace(size, start));
+    let mut order = vec![0; count];
+    for query in 0..count {
+        let place = &mut next[group(query)?];
+        order[*place as usize] = query as u32;
+        *place += 1;
+    }
+    Ok(order)
 }
