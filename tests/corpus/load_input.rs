@@ -60,7 +60,7 @@ impl Flags {
 
     /// The choice that three bits make, which may be none.
     fn pick<T: Copy>(self, lowest_bit: u8, choices: &[T]) -> Option<T> {
-        choices.get(usize::from(self.0 >> lowest_bit & 7)).copied()
+        choices.get((self.0 >> lowest_bit & 7) as usize).copied()
     }
 
     /// The start of a compressed file, which chance would seldom find.
