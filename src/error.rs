@@ -227,6 +227,15 @@ impl Error {
         }
     }
 
+    /// A file that is in the way of a sound database's log.
+    pub(crate) fn log_in_the_way(path: &Path, reason: &str) -> Self {
+        Self::Log {
+            path: path.to_owned(),
+            reason: reason.to_owned(),
+            in_the_way: true,
+        }
+    }
+
     pub(crate) fn check_size(what: &'static str, bytes: usize, limit: usize) -> Result<()> {
         if bytes <= limit {
             return Ok(());

@@ -246,6 +246,7 @@ impl<'db> Transaction<'db> {
 
     /// Commits, and returns as `durability` says.
     pub fn commit_with(mut self, durability: Durability) -> Result<()> {
+        self.before.0.store().check_process()?;
         if let Some(key) = self.last_removal {
             self.join_tombstones(key);
         }

@@ -9,8 +9,9 @@ use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::mem::ManuallyDrop;
 use std::os::fd::{AsRawFd, RawFd};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::{fs, io};
 
 /// How many forks lie between this process and the one that first opened a file.
@@ -72,7 +73,9 @@ impl Descriptor {
 impl Drop for Descriptor {
     fn drop(&mut self) {
         if !self.origin.is_inherited() {
-            open_files().descriptors.remove(&self.file.as_raw_fd());
+            // Held until the file is closed, or a child could keep it open, and its locks with it.
+            let mut open_files = open_files();
+            open_files.descriptors.remove(&self.file.as_raw_fd());
             // SAFETY: this is the field's last use, and no fork has closed its descriptor.
             unsafe { ManuallyDrop::drop(&mut self.file) }
         }
@@ -100,18 +103,23 @@ fn lock() -> MutexGuard<'static, OpenFiles> {
     OPEN_FILES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Waits for no other thread, as a child forked meanwhile would wait for ever. So the handlers may
+/// be installed more than once, and each does its work only the first time that a fork calls it.
 fn install_handlers() -> io::Result<()> {
-    static STATUS: OnceLock<i32> = OnceLock::new();
-    // SAFETY: the handlers neither unwind nor allocate, and call only what is safe after a fork.
-    let install = || unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
-    match *STATUS.get_or_init(install) {
-        0 => Ok(()),
-        code => Err(io::Error::from_raw_os_error(code)),
+    static INSTALLED: AtomicBool = AtomicBool::new(false);
+    if !INSTALLED.load(Acquire) {
+        // SAFETY: the handlers neither unwind nor allocate, and call only what is safe after a fork.
+        match unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) } {
+            0 => INSTALLED.store(true, Release),
+            code => return Err(io::Error::from_raw_os_error(code)),
+        }
     }
+    Ok(())
 }
 
 extern "C" fn before() {
-    HELD_ACROSS_FORK.set(Some(ManuallyDrop::new(lock())));
+    let held = HELD_ACROSS_FORK.take();
+    HELD_ACROSS_FORK.set(held.or_else(|| Some(ManuallyDrop::new(lock()))));
 }
 
 extern "C" fn in_parent() {
@@ -119,9 +127,10 @@ extern "C" fn in_parent() {
 }
 
 extern "C" fn in_child() {
-    let files = HELD_ACROSS_FORK.take().map(ManuallyDrop::into_inner);
-    let forks = FORKS.fetch_add(1, Relaxed);
-    for files in files.iter().filter(|files| files.forks == forks) {
+    let Some(files) = HELD_ACROSS_FORK.take().map(ManuallyDrop::into_inner) else {
+        return;
+    };
+    if files.forks == FORKS.fetch_add(1, Relaxed) {
         for &descriptor in &files.descriptors {
             // SAFETY: it is open, and now that the count has moved, its `Descriptor` will neither
             // use nor close it.

@@ -131,6 +131,7 @@ impl<'a> Bulk<'a> {
             }
         })??;
         drop(sorted);
+        writer.note_checkpoint()?;
         // The load is durable. Its merges are done now so that no commit is paced for them; if
         // one fails, the next write reports that.
         while matches!(writer.rebuilding(Rebuilder::pay_debt), Ok(true)) {}

@@ -20,7 +20,7 @@ impl Writer {
             rebuilder.publish().map(|()| id)
         });
         self.wake_rebuild();
-        id
+        id.and_then(|id| self.note_checkpoint().map(|()| id))
     }
 
     /// Replaces the table `name` with what `change` makes of it, or drops it if that is `None`.
@@ -52,6 +52,7 @@ impl Writer {
             }
             rebuilder.publish()
         })?;
+        self.note_checkpoint()?;
         self.wake_rebuild();
         Ok(())
     }

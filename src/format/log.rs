@@ -81,6 +81,15 @@ impl Stamp {
     }
 }
 
+/// All that sector 1 holds.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct StampSector {
+    pub(crate) stamp: Stamp,
+    /// The logs' data file has durably reached this generation. May be zero.
+    pub(crate) generation: u64,
+}
+
 /// What a frame says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FrameKind {

@@ -6,6 +6,7 @@ use crate::engine::catalog::directory::Directory;
 use crate::engine::catalog::{Entry, Slice, Table, Value};
 use crate::engine::file::Store;
 use crate::engine::file::roots::Roots;
+use crate::engine::log::check_leftovers;
 use crate::engine::read::{Walk, lookup};
 use crate::engine::{Engine, Progress};
 use crate::error::{Error, Result};
@@ -45,6 +46,7 @@ impl CheckReport {
         if by_writer.transpose()?.is_none() {
             report.check_directory(store, &state.root)?;
             report.check_roots(store)?;
+            report.note(check_leftovers(store, &state.root))?;
         }
 
         let total = report.pages + state.catalog.runs().map(|run| run.pages).sum::<u64>();

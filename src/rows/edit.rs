@@ -1,5 +1,6 @@
 //! Changes to a few rows of a table, each in a transaction of its own.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
@@ -118,16 +119,16 @@ impl RowTable<'_> {
     }
 
     /// The value to store for a row that was given as text.
-    fn encode(&self, key: &[u8], value: &[u8]) -> RowResult<Vec<u8>> {
+    fn encode<'v>(&self, key: &[u8], value: &'v [u8]) -> RowResult<Cow<'v, [u8]>> {
         let Some(schema) = &self.heading.schema else {
-            return Ok(value.to_vec());
+            return Ok(value.into());
         };
         let (Ok(key), Ok(text)) = (str::from_utf8(key), str::from_utf8(value)) else {
             return Err(RowError::Argument("a row must be text".into()));
         };
         match schema.kind {
-            RowKind::Fields => fields_row(schema, key, text),
-            RowKind::Json => json_row(self, schema, key, text),
+            RowKind::Fields => fields_row(schema, key, text).map(Cow::Owned),
+            RowKind::Json => json_row(self, schema, key, text).map(Cow::Owned),
         }
     }
 }

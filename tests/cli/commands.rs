@@ -307,3 +307,19 @@ fn every_command_has_an_example_and_completions() {
         assert!(script.contains(name), "{name}");
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_value_that_does_not_fit_in_memory_is_an_error() {
+    let sandbox = Sandbox::new();
+    sandbox.write("value", vec![b'v'; 30_000_000]);
+    sandbox.run("put db large --file value").ok();
+    let program = env!("CARGO_BIN_EXE_dictdb");
+    for command in ["dump db", "put db other --file value"] {
+        for kibibytes in [70_000, 85_000, 100_000] {
+            let script = format!("ulimit -v {kibibytes}; '{program}' {command} >/dev/null");
+            sandbox.write("script", format!("{script}; [ $? -le 4 ]"));
+            sandbox.program("sh script", "").exits(0, &[]);
+        }
+    }
+}

@@ -228,3 +228,44 @@ fn children_of_one_parent_draw_their_own_ids_and_hash_functions() {
         }
     });
 }
+
+#[test]
+fn a_child_gets_an_error_from_an_inspector_and_no_report_of_damage() {
+    alone(|folder| {
+        fill(&Database::open(folder.join("db")).unwrap(), 1);
+        let inspector = Options::new().inspect(folder.join("db")).unwrap();
+        let inspector = in_a_child(inspector, |inspector| {
+            assert_inherited(inspector.summary());
+            assert_inherited(inspector.page(1));
+            assert_inherited(inspector.plot("t", None));
+        });
+        assert!(inspector.summary().unwrap().problems().is_empty());
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_child_that_commits_a_removal_reads_no_page() {
+    alone(|folder| {
+        let db = Database::open(folder.join("db")).unwrap();
+        let table = db.near_table("t").unwrap();
+        db.bulk_insert(&table, (0..1000u64).map(|key| (key, "value")))
+            .unwrap();
+        let mut tx = db.write().unwrap();
+        tx.remove(&table, 500).unwrap();
+        let tx = in_a_child(tx, |tx| {
+            let maps = fs::read_to_string("/proc/self/maps").unwrap();
+            for map in maps.lines().filter(|map| map.ends_with("/db")) {
+                let mut ends = map
+                    .split(['-', ' '])
+                    .map(|end| usize::from_str_radix(end, 16));
+                let [start, end] = [(); 2].map(|()| ends.next().unwrap().unwrap());
+                // SAFETY: only the database reads this map, and if it does, the child is to die.
+                let status = unsafe { libc::mprotect(start as _, end - start, libc::PROT_NONE) };
+                assert_eq!(status, 0);
+            }
+            assert_inherited(tx.commit());
+        });
+        tx.commit().unwrap();
+    });
+}

@@ -140,3 +140,35 @@ fn the_databases_acl_is_copied_and_the_directorys_is_not() {
     set_acl(folder.path(), "default", STRANGER);
     assert_same_users(&path, ROOT);
 }
+
+#[test]
+#[ignore = "needs root, to act as other users"]
+fn another_users_logs_in_a_sticky_directory_are_called_spent_once_they_are() {
+    let (folder, path) = closed_database(0o660);
+    set_mode(folder.path(), 0o1777);
+    chown(&path, Some(OWNER.0), Some(TEAM)).unwrap();
+    let files = ["db", "db-log0", "db-log1"].map(|name| folder.path().join(name));
+    MEMBER.does(|| {
+        let db = Database::open(&path).unwrap();
+        let (table, mut tx) = (db.exact_table("t").unwrap(), db.write().unwrap());
+        tx.put(&table, "key", "value").unwrap();
+        tx.commit().unwrap();
+        let killed = files.each_ref().map(|file| fs::read(file).unwrap());
+        drop(db);
+        for (file, bytes) in files.iter().zip(killed) {
+            let mut open = fs::File::options();
+            let mut file = open.write(true).create(*file != path).open(file).unwrap();
+            std::io::Write::write_all(&mut file, &bytes).unwrap();
+        }
+    });
+    for _ in 0..2 {
+        let refusal = OWNER.does(|| Database::open(&path).unwrap_err().to_string());
+        assert!(refusal.contains("owner or root must delete"), "{refusal}");
+    }
+    files[1..]
+        .iter()
+        .for_each(|log| fs::remove_file(log).unwrap());
+    let db = OWNER.does(|| Database::open(&path).unwrap());
+    let table = db.exact_table("t").unwrap();
+    assert_eq!(db.read().unwrap().len(&table).unwrap(), 1);
+}

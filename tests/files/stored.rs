@@ -51,3 +51,16 @@ fn the_current_format_has_a_stored_sample_with_levels_and_an_unflushed_log() {
             .all(|table| table.levels().len() >= 2)
     );
 }
+
+#[test]
+fn salvage_reports_a_log_of_a_length_that_no_writer_leaves() {
+    for len in [16384, 1044, 1536, 1556] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = sample::copy(&stored(1), folder.path());
+        let log = folder.path().join(sample::FILES[1]);
+        let log = std::fs::File::options().write(true).open(log).unwrap();
+        log.set_len(len).unwrap();
+        let report = dictdb::salvage(path, folder.path().join("salvaged")).unwrap();
+        assert_eq!(report.commits_lost(), len != 16384, "{len}: {report:?}");
+    }
+}

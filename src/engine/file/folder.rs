@@ -101,11 +101,36 @@ impl Folder {
             } else {
                 continue;
             };
-            return Err(Error::Log {
-                path,
-                reason: reason.to_owned(),
-                in_the_way: true,
-            });
+            return Err(Error::log_in_the_way(&path, reason));
+        }
+        Ok(())
+    }
+
+    /// If either log has frames, moves both to the first free names like `DB-aside0-log0`.
+    pub(crate) fn set_logs_aside(&self) -> Result<()> {
+        let mut logs = Vec::new();
+        for (file, path) in self.log_paths().into_iter().enumerate() {
+            if let Some(log) = self.open(&path, Access::Read)? {
+                logs.push((log.len()?, file, path));
+            }
+        }
+        if logs.iter().all(|&(len, ..)| len <= FIRST_FRAME) {
+            return Ok(());
+        }
+        // An empty log goes first. Left alone by a crash, it would be replaced.
+        logs.sort();
+        for (_, file, path) in logs {
+            self.poison.guard(&path, "move", || {
+                let mut number = 0;
+                loop {
+                    let aside = self.companion(&format!("-aside{number}-log{file}"));
+                    match self.disk.rename_new(&path, &aside) {
+                        Err(error) if error.kind() == ErrorKind::AlreadyExists => number += 1,
+                        moved => return moved,
+                    }
+                }
+            })?;
+            self.sync()?;
         }
         Ok(())
     }

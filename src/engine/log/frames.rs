@@ -4,11 +4,14 @@ use std::path::Path;
 
 use super::length::SyncedLength;
 use crate::disk::{Access, SECTOR};
+use crate::engine::file::roots::Roots;
 use crate::engine::file::{Handle, Store};
 use crate::error::{Error, Result};
 use crate::format::log::{
     FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, FrameKind, Identity, STAMP_OFFSET, Stamp,
+    StampSector,
 };
+use crate::format::root::Root;
 use crate::format::{Sequence, unseal};
 
 /// Reads start small, as a poll usually finds nothing, and grow up to the larger size.
@@ -76,6 +79,18 @@ impl Frames {
             Some(_) => Err(misplaced(&self.file.path, "is newer than the data file")),
             None => Err(self.error("has a damaged header")),
         }
+    }
+
+    /// Fails if the data file, last seen at `root`, is a copy from before a checkpoint that this
+    /// log knows of.
+    pub(super) fn check_generation(&self, store: &Store, root: &Root) -> Result<()> {
+        let sector = unseal::<StampSector>(&self.file.read(STAMP_OFFSET, SECTOR as usize)?);
+        let reached = sector.map_or(0, |sector| sector.generation);
+        // A running writer may have got there since `root` was read.
+        if root.generation < reached && Roots::read(store)?.newest.generation < reached {
+            return Err(misplaced(&self.file.path, "is newer than the data file"));
+        }
+        Ok(())
     }
 
     pub(super) fn error(&self, reason: impl Into<String>) -> Error {
@@ -176,8 +191,8 @@ impl Frames {
 fn misplaced(log: &Path, fault: &str) -> Error {
     let reason = format!(
         "{fault}, and the data file was not closed, so it needs its own two logs; if it was moved, \
-         copied or linked here, bring them too, or use it under its old name; if they are lost, \
-         salvage it"
+         copied or linked here, first move any other file's logs from here to that file, and then \
+         bring its own, or use it under its old name; if they are lost, salvage it"
     );
     Error::log(log, reason)
 }

@@ -4,7 +4,7 @@
 //! is known to be synced, the file had the rest of that block too, and no crash can take it away.
 
 use crate::format::Sequence;
-use crate::format::log::{AHEAD, FrameHeader, FrameKind};
+use crate::format::log::{AHEAD, FIRST_FRAME, FrameHeader, FrameKind};
 
 /// The length that one file's frames prove it to have had on disk.
 #[derive(Default)]
@@ -36,4 +36,13 @@ impl SyncedLength {
         (len < proved)
             .then(|| format!("is cut short: it has {len} bytes, and {proved} were synced"))
     }
+}
+
+/// What is odd about a file of `len` bytes that no writer is extending, if anything.
+pub(super) fn oddity(len: u64) -> Option<String> {
+    (len > FIRST_FRAME && !len.is_multiple_of(AHEAD as u64)).then(|| {
+        format!(
+            "has {len} bytes, so it was cut short, or a crash or a full disk stopped its growth"
+        )
+    })
 }

@@ -35,6 +35,7 @@ impl Replay {
         }
         let frames = Frames::open(store, Stamp::after(root))?;
         frames.check_stamp()?;
+        Frames::open(store, frames.stamp.next())?.check_generation(store, root)?;
         Ok(Some(Self {
             frames,
             last: root.flushed,

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use super::frames::Frames;
-use super::length::SyncedLength;
+use super::length::{self, SyncedLength};
 use crate::disk::{Access, SECTOR, memory};
 use crate::engine::file::Store;
 use crate::error::{Error, Result};
@@ -53,9 +53,16 @@ impl Scavenged {
         };
         let path_of = |stamp: Stamp| store.folder.log_paths()[stamp.file()].clone();
         stamps.sort_by_key(|stamp| stamp.epoch);
+        // A running writer may be in the middle of its last commit, or of extending a log.
+        let is_live = store.data.file.has_writer().unwrap_or(false);
         let mut is_needed = true;
         for &stamp in &stamps {
             let opened = Frames::open(store, stamp);
+            if let (Ok(log), Some(root)) = (&opened, root)
+                && let Err(Error::Log { path, reason, .. }) = log.check_generation(store, root)
+            {
+                logs.note_loss(path, reason);
+            }
             let header = opened.and_then(|log| if is_needed { log.check_stamp() } else { Ok(()) });
             let mut bytes = Vec::new();
             let content = read_log(store, stamp.file(), u64::MAX, &mut bytes);
@@ -64,11 +71,12 @@ impl Scavenged {
             }
             logs.is_unreadable |= content.is_err();
             let (last, length) = logs.take_frames(&bytes, stamp, root);
-            if let Some(reason) = length.fault(bytes.len() as u64)
+            let (len, is_used) = (bytes.len() as u64, is_needed || last.is_some());
+            let oddity = length::oddity(len).filter(|_| is_used && !is_live);
+            if let Some(reason) = length.fault(len).or(oddity)
                 && last != Some(FrameKind::End)
             {
-                logs.has_lost = true;
-                logs.faults.push((path_of(stamp), reason));
+                logs.note_loss(path_of(stamp), reason);
             }
             logs.files[stamp.file()] = bytes;
             // Frames of the right stamp show that it is the right file, whatever its header says.
@@ -82,15 +90,17 @@ impl Scavenged {
         }
         if let Some(&stamp) = stamps.first() {
             let first = root.map(|root| root.flushed.next().0).or(logs.first);
-            // A running writer may be in the middle of its last commit.
-            let is_live = store.data.file.has_writer().unwrap_or(false);
             let last = if is_live { logs.written } else { logs.begun };
             if let Some(reason) = logs.find_losses(first.unwrap_or(1), last) {
-                logs.has_lost = true;
-                logs.faults.push((path_of(stamp), reason));
+                logs.note_loss(path_of(stamp), reason);
             }
         }
         Ok(logs)
+    }
+
+    pub(super) fn note_loss(&mut self, log: PathBuf, reason: String) {
+        self.has_lost = true;
+        self.faults.push((log, reason));
     }
 
     pub(crate) fn problems(&self) -> impl Iterator<Item = Error> {
@@ -98,11 +108,16 @@ impl Scavenged {
         faults.map(|(path, reason)| Error::log(path, reason))
     }
 
+    /// Whether a commit after `last` is known to have been synced.
+    pub(super) fn has_synced_beyond(&self, last: Sequence) -> bool {
+        self.synced > last.0
+    }
+
     /// Whether the database that wrote these logs may have had a commit after `last`.
     pub(super) fn may_go_beyond(&self, last: Sequence) -> bool {
         let next = last.next().0;
         self.is_unreadable
-            || self.synced >= next
+            || self.has_synced_beyond(last)
             || self.first > Some(next)
             || self.commits.contains_key(&next)
     }

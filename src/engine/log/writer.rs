@@ -1,17 +1,18 @@
 //! Appends commits to the log, and lets commits from several threads share a sync.
 
+use std::io::ErrorKind;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
-use super::Scavenged;
+use super::leftover::{self, Leftover};
 use crate::disk::SECTOR;
 use crate::engine::Config;
 use crate::engine::file::{Handle, Store};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::log::{
     AHEAD, FIRST_FRAME, FRAME_ALIGN, FRAME_HEADER, FrameHeader, FrameKind, Identity, STAMP_OFFSET,
-    Stamp,
+    Stamp, StampSector,
 };
 use crate::format::root::Root;
 use crate::format::{Sequence, seal};
@@ -45,18 +46,19 @@ impl Log {
             // Recovery takes in both logs, or refuses them.
             return Ok(());
         }
-        let is_spent = |log: Identity| match root.retired_salt {
-            _ if log.id != store.header.id => Ok(false),
-            0 => Ok(!Scavenged::read(store, None)?.may_go_beyond(root.flushed)),
-            retired => Ok(log.salt == retired),
-        };
-        let reason = "may hold commits of a data file that this one has replaced; move both logs \
-                      to that file, or delete them to give those commits up";
-        store.folder.refuse_needed_logs(is_spent, reason)
+        // Logs that are unproven will be set aside.
+        let may_go = |log| Ok(Leftover::of(log, store, root)? != Leftover::Unspent);
+        store.folder.refuse_needed_logs(may_go, leftover::ADVICE)
     }
 
-    /// Makes both files anew, for the commits after `last`. No durable root may expect a log.
-    pub(crate) fn create(store: &Store, stamp: Stamp, last: Sequence) -> Result<Self> {
+    /// Makes both files anew, for the commits after those of `root`, which is durable and expects
+    /// no log. [`Self::check_replaceable`] must have passed.
+    pub(crate) fn create(store: &Store, stamp: Stamp, root: &Root) -> Result<Self> {
+        debug_assert!(!root.expects_log());
+        if root.retired_salt == 0 {
+            store.folder.set_logs_aside()?;
+        }
+        let last = root.flushed;
         let create = |file: usize| {
             let path = &store.folder.log_paths()[file];
             let own = if stamp.file() == file {
@@ -66,7 +68,18 @@ impl Log {
             };
             let identity = seal(&Identity::new(store.header.id, stamp.salt), SECTOR as usize);
             let content = [identity, seal(&own, SECTOR as usize)].concat();
-            store.folder.install(path, &content, &store.data)
+            let installed = store.folder.install(path, &content, &store.data);
+            installed.map_err(|error| match &error {
+                Error::Io {
+                    path: at, source, ..
+                } if at == path && source.kind() == ErrorKind::PermissionDenied => {
+                    let reason = "may not be replaced by this user, as in a sticky directory; both \
+                                  logs are spent, since the data file has all their commits, and \
+                                  their owner or root must delete them";
+                    Error::log_in_the_way(path, reason)
+                }
+                _ => error,
+            })
         };
         let files = [create(0)?, create(1)?];
         store.folder.sync()?;
@@ -114,11 +127,30 @@ impl Log {
         Ok(())
     }
 
-    /// Readies a file for its next use. No durable root may need its frames (invariant 3).
-    pub(crate) fn recycle(&self, stamp: Stamp) -> Result<()> {
+    /// Readies the file that `root` does not start in for its next use, which must not have begun.
+    /// No older root may be durable (invariant 3), and none will be accepted with these logs.
+    pub(crate) fn recycle(&self, root: &Root) -> Result<()> {
         let _syncing = self.syncing.lock();
+        self.stamp_idle_file(root)
+    }
+
+    /// Recycles the idle file again, for `root`'s generation. If neither is idle, a flush is due
+    /// and will do that.
+    pub(crate) fn note_checkpoint(&self, root: &Root) -> Result<()> {
+        let _syncing = self.syncing.lock();
+        // Held throughout: no frame may lead to a stamp that a power cut can garble.
+        let tail = self.tail.lock();
+        match tail.stamp == Stamp::after(root) {
+            true => self.stamp_idle_file(root),
+            false => Ok(()),
+        }
+    }
+
+    fn stamp_idle_file(&self, root: &Root) -> Result<()> {
+        let (stamp, generation) = (Stamp::after(root).next(), root.generation);
+        let sector = StampSector { stamp, generation };
         let file = &self.files[stamp.file()];
-        file.write(&seal(&stamp, SECTOR as usize), STAMP_OFFSET)?;
+        file.write(&seal(&sector, SECTOR as usize), STAMP_OFFSET)?;
         file.sync()
     }
 

@@ -77,7 +77,7 @@ impl Writer {
             salt: salt.max(1),
             epoch: 0,
         };
-        let log = Log::create(store, stamp, root.flushed)?;
+        let log = Log::create(store, stamp, &root)?;
         rebuilder.expect_log(stamp)?;
 
         let (root, catalog) = (rebuilder.root(), rebuilder.published());
@@ -148,6 +148,12 @@ impl Writer {
     pub(crate) fn sync(&self) -> Result<()> {
         self.store.data.poison.check()?;
         self.log.sync_through(self.log.last())
+    }
+
+    /// Follows a change that bypassed the log. Has the logs refuse a copy of the data file from
+    /// before it, which would otherwise get the later commits without that change.
+    pub(crate) fn note_checkpoint(&self) -> Result<()> {
+        self.log.note_checkpoint(&self.state.load_full().root)
     }
 
     /// `change` may run more than once.

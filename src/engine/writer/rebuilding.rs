@@ -15,7 +15,6 @@ use crate::engine::file::Store;
 use crate::engine::rebuild::{Compaction, Rebuilder, Step};
 use crate::error::{Error, Result};
 use crate::format::features::Features;
-use crate::format::log::Stamp;
 
 /// How often a paced commit looks whether the forecast was too gloomy.
 const PAUSE_POLL: Duration = Duration::from_millis(2);
@@ -149,7 +148,7 @@ impl Writer {
         }
         let flushed = root.log_epoch != known.log_epoch;
         if flushed {
-            self.log.recycle(Stamp::after(&root).next())?;
+            self.log.recycle(&root)?;
         }
         let catalog = rebuilder.published();
         let mut catalogs = self.catalogs.lock();

@@ -56,7 +56,9 @@ impl Inspector {
 
     /// As [`summary`](Self::summary), and calls `report` after each segment, with counts of pages.
     pub fn summary_with_progress(&self, report: impl FnMut(Progress)) -> Result<Summary> {
-        Summary::of(&self.survey, &self.config, report)
+        let summary = Summary::of(self.survey()?, &self.config, report);
+        // `report` may have forked.
+        self.survey().and(summary)
     }
 
     /// What each page of the file is for, from the first to the last.
@@ -66,13 +68,14 @@ impl Inspector {
 
     /// Decodes one page, counted from 0.
     pub fn page(&self, number: u64) -> Result<Page> {
+        let survey = self.survey()?;
         let region = self
             .regions()
             .into_iter()
             .find(|region| region.pages().contains(&number));
         let reason = "the file has no such page";
         let region = region.ok_or(Error::InvalidArgument { reason })?;
-        Page::of(&self.survey, region, number)
+        Page::of(survey, region, number)
     }
 
     /// Lays out one segment of the near table `table`, and follows a query for `keys` through it.
@@ -80,17 +83,18 @@ impl Inspector {
     /// Without `keys`, it picks a segment and a query that show the hashing at work. `None` if
     /// the table is exact, or has no readable segment that the keys fall in.
     pub fn plot(&self, table: &str, keys: Option<RangeInclusive<Key>>) -> Result<Option<Plot>> {
-        let found = self
-            .survey
+        let survey = self.survey()?;
+        let found = survey
             .tables
             .iter()
             .find(|found| *found.table.name == *table);
         let table = table.to_owned();
-        Plot::of(
-            &self.survey,
-            found.ok_or(Error::NoSuchTable { table })?,
-            keys,
-        )
+        Plot::of(survey, found.ok_or(Error::NoSuchTable { table })?, keys)
+    }
+
+    /// A forked child can read no page, and would take that for damage.
+    fn survey(&self) -> Result<&FileSurvey> {
+        self.survey.store.check_process().map(|()| &self.survey)
     }
 }
 

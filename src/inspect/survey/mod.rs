@@ -16,7 +16,7 @@ use crate::engine::catalog::directory::Directory;
 use crate::engine::catalog::{RemovedKeys, Table};
 use crate::engine::file::roots::Roots;
 use crate::engine::file::{Handle, Store};
-use crate::engine::log::Scavenged;
+use crate::engine::log::{Scavenged, scavenge_for};
 use crate::engine::read::pin::{Pin, Pins};
 use crate::error::{Error, Result};
 use crate::format::directory::{ExtentItem, SliceItem};
@@ -184,7 +184,7 @@ impl FileSurvey {
                 continue;
             }
             drop(std::mem::take(&mut self.log));
-            self.log = Scavenged::read(&store, Some(&root))?;
+            self.log = scavenge_for(&store, &root)?;
             if Stamp::after(&read_roots()?.newest) != Stamp::after(&root) {
                 continue;
             }

@@ -134,7 +134,8 @@ impl Printer {
         let Some(object) = self.is_json().then(|| row.json()).flatten() else {
             return self.row(&row.fields()?);
         };
-        object.clone_into(&mut self.line);
+        self.line.clear();
+        append(&mut self.line, &[object])?;
         self.write_line()
     }
 
@@ -157,12 +158,12 @@ impl Printer {
     }
 
     fn write_line(&mut self) -> Result<()> {
-        self.line.push('\n');
         let line = match self.is_terminal {
             true => terminal::escape_keeping_layout(self.line.as_bytes()),
             false => Cow::Borrowed(self.line.as_str()),
         };
-        Ok(self.out.write_all(line.as_bytes())?)
+        self.out.write_all(line.as_bytes())?;
+        Ok(self.out.write_all(b"\n")?)
     }
 }
 
@@ -177,6 +178,17 @@ pub fn write_stored(out: &mut impl Write, is_terminal: bool, bytes: &[u8]) -> io
         true => out.write_all(terminal::escape_keeping_layout(bytes).as_bytes()),
         false => out.write_all(bytes),
     }
+}
+
+/// A stored value can be larger than the memory that is left.
+#[inline]
+fn append(line: &mut String, parts: &[&str]) -> Result<()> {
+    let bytes = parts.iter().map(|part| part.len()).sum();
+    line.try_reserve(bytes)
+        .or_else(|_| line.try_reserve_exact(bytes))
+        .map_err(|_| Failure::io("a row to print")(io::ErrorKind::OutOfMemory.into()))?;
+    line.extend(parts.iter().copied());
+    Ok(())
 }
 
 /// The row with its bare keys and values in `format`.

@@ -2,7 +2,7 @@
 
 use dictdb::rows::Datum;
 
-use super::text_of;
+use super::{append, text_of};
 use crate::failure::Result;
 
 pub struct Separated {
@@ -26,12 +26,12 @@ impl Separated {
         }
         for (index, cell) in cells.iter().enumerate() {
             if index > 0 {
-                line.push(self.separator);
+                append(line, &[self.separator.encode_utf8(&mut [0; 4])])?;
             }
             if let Datum::Text(text) = cell
                 && self.is_harmless(text)
             {
-                line.push_str(text);
+                append(line, &[text])?;
                 continue;
             }
             let text = text_of(cell)?;
@@ -41,9 +41,13 @@ impl Separated {
                 ""
             };
             if self.needs_quotes(&text, index) || (cells.len() == 1 && text.is_empty()) {
-                line.extend(["\"", guard, &text.replace('"', "\"\""), "\""]);
+                append(line, &["\"", guard])?;
+                for part in text.split_inclusive('"') {
+                    append(line, &[part, if part.ends_with('"') { "\"" } else { "" }])?;
+                }
+                append(line, &["\""])?;
             } else {
-                line.extend([guard, &text]);
+                append(line, &[guard, &text])?;
             }
         }
         Ok(())
