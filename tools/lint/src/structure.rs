@@ -10,7 +10,8 @@ use crate::modules::{Modules, Route};
 
 /// The library's top-level modules, the highest first. One that is not named is public API.
 const LAYERS: [&str; 12] = [
-    "rows", PUBLIC_API, "inspect", "engine", "segment", "key", "time", "format", "disk", "dict", "hash", "error",
+    "rows", PUBLIC_API, "inspect", "engine", "segment", "key", "time", "format", "disk", "dict",
+    "hash", "error",
 ];
 const PUBLIC_API: &str = "the public API";
 /// Released under one name in two public modules.
