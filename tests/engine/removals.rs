@@ -212,12 +212,13 @@ fn an_idle_database_frees_a_removed_range_but_does_not_rewrite_a_crowd_for_one_r
     let table = f.db.near_table::<u64>("t").unwrap();
     let records = (0..200_000u64).map(|n| (n.max(100_000), n.to_le_bytes()));
     f.db.bulk_insert(&table, records).unwrap();
-    let before = f.file_bytes();
+    let stored = || f.db.statistics().unwrap().tables()[0].bytes();
+    let before = stored();
     let mut tx = f.db.write().unwrap();
     tx.remove_range(&table, 100_001..).unwrap();
     tx.commit().unwrap();
     idle(&f.db);
-    assert!(f.file_bytes() < before * 2 / 3);
+    assert!(stored() < before * 2 / 3);
 
     let mut tx = f.db.write().unwrap();
     assert!(
