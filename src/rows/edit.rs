@@ -36,8 +36,12 @@ impl RowTable<'_> {
             }
             EngineTable::Near(near) => {
                 // A key that will be refused must not add columns first.
-                let rank = near.keys.key(&String::from_utf8_lossy(key))?;
+                let text = String::from_utf8_lossy(key);
+                let rank = near.keys.key(&text)?;
                 let row = self.encode(key, value)?;
+                if self.has_columns() && near.keys.mixes_marks(&text) {
+                    self.mark_mixed()?;
+                }
                 tx = self.db.write()?;
                 near.records.insert(&mut tx, rank, &row)?;
             }
@@ -97,6 +101,20 @@ impl RowTable<'_> {
         let rows = change(self, &mut tx)?;
         tx.commit()?;
         self.refresh().map(|()| rows)
+    }
+
+    /// Records that the keys are no longer all spelled alike.
+    fn mark_mixed(&self) -> RowResult<()> {
+        // The row may just have added columns.
+        let current = Self::open(self.db, self.name())?;
+        let mut conventions = current.as_near()?.keys.conventions.clone();
+        conventions.is_mixed = true;
+        let metadata = Metadata {
+            schema: current.heading.schema,
+            conventions,
+            is_foreign: false,
+        };
+        Ok(self.db.set_metadata(self.name(), metadata.encode())?)
     }
 
     fn refresh(&mut self) -> RowResult<()> {

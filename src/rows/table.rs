@@ -12,7 +12,7 @@ use super::near::Near;
 use super::phrases::quoted;
 use super::row::{Heading, Rows};
 use super::search::{Search, Searcher};
-use crate::{Database, Error, ExactTable, Snapshot, TableKind};
+use crate::{Database, Error, ExactTable, KeyType, Snapshot, TableKind};
 
 /// A table's rows and columns, as they were when it was opened or last changed through this handle.
 ///
@@ -179,6 +179,13 @@ impl<'db> RowTable<'db> {
     /// If the table is exact, or an end cannot be read.
     pub fn range(&self, from: Option<&str>, to: Option<&str>) -> Result<Rows<'_>, RowError> {
         let near = self.as_near()?;
+        if self.is_undecided(near)?
+            && KeyParser::plain(KeyType::TimeNanos)
+                .between(from, to)
+                .is_ok()
+        {
+            return self.scan();
+        }
         self.between(near, near.keys.between(from, to)?)
     }
 
@@ -189,6 +196,9 @@ impl<'db> RowTable<'db> {
     /// If the table is exact, or `centre` or the tolerance does not suit its keys.
     pub fn near(&self, centre: &str, search: &Search) -> Result<Rows<'_>, RowError> {
         let near = self.as_near()?;
+        if self.is_undecided(near)? && search.interval(centre, KeyType::TimeNanos).is_ok() {
+            return self.scan();
+        }
         let centre = near.keys.place(centre)?;
         let (keys, records) = Searcher::new(search, near, &self.snapshot)?.around(&centre)?;
         Ok(Rows::near(
@@ -207,6 +217,11 @@ impl<'db> RowTable<'db> {
                 quoted(self.name())
             ))),
         }
+    }
+
+    /// Whether it has neither rows nor a key type yet, so that a query may be about times too.
+    fn is_undecided(&self, near: &Near) -> RowResult<bool> {
+        Ok(near.keys.conventions.is_untyped && self.scan()?.next().is_none())
     }
 
     fn between<'a>(&'a self, near: &'a Near, keys: RangeInclusive<Rank>) -> RowResult<Rows<'a>> {

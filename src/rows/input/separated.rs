@@ -4,7 +4,7 @@ use super::fields::{Dialect, Fields};
 use super::footer::Footer;
 use super::lines::Lines;
 use super::reader::{InputRow, RowReader, Wanted};
-use super::sniff::{Sniffed, is_comment, looks_like_data, misaligned, sniff};
+use super::sniff::{Sniffed, fits_pattern, is_comment, looks_like_data, misaligned, sniff};
 use super::tally::Tally;
 use crate::rows::columns;
 use crate::rows::error::{InputError, InputResult};
@@ -63,7 +63,7 @@ impl SeparatedReader {
         // A table that was loaded without a header is dumped with its columns' numbers for one.
         let may_be_dump = sniffed.first_line == 1 && !sniffed.dialect.is_spaced();
         let is_numbered = (options.no_header || may_be_dump) && names == numbered(names.len());
-        if looks_like_data(&names[key]) && !is_numbered {
+        if (looks_like_data(&names[key]) || fits_pattern(&names[key], options)) && !is_numbered {
             header_warnings.push(format!(
                 "took {} on line {} for a column's name; if it is data, pass --no-header",
                 quoted(&names[key]),

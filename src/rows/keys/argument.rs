@@ -5,13 +5,15 @@ use std::ops::RangeInclusive;
 use super::decimal::Decimal;
 use super::fit;
 use super::moment::Misread;
+use super::number;
 use super::rank::Rank;
 use super::spelling::Literal;
 use super::survey::{MarkHint, Survey};
+use super::unit;
 use crate::KeyType;
 use crate::rows::conventions::Conventions;
 use crate::rows::error::{RowError, RowResult};
-use crate::rows::options::ReadOptions;
+use crate::rows::options::{DecimalMark, ReadOptions};
 use crate::rows::phrases::quoted;
 
 /// Reads arguments for one table, in any spelling that its files may use.
@@ -78,6 +80,16 @@ impl KeyParser {
         fitted
             .map(|fitted| fitted.key)
             .map_err(|fault| refuse(&fault))
+    }
+
+    /// Whether a key has a decimal point, though the table's keys all have commas.
+    pub fn mixes_marks(&self, text: &str) -> bool {
+        let bare = unit::split(text).map_or(text.into(), |(bare, _)| bare);
+        let reads = |mark| number::canonical(&bare, mark).is_some();
+        self.conventions.decimal == Some(DecimalMark::Comma)
+            && !self.conventions.is_mixed
+            && reads(DecimalMark::Point)
+            && !reads(DecimalMark::Comma)
     }
 
     /// A distance in the keys' unit.

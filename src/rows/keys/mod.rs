@@ -10,7 +10,7 @@ mod epoch;
 pub mod fit;
 pub mod moment;
 pub mod number;
-mod pattern;
+pub mod pattern;
 pub mod rank;
 pub mod spelling;
 pub mod survey;

@@ -22,6 +22,9 @@ const FIELDS: [&str; 17] = [
     "W",
 ];
 
+/// The directives that may read a field again, since [`agrees`] can check each by itself.
+const REPEATABLE: &str = "YmBbhdejAauwHkMS";
+
 /// The directives that have a fixed number of digits.
 const PADDED: &str = "YyGgmdjHIMSUVW";
 
@@ -34,6 +37,8 @@ pub struct Pattern {
     has_abbreviation: bool,
     /// Fields that have nothing between them, so that only their widths tell them apart.
     runs: Vec<String>,
+    /// If it reads fields twice, the pattern cut into stretches that do not.
+    stretches: Vec<String>,
     /// The same pattern with a fraction after its `%s` that may be there or not.
     with_fraction: Option<String>,
     /// The same pattern with `%I` for `%H`, if it reads AM or PM too.
@@ -53,12 +58,21 @@ impl Pattern {
         let letters: String = tokens(&whole).filter_map(|(_, letter)| letter).collect();
         let count = |field: &str| letters.chars().filter(|&c| field.contains(c)).count();
         let expanded = whole.strip_suffix("%Z").filter(|_| letters.ends_with('Z'));
+        let repeated: Vec<_> = FIELDS.iter().filter(|field| count(field) > 1).collect();
+        let is_checkable = |field: &&&str| {
+            letters
+                .chars()
+                .all(|c| !field.contains(c) || REPEATABLE.contains(c))
+        };
+        // One field alone is more likely a slip, as in `%F %H:%m`.
+        let may_repeat =
+            repeated.len() > 1 && repeated.iter().all(is_checkable) && count("spP") == 0;
         if let Some(unknown) = letters
             .chars()
             .find(|&c| !"%nt".contains(c) && !FIELDS.iter().any(|field| field.contains(c)))
         {
             return refuse(&format!("%{unknown} is not a field that can be read"));
-        } else if FIELDS.iter().any(|field| count(field) > 1) {
+        } else if !repeated.is_empty() && !may_repeat {
             return refuse("it reads a field twice, and one of the two would be dropped");
         } else if count("pP") > count("HkIl") {
             return refuse("%p needs an hour");
@@ -86,6 +100,11 @@ impl Pattern {
             runs: runs
                 .map(|run| run.iter().map(|(text, _)| *text).collect())
                 .collect(),
+            stretches: if may_repeat {
+                stretches(&expanded)
+            } else {
+                Vec::new()
+            },
             with_fraction: (count("s") > 0).then(|| match count("fN") {
                 0 => expanded.replace("%s", "%s%.f"),
                 _ => expanded.replace("%s.%f", "%s%.f").replace("%s.%N", "%s%.f"),
@@ -110,6 +129,7 @@ impl Pattern {
         {
             return Err(Misread::Contradiction);
         }
+        self.check_repeats(text, date(&parsed).unwrap_or_default().to_datetime(time))?;
         let name = parsed.iana_time_zone().unwrap_or(suffix);
         if !has_date(&parsed) && parsed.offset().is_none() && name.is_empty() {
             return Ok(Moment::clock(time));
@@ -143,6 +163,19 @@ impl Pattern {
             (suffix.is_empty() != self.has_abbreviation).then_some((parsed, suffix))
         };
         split(&self.expanded).or_else(|| split(self.with_fraction.as_ref()?))
+    }
+
+    /// `datetime` has the last value of each field, so the earlier ones must agree with it.
+    fn check_repeats(&self, mut text: &str, datetime: DateTime) -> Result<(), Misread> {
+        for stretch in &self.stretches {
+            let (parsed, length) =
+                BrokenDownTime::parse_prefix(stretch, text).map_err(|_| Misread::OtherSpelling)?;
+            if !agrees(&parsed, datetime) {
+                return Err(Misread::Contradiction);
+            }
+            text = text.get(length..).ok_or(Misread::OtherSpelling)?;
+        }
+        Ok(())
     }
 
     fn check_widths(&self, parsed: &BrokenDownTime, text: &str) -> Result<(), Misread> {
@@ -183,6 +216,23 @@ fn tokens(mut pattern: &str) -> impl Iterator<Item = (&str, Option<char>)> {
         (token, pattern) = pattern.split_at(at + last.len_utf8());
         Some((token, directive.map(|(_, letter)| letter)))
     })
+}
+
+/// Cuts a pattern before each directive whose field has been read since the last cut.
+fn stretches(pattern: &str) -> Vec<String> {
+    let (mut stretches, mut current, mut seen) = (Vec::new(), String::new(), Vec::new());
+    for (text, letter) in tokens(pattern) {
+        if let Some(field) = letter.and_then(|c| FIELDS.iter().find(|field| field.contains(c))) {
+            if seen.contains(&field) {
+                stretches.push(std::mem::take(&mut current));
+                seen.clear();
+            }
+            seen.push(field);
+        }
+        current.push_str(text);
+    }
+    stretches.push(current);
+    stretches
 }
 
 fn unix_time(parsed: &BrokenDownTime, text: &str, zone: &Zone) -> Result<Moment, Misread> {

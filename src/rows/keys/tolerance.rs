@@ -7,7 +7,7 @@ use super::decimal::Decimal;
 use super::number;
 use crate::KeyType;
 use crate::rows::error::{RowError, RowResult};
-use crate::rows::options::DecimalMark;
+use crate::rows::options::{DecimalMark, TimeUnit};
 use crate::rows::phrases::quoted;
 
 /// Each with the places by which it moves the decimal point.
@@ -45,6 +45,7 @@ impl Tolerance {
             .iter()
             .find_map(|&(unit, places)| Some((text.strip_suffix(unit)?, unit, places)));
         let amount = keys.amount(share.map_or(text, |(amount, ..)| amount));
+        let counts_seconds = matches!(keys.conventions.time_unit, None | Some(TimeUnit::Seconds));
         match (amount, share, keys.kind.is_time()) {
             (Some(amount), ..) if amount.is_negative() => refuse("a tolerance cannot be negative"),
             (_, Some(_), true) => refuse("times need a duration, such as 90s or 2h"),
@@ -54,6 +55,14 @@ impl Tolerance {
             ),
             (Some(amount), Some((.., places)), _) if amount.is_finite() => {
                 Ok(Self::Share(amount.times(&Decimal::scaled(1, places))))
+            }
+            (Some(amount), _, true)
+                if !counts_seconds && amount.is_finite() && amount != Decimal::ZERO =>
+            {
+                refuse(
+                    "it could be in seconds or in the unit that the keys count; write its unit, as \
+                 in 1s, 1ms or 1d",
+                )
             }
             (Some(amount), ..) => Ok(Self::Absolute(amount)),
             (None, _, true) => match seconds(text) {

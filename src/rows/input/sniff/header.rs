@@ -1,9 +1,11 @@
 //! Finds the header among the sample's rows: below any title, and perhaps inside a comment.
 
-use super::sample::{SampleRow, looks_like_data, median};
+use super::sample::{SampleRow, fits_pattern, looks_like_data, median};
 use crate::rows::columns::same_name;
+use crate::rows::error::{InputError, InputResult};
 use crate::rows::input::fields::{Dialect, Fields};
-use crate::rows::options::{Comments, is_missing_word};
+use crate::rows::options::{Comments, ReadOptions, is_missing_word};
+use crate::rows::phrases::quoted;
 
 /// Whether a row has a field that `key` names, and does not just number.
 pub fn has_name(row: &SampleRow, key: &str) -> bool {
@@ -12,7 +14,7 @@ pub fn has_name(row: &SampleRow, key: &str) -> bool {
 
 /// The index of the header: the first row that is about as wide as the table, unless the key's name
 /// or the rows around it show a better one.
-pub fn find(rows: &[SampleRow], key: &str, dialect: Dialect, comments: Comments) -> usize {
+pub fn find(rows: &[SampleRow], key: &str, dialect: Dialect, options: &ReadOptions) -> usize {
     let widths = rows
         .iter()
         .filter(|row| !row.is_comment)
@@ -43,12 +45,13 @@ pub fn find(rows: &[SampleRow], key: &str, dialect: Dialect, comments: Comments)
             .find(fits)
             .or(above().filter(is_named).find(may_be_loose))
     };
-    let commented = || {
+    let commented = |key| {
         let last = above()
             .find(fits)
             .filter(|&index| rows[index..first_wide].iter().all(|row| row.is_comment));
         last.filter(|&index| {
-            comments == Comments::Auto && comment_is_header(&rows[index], &rows[first_wide..])
+            options.comments == Comments::Auto
+                && comment_is_header(&rows[index], &rows[first_wide..], key, options)
         })
     };
     match named_below.or_else(named_above) {
@@ -63,20 +66,78 @@ pub fn find(rows: &[SampleRow], key: &str, dialect: Dialect, comments: Comments)
                     && below.is_some_and(|below| is_all_data(&below.fields))
             })
             .unwrap_or(header),
-        None => match (key.parse(), commented()) {
-            (Err(_), _) => first_wide,
-            (Ok(_), Some(comment)) => comment,
-            (Ok(key), None) => narrow_part(rows, first_wide, key).unwrap_or(first_wide),
-        },
+        None => key
+            .parse()
+            .ok()
+            .and_then(|key| commented(key).or_else(|| narrow_part(rows, first_wide, key)))
+            .unwrap_or(first_wide),
     }
 }
 
+/// Refuses a comment for the header if the row below, like `name,2019,2020`, could be one too.
+/// `key` counts from 1.
+pub fn check_comment(
+    comment: &SampleRow,
+    first: &SampleRow,
+    key: usize,
+    options: &ReadOptions,
+) -> InputResult<()> {
+    let Some(column) = key
+        .checked_sub(1)
+        .filter(|&column| column < comment.fields.len())
+    else {
+        return Ok(());
+    };
+    let is_label = |field: &&str| {
+        !looks_like_data(field) && (field.is_empty() || !is_missing_word(field.as_bytes()))
+    };
+    let width = first.fields.width();
+    let labels = first.fields.iter().take_while(is_label).count();
+    let could_be_header = (1..width).contains(&labels)
+        && first
+            .fields
+            .iter()
+            .take(width)
+            .skip(labels)
+            .all(looks_like_data);
+    // A row without a key is left out under either reading.
+    let own_key = first.fields.get(column);
+    if !could_be_header || own_key.is_empty() || fits_pattern(own_key, options) {
+        return Ok(());
+    }
+    let name = comment.fields.get(column);
+    let name = name.strip_prefix("# ").unwrap_or(name);
+    Err(InputError::at(
+        first.line,
+        format!(
+            "the header could be this line or the comment on line {}; pass --comments always if \
+             it is this line, or else give the name {} to --key, --near or --on",
+            comment.line,
+            quoted(name.trim())
+        ),
+    ))
+}
+
 /// Whether a comment as wide as the table names its columns, and so the first row is data.
-fn comment_is_header(comment: &SampleRow, rows: &[SampleRow]) -> bool {
+fn comment_is_header(
+    comment: &SampleRow,
+    rows: &[SampleRow],
+    key: usize,
+    options: &ReadOptions,
+) -> bool {
+    let first = &rows[0].fields;
+    // A number past the last column can only be a name.
+    if key > first.len() && first.iter().any(|name| name.trim() == key.to_string()) {
+        return false;
+    }
+    let has_time = key
+        .checked_sub(1)
+        .is_some_and(|column| fits_pattern(first.get(column), options));
     let is_word = |name: &str| !name.trim_start_matches(['#', ' ']).contains(' ');
     let has_words =
         comment.fields.len() > 1 && !comment.has_prose && comment.fields.iter().all(is_word);
-    starts_with_data(rows).unwrap_or(has_words) && !comment.fields.iter().any(looks_like_data)
+    (has_time || starts_with_data(rows).unwrap_or(has_words))
+        && !comment.fields.iter().any(looks_like_data)
 }
 
 /// The first row above the wide ones, if that is a narrower part of the table and no title. With
@@ -92,6 +153,8 @@ fn narrow_part(rows: &[SampleRow], first_wide: usize, key: usize) -> Option<usiz
         .all(|&index| rows[index].fields.width() == width);
     let is_data = |index: usize, column| looks_like_data(rows[index].fields.get(column));
     let starts_alike = match others.last() {
+        // Two lines of bare text are a title and a subtitle.
+        Some(&last) if width == 1 && others.len() == 1 && !is_data(last, 0) => false,
         Some(&last) => is_data(last, 0) == is_data(first_wide, 0),
         None => width > 1 && is_data(first_wide, 0),
     };

@@ -8,7 +8,7 @@ mod trial;
 use std::cmp::Reverse;
 
 pub use self::blanks::misaligned;
-pub use self::sample::{is_comment, looks_like_data};
+pub use self::sample::{fits_pattern, is_comment, looks_like_data};
 use self::trial::Trial;
 use super::fields::Dialect;
 use super::lines::Lines;
@@ -83,7 +83,12 @@ pub fn sniff(
             "skipped {title} above the header on line {first_line}"
         ));
     }
-    if header.is_some_and(|row| row.is_comment && !best.score.has_key) && !options.no_header {
+    if let Some(comment) = header.filter(|row| row.is_comment && !best.score.has_key)
+        && !options.no_header
+    {
+        if let (Some(first), Ok(key)) = (best.data().next(), key.parse()) {
+            header::check_comment(comment, first, key, options)?;
+        }
         warnings.push(format!(
             "took the comment on line {first_line} for the header; --comments always skips it"
         ));

@@ -3,8 +3,10 @@
 use crate::rows::error::InputResult;
 use crate::rows::input::fields::{Dialect, Fields};
 use crate::rows::input::lines::Lines;
+use crate::rows::keys::pattern::Pattern;
+use crate::rows::keys::zone::Zone;
 use crate::rows::keys::{number, time, unit};
-use crate::rows::options::{Comments, DecimalMark, Separator};
+use crate::rows::options::{Comments, DecimalMark, ReadOptions, Separator};
 
 /// What programs put before a header, so that other programs take it for a comment.
 const HEADER_MARKS: [&str; 4] = ["#", "##", "%", "//"];
@@ -109,6 +111,17 @@ pub fn looks_like_data(field: &str) -> bool {
     is_number(field)
         || unit::split(field).is_some_and(|(bare, _)| is_number(&bare))
         || time::is_time(field)
+}
+
+/// Whether a field is a time in the pattern that the options give.
+pub fn fits_pattern(field: &str, options: &ReadOptions) -> bool {
+    match (
+        options.time_format.as_deref().map(Pattern::new),
+        Zone::named(None),
+    ) {
+        (Some(Ok(pattern)), Ok(utc)) => pattern.read(field, &utc).is_ok(),
+        _ => false,
+    }
 }
 
 pub fn is_number(field: &str) -> bool {

@@ -6,7 +6,7 @@ use crate::rows::error::InputResult;
 use crate::rows::input::fields::Dialect;
 use crate::rows::input::lines::Lines;
 use crate::rows::keys::number;
-use crate::rows::keys::survey::MarkHint;
+use crate::rows::keys::survey::{MarkHint, is_address};
 use crate::rows::options::{DecimalMark, ReadOptions, Separator};
 
 /// The sample as one separator splits it.
@@ -44,7 +44,7 @@ impl Trial {
         let rows = sample::read(lines, start, dialect, options.comments)?;
         let has_header = !options.no_header;
         let header = if has_header {
-            header::find(&rows, key, dialect, options.comments)
+            header::find(&rows, key, dialect, options)
         } else {
             0
         };
@@ -111,7 +111,8 @@ impl Trial {
 
     pub fn mark_hint(&self) -> MarkHint {
         let (mut points, mut commas) = (0, 0);
-        for field in self.body().flat_map(|row| row.fields.iter()) {
+        let fields = self.body().flat_map(|row| row.fields.iter());
+        for field in fields.filter(|field| !is_address(field)) {
             let reads = |mark| number::canonical(field, mark).is_some();
             match (reads(DecimalMark::Point), reads(DecimalMark::Comma)) {
                 (true, false) => points += 1,

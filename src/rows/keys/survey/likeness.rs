@@ -19,6 +19,8 @@ pub struct Likeness {
     address: Option<Example>,
     /// Whether something shows that such keys are numbers, with points between their thousands.
     pub groups_thousands: bool,
+    /// The file's other numbers have decimal commas, which makes that likely.
+    pub is_among_commas: bool,
 }
 
 impl Likeness {
@@ -80,7 +82,17 @@ impl Likeness {
 
     /// A key that could be an address, while nothing has shown that it is not.
     pub fn doubt(&self) -> Option<&Example> {
-        self.address.as_ref().filter(|_| !self.groups_thousands)
+        self.address
+            .as_ref()
+            .filter(|_| !self.groups_thousands && !self.is_among_commas)
+    }
+
+    pub fn address_warning(&self) -> Option<String> {
+        let key = self.address.as_ref().filter(|_| !self.groups_thousands)?;
+        Some(format!(
+            "read {key} as a number, since the file has decimal commas; if it is an IP address, \
+             --key makes an exact table of such keys"
+        ))
     }
 
     pub fn warning(&self) -> Option<String> {

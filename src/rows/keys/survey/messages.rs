@@ -44,9 +44,15 @@ impl Survey {
                 "read times such as {key} in {zone}, the table's zone; --time-zone names another"
             )
         });
-        [dispute, overruled, local, self.likeness.warning()]
-            .into_iter()
-            .flatten()
+        [
+            dispute,
+            overruled,
+            local,
+            self.likeness.warning(),
+            self.likeness.address_warning(),
+        ]
+        .into_iter()
+        .flatten()
     }
 
     /// Why no candidate reads `text`.

@@ -12,6 +12,7 @@ use std::borrow::Cow;
 
 use self::example::Example;
 use self::likeness::Likeness;
+pub use self::likeness::is_address;
 use super::moment::{Misread, Precision};
 use super::spelling::{Literal, MAX_SPELLINGS, Spelling};
 use super::zone::Zone;
@@ -98,6 +99,7 @@ impl Survey {
         };
         let mut likeness = Likeness::new(table);
         likeness.groups_thousands = options.decimal.or(table.decimal) == Some(DecimalMark::Comma);
+        likeness.is_among_commas = hint == MarkHint::Commas;
         Ok(Self {
             candidates: spellings
                 .map_err(InputError::new)?
@@ -195,7 +197,7 @@ impl Survey {
             .candidates
             .iter()
             .any(|candidate| candidate.spelling.is_count())
-            || self.hint == MarkHint::Typed
+            || (self.hint == MarkHint::Typed && self.table.time_unit.is_none())
         {
             self.prefer(Spelling::is_stated);
         }
