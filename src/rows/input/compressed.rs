@@ -11,6 +11,7 @@ use lzma_rust2::XzReader;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
+use super::foreign;
 use crate::rows::error::InputError;
 
 /// The most history that a file may ask us to keep. Every preset of `xz` and `zstd` is within it.
@@ -130,6 +131,7 @@ impl Read for Unpacked {
                     "the {name} data needs more than {} MiB of memory to unpack; unpack it first",
                     MAX_WINDOW_BYTES >> 20
                 ),
+                io::ErrorKind::Unsupported => format!("the {name} data {error}"),
                 _ => format!("the {name} data is damaged or cut short: {error}"),
             };
             self.failure
@@ -229,6 +231,16 @@ impl ZstdFrames {
             Err(FrameDecoderError::WindowSizeTooBig { .. }) => {
                 Err(io::ErrorKind::OutOfMemory.into())
             }
+            Err(FrameDecoderError::DictNotProvided { dict_id }) => Err(unsupported(format!(
+                "was packed with a dictionary (number {dict_id}); pipe it through \
+                 `zstd -dc -D DICTIONARY`"
+            ))),
+            Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::BadMagicNumber(
+                magic,
+            ))) => Err(match foreign::describe(&magic.to_le_bytes()) {
+                Some(what) => unsupported(format!("is followed by a part that is {what}")),
+                None => invalid("what follows a frame is not another"),
+            }),
             Err(error) => Err(invalid(error)),
         }
     }
@@ -236,4 +248,9 @@ impl ZstdFrames {
 
 fn invalid(cause: impl Display) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, cause.to_string())
+}
+
+/// For data that is sound, but that we cannot unpack. `fault` completes "the data ...".
+fn unsupported(fault: String) -> io::Error {
+    io::Error::new(io::ErrorKind::Unsupported, fault)
 }

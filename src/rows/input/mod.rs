@@ -80,6 +80,12 @@ fn open_text(
         encoding,
         options.skip,
     )?;
+    if let (None, Some(what)) = (options.format, foreign::describe_text(lines.sample())) {
+        return Err(InputError::new(format!(
+            "this file is {what}; convert it to CSV or JSON Lines, or if it is rows after all, \
+             name their format: load takes --format csv, and join --input-format csv"
+        )));
+    }
     let format = options.format.unwrap_or(if is_json(&lines) {
         InputFormat::Jsonl
     } else {
