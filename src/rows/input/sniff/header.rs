@@ -1,11 +1,17 @@
 //! Finds the header among the sample's rows: below any title, and perhaps inside a comment.
 
-use super::sample::{SampleRow, fits_pattern, looks_like_data, median};
+use std::ops::RangeInclusive;
+
+use super::sample::{SampleRow, fits_pattern, is_number, looks_like_data, median};
 use crate::rows::columns::same_name;
 use crate::rows::error::{InputError, InputResult};
 use crate::rows::input::fields::{Dialect, Fields};
+use crate::rows::keys::time;
 use crate::rows::options::{Comments, ReadOptions, is_missing_word};
 use crate::rows::phrases::quoted;
+
+/// The numbers that are taken for years, where they could head columns.
+const YEARS: RangeInclusive<u16> = 1900..=2100;
 
 /// Whether a row has a field that `key` names, and does not just number.
 pub fn has_name(row: &SampleRow, key: &str) -> bool {
@@ -74,7 +80,7 @@ pub fn find(rows: &[SampleRow], key: &str, dialect: Dialect, options: &ReadOptio
     }
 }
 
-/// Refuses a comment for the header if the row below, like `name,2019,2020`, could be one too.
+/// Refuses a comment for the header if the row below, like `name,10,20`, could be one too.
 /// `key` counts from 1.
 pub fn check_comment(
     comment: &SampleRow,
@@ -130,6 +136,10 @@ fn comment_is_header(
     if key > first.len() && first.iter().any(|name| name.trim() == key.to_string()) {
         return false;
     }
+    let is_repeated = |(name, below): (&str, &str)| same_name(name, below);
+    if names_periods(rows) || comment.fields.iter().zip(first.iter()).all(is_repeated) {
+        return false;
+    }
     let has_time = key
         .checked_sub(1)
         .is_some_and(|column| fits_pattern(first.get(column), options));
@@ -138,6 +148,29 @@ fn comment_is_header(
         comment.fields.len() > 1 && !comment.has_prose && comment.fields.iter().all(is_word);
     (has_time || starts_with_data(rows).unwrap_or(has_words))
         && !comment.fields.iter().any(looks_like_data)
+}
+
+/// Whether the first row ends in dates or successive years, over columns that have none, as
+/// `name,2019,2020` does.
+fn names_periods(rows: &[SampleRow]) -> bool {
+    let is_year = |field: &str| field.parse().is_ok_and(|year| YEARS.contains(&year));
+    let is_period = |field: &str| is_year(field) || (!is_number(field) && time::is_time(field));
+    let first = &rows[0].fields;
+    let Some(start) = first.iter().position(looks_like_data) else {
+        return false;
+    };
+    let names: Vec<&str> = first.iter().take(first.width()).skip(start).collect();
+    let years: Vec<i32> = names.iter().filter_map(|name| name.parse().ok()).collect();
+    let is_run = |step| years.windows(2).all(|pair| pair[1] - pair[0] == step);
+    let below = rows[1..].iter().filter(|row| !row.is_comment);
+    let mut values = below
+        .flat_map(|row| row.fields.iter().skip(start))
+        .peekable();
+    names.len() > 1
+        && names.iter().all(|name| is_period(name))
+        && (is_run(1) || is_run(-1))
+        && values.peek().is_some()
+        && !values.any(is_period)
 }
 
 /// The first row above the wide ones, if that is a narrower part of the table and no title. With
