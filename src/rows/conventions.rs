@@ -1,7 +1,7 @@
 //! What a table remembers of how its near keys were written.
 
 use super::json::{self, Member};
-use super::options::{DateOrder, DecimalMark, TimeUnit};
+use super::options::{DateOrder, DecimalMark, ReadOptions, TimeUnit};
 
 const MARKS: [(DecimalMark, &str); 2] =
     [(DecimalMark::Point, "point"), (DecimalMark::Comma, "comma")];
@@ -81,15 +81,44 @@ impl Conventions {
         self.is_mixed |= later.is_mixed || has_late_zone || conflicts.contains(&true);
         self.is_mixed |= has_rows && before != needs_flag(self);
         self.is_grouped |= later.is_grouped;
-        self.is_clock |= later.is_clock;
+        self.is_clock = later.is_clock || (self.is_clock && (has_rows || !self.is_untyped));
         self.is_rounded |= later.is_rounded;
         self.is_untyped = later.is_untyped;
     }
 
-    /// The flags that say the same.
+    /// What the options state.
+    pub fn stated_by(options: &ReadOptions) -> Self {
+        Self {
+            decimal: options.decimal,
+            date_order: options.date_order,
+            time_format: options.time_format.clone(),
+            time_unit: options.time_unit,
+            time_zone: options.time_zone.clone(),
+            ..Self::default()
+        }
+    }
+
+    /// The options that say the same, as far as one load can have them together.
+    pub fn options(&self) -> ReadOptions {
+        let has_pattern = self.time_format.is_some();
+        let has_dates = !has_pattern && self.time_unit.is_none();
+        ReadOptions {
+            decimal: self.decimal.filter(|_| !has_pattern),
+            date_order: self.date_order.filter(|_| has_dates),
+            time_format: self.time_format.clone(),
+            time_unit: self.time_unit.filter(|_| !has_pattern),
+            time_zone: self.time_zone.clone(),
+            round_keys: self.is_rounded,
+            ..ReadOptions::default()
+        }
+    }
+
+    /// Those options as flags.
     pub fn flags(&self) -> String {
-        let named = self.named().filter(|(name, _)| *name != "unit");
-        let flags = named.map(|(name, value)| format!("--{name} {}", shell_word(value)));
+        let stated = Self::stated_by(&self.options());
+        let flags = stated
+            .named()
+            .map(|(name, value)| format!("--{name} {}", shell_word(value)));
         let rounding = self.is_rounded.then(|| "--round-keys".to_owned());
         flags.chain(rounding).collect::<Vec<_>>().join(" ")
     }

@@ -13,7 +13,7 @@ use super::metadata::Metadata;
 use super::phrases::{counted, list, quoted};
 use super::schema::{self, RowKind, Schema};
 use super::table::{EngineTable, RowTable};
-use crate::Transaction;
+use crate::{KeyType, LoadMode, NearKey, Timestamp, TimestampNanos, Transaction};
 
 impl RowTable<'_> {
     /// Stores one row. It replaces the key's row in an exact table, and is added in a near table.
@@ -27,6 +27,9 @@ impl RowTable<'_> {
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<(), RowError> {
         let (key, value) = (key.as_ref(), value.as_ref());
         self.refresh()?;
+        if self.is_untyped() {
+            self.take_key_type(&String::from_utf8_lossy(key))?;
+        }
         let mut tx;
         match &self.handle {
             EngineTable::Exact(table) => {
@@ -101,6 +104,37 @@ impl RowTable<'_> {
         let rows = change(self, &mut tx)?;
         tx.commit()?;
         self.refresh().map(|()| rows)
+    }
+
+    /// Gives an empty table the type of its first key. That stays open until a row is stored.
+    fn take_key_type(&mut self, key: &str) -> RowResult<()> {
+        let old = &self.as_near()?.keys;
+        let new = old.starting_with(key)?;
+        if (new.kind, &new.conventions) == (old.kind, &old.conventions) {
+            return Ok(());
+        }
+        let metadata = Metadata {
+            schema: self.heading.schema.clone(),
+            conventions: new.conventions,
+            is_foreign: false,
+        };
+        match new.kind {
+            KeyType::Time => self.retype::<Timestamp>(&metadata),
+            KeyType::TimeNanos => self.retype::<TimestampNanos>(&metadata),
+            _ => self.retype::<f64>(&metadata),
+        }?;
+        self.refresh()
+    }
+
+    fn retype<K: NearKey>(&self, metadata: &Metadata) -> RowResult<()> {
+        let mut load = self.db.load_near::<K>(self.name(), LoadMode::Replace)?;
+        // No other thread can write from here on, but one may have since the table was opened.
+        let current = Self::open(self.db, self.name())?;
+        if current.is_untyped() && current.heading.schema == metadata.schema {
+            load.set_metadata(metadata.encode())?;
+            load.commit()?;
+        }
+        Ok(())
     }
 
     /// Records that the keys are no longer all spelled alike.

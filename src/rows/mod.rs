@@ -32,6 +32,7 @@ mod bytes;
 mod columns;
 mod conventions;
 mod datum;
+mod dump;
 mod edit;
 mod error;
 mod input;
@@ -50,6 +51,7 @@ mod table;
 
 pub use bytes::ByteFormat;
 pub use datum::Datum;
+pub use dump::{Dump, KeyStyle};
 pub use error::{InputError, RowError};
 pub use join::{Join, JoinSummary, JoinedRows};
 pub use keys::rank::key_text;

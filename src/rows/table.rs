@@ -12,7 +12,7 @@ use super::near::Near;
 use super::phrases::quoted;
 use super::row::{Heading, Rows};
 use super::search::{Search, Searcher};
-use crate::{Database, Error, ExactTable, KeyType, Snapshot, TableKind};
+use crate::{Database, Error, ExactTable, Snapshot, TableKind};
 
 /// A table's rows and columns, as they were when it was opened or last changed through this handle.
 ///
@@ -73,12 +73,18 @@ impl<'db> RowTable<'db> {
             name: name.to_owned(),
             schema: metadata.schema,
         };
-        Ok(Self {
+        let mut table = Self {
             db,
             snapshot,
             heading,
             handle,
-        })
+        };
+        // A row that was put settles the key type, and leaves the metadata as it was.
+        let has_put = table.is_untyped() && table.scan()?.next().is_some();
+        if let (true, EngineTable::Near(near)) = (has_put, &mut table.handle) {
+            near.keys.conventions.is_untyped = false;
+        }
+        Ok(table)
     }
 
     /// The table's name.
@@ -107,22 +113,6 @@ impl<'db> RowTable<'db> {
         }
     }
 
-    /// What a load needs to be told, to give these rows the same keys in another table. `None` if
-    /// their text says it all.
-    pub fn reload_advice(&self) -> Option<String> {
-        let conventions = &self.as_near().ok()?.keys.conventions;
-        let flags = conventions.flags();
-        (self.has_columns() && !flags.is_empty()).then(|| match conventions.is_mixed {
-            true => format!(
-                "the table's loads did not all use {flags}, so loading these rows together may \
-                 give some of them other keys"
-            ),
-            false => {
-                format!("to give these rows the same keys in another table, load them with {flags}")
-            }
-        })
-    }
-
     /// Has queries read times that name no zone in this one, an IANA name or an offset. By default
     /// they are in the zone that the table was loaded with, or else in UTC.
     ///
@@ -132,7 +122,7 @@ impl<'db> RowTable<'db> {
     pub fn set_time_zone(&mut self, name: &str) -> Result<(), RowError> {
         Zone::named(Some(name)).map_err(RowError::Argument)?;
         match &mut self.handle {
-            EngineTable::Near(near) if near.keys.kind.is_time() => {
+            EngineTable::Near(near) if near.keys.may_be_times() => {
                 near.keys.query_zone = Some(name.to_owned());
                 Ok(())
             }
@@ -179,13 +169,6 @@ impl<'db> RowTable<'db> {
     /// If the table is exact, or an end cannot be read.
     pub fn range(&self, from: Option<&str>, to: Option<&str>) -> Result<Rows<'_>, RowError> {
         let near = self.as_near()?;
-        if self.is_undecided(near)?
-            && KeyParser::plain(KeyType::TimeNanos)
-                .between(from, to)
-                .is_ok()
-        {
-            return self.scan();
-        }
         self.between(near, near.keys.between(from, to)?)
     }
 
@@ -196,9 +179,6 @@ impl<'db> RowTable<'db> {
     /// If the table is exact, or `centre` or the tolerance does not suit its keys.
     pub fn near(&self, centre: &str, search: &Search) -> Result<Rows<'_>, RowError> {
         let near = self.as_near()?;
-        if self.is_undecided(near)? && search.interval(centre, KeyType::TimeNanos).is_ok() {
-            return self.scan();
-        }
         let centre = near.keys.place(centre)?;
         let (keys, records) = Searcher::new(search, near, &self.snapshot)?.around(&centre)?;
         Ok(Rows::near(
@@ -219,9 +199,9 @@ impl<'db> RowTable<'db> {
         }
     }
 
-    /// Whether it has neither rows nor a key type yet, so that a query may be about times too.
-    fn is_undecided(&self, near: &Near) -> RowResult<bool> {
-        Ok(near.keys.conventions.is_untyped && self.scan()?.next().is_none())
+    /// Whether it has neither rows nor a key type yet.
+    pub(super) fn is_untyped(&self) -> bool {
+        matches!(&self.handle, EngineTable::Near(near) if near.keys.conventions.is_untyped)
     }
 
     fn between<'a>(&'a self, near: &'a Near, keys: RangeInclusive<Rank>) -> RowResult<Rows<'a>> {

@@ -58,6 +58,21 @@ fn flags(text: &str) -> BTreeSet<String> {
     words.filter(is_flag).map(str::to_owned).collect()
 }
 
+/// A source file without its comments, and without the examples and styles that its help and its
+/// web pages have.
+fn messages(path: &Path) -> String {
+    let source = fs::read_to_string(path).unwrap();
+    let is_message = |line: &&str| {
+        !line.trim_start().starts_with("//")
+            && !line.contains("  dictdb ")
+            && !line.contains("var(--")
+    };
+    match path.extension().is_some_and(|extension| extension == "rs") {
+        true => Vec::from_iter(source.lines().filter(is_message)).join("\n"),
+        false => String::new(),
+    }
+}
+
 fn run_case(case: &str) -> Result<Advice, String> {
     let program = Path::new(env!("CARGO_BIN_EXE_dictdb"));
     let path = format!(
@@ -134,6 +149,11 @@ fn a_table_remembers_what_settled_its_keys() {
 }
 
 #[test]
+fn a_dump_loads_back_with_the_same_keys() {
+    run("dumps");
+}
+
+#[test]
 #[ignore = "needs the compressors, archivers and databases that .ci/run installs"]
 fn other_programs_files_are_read_or_named() {
     run("programs");
@@ -147,7 +167,7 @@ fn every_flag_that_a_message_recommends_is_tried_and_works() {
         assert!(untried.is_empty(), "{title}: nothing tries {untried:?}");
         shown.extend(advice.followed);
     }
-    let mut folders = vec![in_package("src/rows")];
+    let mut folders = vec![in_package("src/rows"), in_package("tools/dictdb")];
     while let Some(folder) = folders.pop() {
         for path in fs::read_dir(folder)
             .unwrap()
@@ -157,7 +177,7 @@ fn every_flag_that_a_message_recommends_is_tried_and_works() {
                 folders.push(path);
                 continue;
             }
-            let named = flags(&fs::read_to_string(&path).unwrap());
+            let named = flags(&messages(&path));
             let untried: Vec<_> = named.difference(&shown).collect();
             assert!(
                 untried.is_empty(),

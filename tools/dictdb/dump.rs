@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal, Write};
 
-use dictdb::rows::RowTable;
+use dictdb::rows::{KeyStyle, RowTable};
 
 use crate::failure::{Failure, Result};
 use crate::open::ReadArgs;
@@ -29,6 +29,15 @@ pub struct Dump {
     /// How to print rows [default: table on a terminal, csv otherwise]
     #[arg(long, help_heading = "Output")]
     format: Option<Format>,
+    /// How to spell near keys in CSV, TSV and JSON Lines
+    #[arg(
+        long,
+        value_name = "STYLE",
+        value_enum,
+        default_value_t,
+        help_heading = "Output"
+    )]
+    keys: Keys,
     #[command(flatten)]
     output: OutputOptions,
 }
@@ -50,6 +59,17 @@ enum Format {
     Cdb,
 }
 
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Keys {
+    /// As they were written, unless a load would take them for other keys
+    #[default]
+    Auto,
+    /// As they were written
+    Written,
+    /// With a decimal point and no unit, or in ISO 8601 and UTC
+    Standard,
+}
+
 impl Dump {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
@@ -63,11 +83,24 @@ impl Dump {
             Some(Format::Jsonl) => Some(RowFormat::Jsonl),
             None => None,
         };
-        let mut printer = Printer::new(format, &self.output, &table.columns())?;
-        printer.stored_rows(&mut table.scan()?)?;
+        let is_for_reading = RowFormat::or_default(format) == RowFormat::Table;
+        let dump = table.dump(match self.keys {
+            Keys::Auto if is_for_reading => KeyStyle::Written,
+            Keys::Auto => KeyStyle::Auto,
+            Keys::Written => KeyStyle::Written,
+            Keys::Standard => KeyStyle::Standard,
+        })?;
+        let mut printer = Printer::new(format, &self.output, &dump.columns())?;
+        for row in table.scan()? {
+            let row = row?;
+            match printer.is_json().then(|| dump.json(row)).flatten() {
+                Some(object) => printer.object(&object)?,
+                None => printer.row(&dump.fields(row)?)?,
+            }
+        }
         printer.finish()?;
-        if let Some(advice) = table.reload_advice() {
-            terminal::note(advice);
+        if let Some(note) = dump.note() {
+            terminal::note(note);
         }
         Ok(())
     }

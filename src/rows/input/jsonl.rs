@@ -201,6 +201,11 @@ pub fn is_content(line: &str) -> bool {
 
 /// The text of an object's key; `None` if that is absent or null.
 pub fn key_text<'a>(members: &[Member<'a>], schema: &Schema) -> InputResult<Option<Cow<'a, str>>> {
+    Ok(key_value(members, schema)?.map(json::text))
+}
+
+/// Likewise, as it stands in the object.
+pub fn key_value<'a>(members: &[Member<'a>], schema: &Schema) -> InputResult<Option<&'a str>> {
     let name = &*schema.columns[schema.key];
     let is_exact = members.iter().any(|member| member.name == name);
     let mut found = members.iter().filter(|member| match is_exact {
@@ -221,7 +226,7 @@ pub fn key_text<'a>(members: &[Member<'a>], schema: &Schema) -> InputResult<Opti
                 .and_then(|inner| Some(inner.first()?.name.clone()))
                 .unwrap_or("0".into())
         ))),
-        key => Ok(key.map(json::text)),
+        key => Ok(key),
     }
 }
 

@@ -10,7 +10,6 @@ use crate::rows::input::keyed::{MissingKeys, NearColumn};
 use crate::rows::input::reader::{InputRow, RowReader, Wanted};
 use crate::rows::keys::decimal::Decimal;
 use crate::rows::keys::fit;
-use crate::rows::keys::survey::Survey;
 use crate::rows::options::ReadOptions;
 use crate::rows::schema::Schema;
 use crate::rows::table::RowTable;
@@ -64,16 +63,11 @@ impl Queries {
             ));
         };
         let keys = &table.as_near()?.keys;
-        let survey = Survey::new(
-            &options,
-            &keys.conventions,
-            Some(keys.kind),
-            reader.mark_hint(),
-        )?;
+        let survey = keys.survey(&options, reader.mark_hint())?;
         let mut queries = Self {
             kind: keys.kind,
             rounds_times: options.round_keys || keys.conventions.is_rounded,
-            column: NearColumn::new(&*reader, survey.among_stored_keys()),
+            column: NearColumn::new(&*reader, survey),
             missing: MissingKeys::default(),
             reader,
             options,

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::decimal::Decimal;
 use super::fit;
-use super::moment::Misread;
+use super::moment::{Misread, Precision};
 use super::number;
 use super::rank::Rank;
 use super::spelling::Literal;
@@ -12,7 +12,7 @@ use super::survey::{MarkHint, Survey};
 use super::unit;
 use crate::KeyType;
 use crate::rows::conventions::Conventions;
-use crate::rows::error::{RowError, RowResult};
+use crate::rows::error::{InputResult, RowError, RowResult};
 use crate::rows::options::{DecimalMark, ReadOptions};
 use crate::rows::phrases::quoted;
 
@@ -37,6 +37,30 @@ impl KeyParser {
     /// For a table that remembers nothing.
     pub fn plain(kind: KeyType) -> Self {
         Self::new(kind, Conventions::default())
+    }
+
+    /// Whether arguments may be times, as they may until the table has a key type.
+    pub fn may_be_times(&self) -> bool {
+        self.kind.is_time() || self.conventions.is_untyped
+    }
+
+    /// A survey of keys that are to be compared with the table's.
+    pub fn survey(&self, options: &ReadOptions, hint: MarkHint) -> InputResult<Survey> {
+        self.survey_under(&self.conventions, options, hint)
+    }
+
+    /// The parser that a table with no key type yet has once `text` is its first key.
+    pub fn starting_with(&self, text: &str) -> RowResult<Self> {
+        let mut typed = self.clone();
+        let literal = self.literal(text, MarkHint::Typed)?;
+        typed.conventions.is_clock =
+            matches!(literal, Literal::Time(moment) if moment.precision == Precision::Clock);
+        typed.kind = match literal {
+            Literal::Number(_) => KeyType::Float,
+            Literal::Time(moment) if moment.nanos % 1000 == 0 => KeyType::Time,
+            Literal::Time(_) => KeyType::TimeNanos,
+        };
+        Ok(typed)
     }
 
     /// An argument as a place among the keys.
@@ -103,6 +127,21 @@ impl KeyParser {
         Self::new(KeyType::Int, conventions).place(text).ok()
     }
 
+    fn survey_under(
+        &self,
+        table: &Conventions,
+        options: &ReadOptions,
+        hint: MarkHint,
+    ) -> InputResult<Survey> {
+        // A pattern has said that the keys are times, though there are none yet.
+        let is_open = table.is_untyped && self.conventions.time_format.is_none();
+        let survey = Survey::new(options, table, (!is_open).then_some(self.kind), hint)?;
+        Ok(match table.is_untyped {
+            true => survey,
+            false => survey.among_stored_keys(),
+        })
+    }
+
     fn literal<'a>(&self, text: &'a str, hint: MarkHint) -> RowResult<Literal<'a>> {
         // A pattern is for what the usual spellings cannot read.
         let usual = Conventions {
@@ -124,6 +163,7 @@ impl KeyParser {
     ) -> RowResult<Literal<'a>> {
         let refuse = |fault: &str| RowError::Argument(format!("{} {fault}", quoted(text)));
         let (noun, example) = match self.kind.is_time() {
+            _ if table.is_untyped => ("a number or a time", "1234.5 or 2021-03-05T13:00:45Z"),
             true if table.is_clock => ("a time of day", "13:00:45"),
             true => ("a time", "2021-03-05T13:00:45Z"),
             false => ("a number", "1234.5"),
@@ -138,8 +178,7 @@ impl KeyParser {
             time_zone: self.query_zone.clone(),
             ..ReadOptions::default()
         };
-        let survey = Survey::new(&options, table, Some(self.kind), hint)?;
-        let mut survey = survey.among_stored_keys();
+        let mut survey = self.survey_under(table, &options, hint)?;
         if survey.observe(0, text).is_err() {
             return Err(explain(survey.misread(text)));
         }

@@ -13,6 +13,7 @@ pub mod number;
 pub mod pattern;
 pub mod rank;
 pub mod spelling;
+pub mod standard;
 pub mod survey;
 pub mod time;
 pub mod tolerance;

@@ -32,6 +32,8 @@ const PADDED: &str = "YyGgmdjHIMSUVW";
 #[derive(Clone, Debug)]
 pub struct Pattern {
     pub written: String,
+    /// ISO 8601 in UTC will do as well, so that the flags that loaded a table load its dump too.
+    pub takes_utc: bool,
     /// Without shorthands, and without a `%Z` at its end.
     expanded: String,
     has_abbreviation: bool,
@@ -96,6 +98,7 @@ impl Pattern {
             .filter(|run| run.len() > 1);
         Ok(Self {
             written: written.to_owned(),
+            takes_utc: false,
             has_abbreviation,
             runs: runs
                 .map(|run| run.iter().map(|(text, _)| *text).collect())

@@ -60,6 +60,9 @@ impl Spelling {
                     .collect())
             };
         let mut spellings = stated(&options.time_format, options.time_unit)?;
+        if let Some(Self::Pattern(pattern)) = spellings.first_mut() {
+            pattern.takes_utc = true;
+        }
         let numbers = marks.iter().copied().map(Self::Number);
         if is_time == Some(false) {
             return match options.time_unit.is_none() && options.time_zone.is_none() {
@@ -88,7 +91,13 @@ impl Spelling {
         match self {
             Self::Number(mark) => number(*mark).map(Literal::Number),
             Self::Time(order) => time::parse(text, *order, zone).map(Literal::Time),
-            Self::Pattern(pattern) => pattern.read(text, zone).map(Literal::Time),
+            Self::Pattern(pattern) => match pattern.read(text, zone) {
+                Err(Misread::OtherSpelling) if pattern.takes_utc && text.ends_with('Z') => {
+                    time::iso_8601(text, zone).unwrap_or(Err(Misread::OtherSpelling))
+                }
+                reading => reading,
+            }
+            .map(Literal::Time),
             Self::Count(unit, mark) => {
                 epoch::parse(&number(*mark)?, *unit, zone).map(Literal::Time)
             }

@@ -47,7 +47,7 @@ pub fn is_time(text: &str) -> bool {
         .any(|order| parse(text, order, &zone) != Err(Misread::OtherSpelling))
 }
 
-fn iso_8601(text: &str, zone: &Zone) -> Option<Result<Moment, Misread>> {
+pub fn iso_8601(text: &str, zone: &Zone) -> Option<Result<Moment, Misread>> {
     let pieces = Pieces::parse(text).ok()?;
     let datetime = pieces
         .date()
@@ -83,11 +83,25 @@ fn spelled_out(text: &str, order: DateOrder, zone: &Zone) -> Option<Result<Momen
     if day.ends_with(" -") {
         return None;
     }
-    let day = date(day.strip_suffix('t').unwrap_or(day), order)?;
-    Some(zone.resolve(
-        day.to_datetime(time),
-        &written[written.len() - suffix.len()..],
-    ))
+    let suffix = &written[written.len() - suffix.len()..];
+    let (day, suffix) = match date(day.strip_suffix('t').unwrap_or(day), order) {
+        Some(day) => (day, suffix),
+        None => with_late_year(day, suffix)?,
+    };
+    Some(zone.resolve(day.to_datetime(time), suffix))
+}
+
+/// The date and the zone where the year comes after the clock, as `date` and C's `ctime` put it:
+/// `Fri Mar  5 13:00:00 UTC 2021`.
+fn with_late_year<'a>(day: &str, suffix: &'a str) -> Option<(Date, &'a str)> {
+    day.split([' ', '.', ','])
+        .find_map(|word| find_name(&MONTHS, word))?;
+    let (before, last) = suffix.rsplit_once(' ').unwrap_or(("", suffix));
+    let (year, zone) = match is_digits(last) {
+        true => (last, before),
+        false => suffix.split_once(' ')?,
+    };
+    Some((date(&format!("{day} {year}"), DateOrder::Dmy)?, zone.trim()))
 }
 
 /// The first day of `2021-02`, `02/2021` or `Feb 2021`.
@@ -175,6 +189,11 @@ mod tests {
             "2021-03-05 14:00:00 +0100 CET",
             "Fri Mar 05 2021 14:00:00 GMT+0100 (Central European Standard Time)",
             "Fri, 05 Mar 2021 13:00:00 +0000",
+            "Fri Mar  5 13:00:00 UTC 2021",
+            "Fri Mar  5 02:00:00 PM CET 2021",
+            "Fri  5 Mar 16:00:00 +03 2021",
+            "Fri Mar  5 13:00:00 2021",
+            "Fri Mar 5 14:00:00 2021 +0100",
         ] {
             assert_eq!(
                 parse(text, DateOrder::Dmy, &Zone::default()).map(|moment| moment.nanos),
@@ -195,6 +214,9 @@ mod tests {
             "2021-03-05T13:00[Europe/Atlantis]",
             "2021-03-05 13:00 +0100 EST",
             "2021-13",
+            "Mar  5 13:00:00",
+            "Mar  5 13:00:00 UTC 21",
+            "03/05 13:00:00 2021",
             "2021.03",
         ] {
             assert!(

@@ -65,7 +65,7 @@ impl Tolerance {
                 )
             }
             (Some(amount), ..) => Ok(Self::Absolute(amount)),
-            (None, _, true) => match seconds(text) {
+            (None, ..) if keys.may_be_times() => match seconds(text) {
                 Some(seconds) => Ok(Self::Absolute(seconds)),
                 None => refuse("expected a duration, such as 250ms, 90s, 15m, 2h or 1d"),
             },

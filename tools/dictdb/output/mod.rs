@@ -71,6 +71,15 @@ enum Style {
     Json(Vec<String>),
 }
 
+impl RowFormat {
+    pub fn or_default(chosen: Option<Self>) -> Self {
+        chosen.unwrap_or(match io::stdout().is_terminal() {
+            true => Self::Table,
+            false => Self::Csv,
+        })
+    }
+}
+
 impl RowOptions {
     pub fn printer(&self, columns: &[String]) -> Result<Printer> {
         Printer::new(self.format, &self.output, columns)
@@ -93,11 +102,7 @@ impl Printer {
                 pads: !options.omit_header,
             })
         };
-        let style = match format.unwrap_or(if is_terminal {
-            RowFormat::Table
-        } else {
-            RowFormat::Csv
-        }) {
+        let style = match RowFormat::or_default(format) {
             RowFormat::Table => Style::Aligned(Aligned::new(!options.omit_header)),
             RowFormat::Csv => separated(','),
             RowFormat::Tsv => separated('\t'),
@@ -121,7 +126,7 @@ impl Printer {
         Ok(printer)
     }
 
-    fn is_json(&self) -> bool {
+    pub fn is_json(&self) -> bool {
         matches!(self.style, Style::Json(_))
     }
 
@@ -131,9 +136,14 @@ impl Printer {
     }
 
     pub fn stored_row(&mut self, row: Row) -> Result<()> {
-        let Some(object) = self.is_json().then(|| row.json()).flatten() else {
-            return self.row(&row.fields()?);
-        };
+        match self.is_json().then(|| row.json()).flatten() {
+            Some(object) => self.object(object),
+            None => self.row(&row.fields()?),
+        }
+    }
+
+    /// Prints a row that is JSON already.
+    pub fn object(&mut self, object: &str) -> Result<()> {
         self.line.clear();
         append(&mut self.line, &[object])?;
         self.write_line()

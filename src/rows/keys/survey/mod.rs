@@ -13,6 +13,7 @@ use std::borrow::Cow;
 use self::example::Example;
 use self::likeness::Likeness;
 pub use self::likeness::is_address;
+use super::decimal::FLOAT_DIGITS;
 use super::moment::{Misread, Precision};
 use super::spelling::{Literal, MAX_SPELLINGS, Spelling};
 use super::zone::Zone;
@@ -46,6 +47,8 @@ struct Candidate {
     /// The bits of the candidates that read some key differently.
     rivals: u8,
     has_fraction: bool,
+    /// Some integer is too large for floats to keep apart from its neighbours.
+    needs_integers: bool,
     needs_u64: bool,
     needs_nanos: bool,
 }
@@ -86,6 +89,7 @@ impl Survey {
             id: 1u8 << number,
             rivals: 0,
             has_fraction: false,
+            needs_integers: false,
             needs_u64: false,
             needs_nanos: false,
         };
@@ -108,14 +112,7 @@ impl Survey {
                 .map(candidate)
                 .collect(),
             hint,
-            stated: Conventions {
-                decimal: options.decimal,
-                date_order: options.date_order,
-                time_format: options.time_format.clone(),
-                time_unit: options.time_unit,
-                time_zone: options.time_zone.clone(),
-                ..Conventions::default()
-            },
+            stated: Conventions::stated_by(options),
             table: table.clone(),
             zone: Zone::named(zone.map(String::as_str)).map_err(InputError::new)?,
             likeness,
@@ -219,13 +216,15 @@ impl Survey {
         }
     }
 
-    /// The plainest type that holds a settled column.
+    /// The plainest type that holds a settled column. A table that began with no keys was given
+    /// out as float, and later files may count on that, so it stays float if it can.
     pub fn key_type(&self, may_round: bool) -> KeyType {
         match &self.candidates[0] {
             column if column.needs_nanos && !may_round => KeyType::TimeNanos,
             column if column.spelling.is_time() => KeyType::Time,
             column if column.has_fraction => KeyType::Float,
             column if column.needs_u64 => KeyType::Uint,
+            column if self.table.is_untyped && !column.needs_integers => KeyType::Float,
             _ => KeyType::Int,
         }
     }
@@ -360,9 +359,12 @@ impl Candidate {
         match reading {
             Ok(Literal::Number(_)) if self.has_fraction => {}
             Ok(Literal::Number(text)) if number::is_integer(text) => {
-                self.needs_u64 |= text
-                    .parse()
-                    .is_ok_and(|number: u64| number > i64::MAX as u64);
+                if text.len() > FLOAT_DIGITS
+                    && let Ok(number) = text.parse::<i128>()
+                {
+                    self.needs_integers |= number.unsigned_abs() > 1 << f64::MANTISSA_DIGITS;
+                    self.needs_u64 |= number > i64::MAX.into() && number <= u64::MAX.into();
+                }
             }
             Ok(Literal::Number(_)) => self.has_fraction = true,
             Ok(Literal::Time(moment)) => self.needs_nanos |= moment.nanos % 1000 != 0,
