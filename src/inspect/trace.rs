@@ -70,6 +70,17 @@ impl Trace {
         }
     }
 
+    /// Takes in what another part of the same query read.
+    #[cfg(feature = "rows")]
+    pub(crate) fn add(&mut self, other: Self) {
+        self.levels.extend(other.levels);
+        self.hash_tables.extend(other.hash_tables);
+        self.data.extend(other.data);
+        self.index.extend(other.index);
+        self.examined += other.examined;
+        self.returned += other.returned;
+    }
+
     /// The levels that it entered, from 0 (the newest) to 2.
     pub fn levels(&self) -> Vec<u8> {
         self.levels.iter().copied().collect()

@@ -15,6 +15,8 @@ pub struct Nearest<'a, K> {
     key: K,
     /// The key's position, until the first record is asked for.
     start: Option<u64>,
+    /// The highest position to give.
+    top: u64,
     above: Forward<'a>,
     /// The closest record above that is not yet given, once it has been read.
     next_above: Option<NearRecord<'a>>,
@@ -29,6 +31,7 @@ impl<'a, K: NearKey> Nearest<'a, K> {
         Ok(Self {
             key,
             start,
+            top: u64::MAX,
             above: Forward::new(source.view, ()),
             next_above: None,
             below: Descent::new(source.view, ()),
@@ -36,9 +39,16 @@ impl<'a, K: NearKey> Nearest<'a, K> {
         })
     }
 
+    /// Leaves out the records above the key. It must come before the first is asked for.
+    #[cfg(feature = "rows")]
+    pub(crate) fn downwards(mut self) -> Self {
+        self.top = self.start.unwrap_or(self.top);
+        self
+    }
+
     fn closest(&mut self) -> Result<Option<NearRecord<'a>>, Damage> {
         if let Some(position) = self.start.take() {
-            self.above.start(position..=u64::MAX, true)?;
+            self.above.start(position..=self.top, true)?;
             self.below.start(position)?;
         }
         if self.next_above.is_none() {

@@ -10,16 +10,20 @@ use super::input::jsonl::{self, KnownNames};
 use super::json;
 use super::keys::rank::Rank;
 use super::metadata::Metadata;
+use super::near;
 use super::phrases::{counted, list, quoted};
 use super::schema::{self, RowKind, Schema};
+use super::series::SeriesColumns;
 use super::table::{EngineTable, RowTable};
-use crate::{KeyType, LoadMode, NearKey, Timestamp, TimestampNanos, Transaction};
+use crate::{KeyType, LoadMode, Transaction};
 
 impl RowTable<'_> {
     /// Stores one row. It replaces the key's row in an exact table, and is added in a near table.
     ///
     /// In a table with columns, `value` is a row of CSV, in which the key may be left out, or a
     /// JSON object if the table came from JSON Lines. New members of an object become columns.
+    /// In a series table the row names its series. If the table has no columns, exactly one series
+    /// must be [selected](Self::select_series).
     ///
     /// # Errors
     ///
@@ -33,7 +37,8 @@ impl RowTable<'_> {
         let mut tx;
         match &self.handle {
             EngineTable::Exact(table) => {
-                let row = self.encode(key, value)?;
+                let (row, wider) = self.encode(key, value)?;
+                self.widen(wider)?;
                 tx = self.db.write()?;
                 tx.put(table, key, row)?;
             }
@@ -41,19 +46,21 @@ impl RowTable<'_> {
                 // A key that will be refused must not add columns first.
                 let text = String::from_utf8_lossy(key);
                 let rank = near.keys.key(&text)?;
-                let row = self.encode(key, value)?;
+                let (row, wider) = self.encode(key, value)?;
+                let series = self.series_of(&row, wider.as_ref())?;
+                self.widen(wider)?;
                 if self.has_columns() && near.keys.mixes_marks(&text) {
                     self.mark_mixed()?;
                 }
                 tx = self.db.write()?;
-                near.records.insert(&mut tx, rank, &row)?;
+                near.records.insert(&mut tx, &series, rank, &row)?;
             }
         }
         tx.commit()?;
         self.refresh()
     }
 
-    /// Deletes the rows with these keys, and returns how many there were.
+    /// Deletes the rows that [`get`](Self::get) would give for these keys, and returns how many there were.
     ///
     /// # Errors
     ///
@@ -115,24 +122,22 @@ impl RowTable<'_> {
         }
         let metadata = Metadata {
             schema: self.heading.schema.clone(),
+            by: self.heading.by.clone(),
             conventions: new.conventions,
             is_foreign: false,
         };
-        match new.kind {
-            KeyType::Time => self.retype::<Timestamp>(&metadata),
-            KeyType::TimeNanos => self.retype::<TimestampNanos>(&metadata),
-            _ => self.retype::<f64>(&metadata),
-        }?;
+        self.retype(new.kind, &metadata)?;
         self.refresh()
     }
 
-    fn retype<K: NearKey>(&self, metadata: &Metadata) -> RowResult<()> {
-        let mut load = self.db.load_near::<K>(self.name(), LoadMode::Replace)?;
+    fn retype(&self, kind: KeyType, metadata: &Metadata) -> RowResult<()> {
+        let shape = (kind, self.has_series());
+        let mut load = near::begin_load(self.db, self.name(), shape, LoadMode::Replace)?;
         // No other thread can write from here on, but one may have since the table was opened.
         let current = Self::open(self.db, self.name())?;
         if current.is_untyped() && current.heading.schema == metadata.schema {
-            load.set_metadata(metadata.encode())?;
-            load.commit()?;
+            load.set_metadata(&metadata.encode())?;
+            load.commit(&mut |_| {})?;
         }
         Ok(())
     }
@@ -145,6 +150,7 @@ impl RowTable<'_> {
         conventions.is_mixed = true;
         let metadata = Metadata {
             schema: current.heading.schema,
+            by: current.heading.by,
             conventions,
             is_foreign: false,
         };
@@ -154,6 +160,7 @@ impl RowTable<'_> {
     fn refresh(&mut self) -> RowResult<()> {
         let current = Self::open(self.db, self.name())?;
         let old = std::mem::replace(self, current);
+        self.selected = old.selected;
         if let (EngineTable::Near(old), EngineTable::Near(new)) = (old.handle, &mut self.handle) {
             new.keys.query_zone = old.keys.query_zone;
         }
@@ -161,27 +168,89 @@ impl RowTable<'_> {
     }
 
     fn remove(&self, tx: &mut Transaction, keys: RangeInclusive<Rank>) -> RowResult<u64> {
-        let records = &self.as_near()?.records;
-        let mut doomed = records.range(&self.snapshot, keys.clone())?;
-        let rows = doomed.try_fold(0, |rows, record| record.map(|_| rows + 1))?;
-        if rows > 0 {
-            records.remove(tx, keys)?;
+        let near = self.as_near()?;
+        let scope = self.scope(near)?;
+        let rows = scope
+            .by_series(keys.clone())
+            .try_fold(0, |rows, record| record.map(|_| rows + 1))?;
+        if rows > 0 && self.selected.is_none() {
+            near.records.remove(tx, None, keys)?;
+        } else if rows > 0 {
+            for &series in scope.names() {
+                near.records.remove(tx, Some(series), keys.clone())?;
+            }
         }
         Ok(rows)
     }
 
-    /// The value to store for a row that was given as text.
-    fn encode<'v>(&self, key: &[u8], value: &'v [u8]) -> RowResult<Cow<'v, [u8]>> {
+    /// The series that a new row belongs to. `wider` is its schema, if it brings new columns.
+    fn series_of(&self, value: &[u8], wider: Option<&Schema>) -> RowResult<Vec<u8>> {
+        let refuse = |fault: String| Err(RowError::Argument(fault));
+        let schema = wider.or(self.heading.schema.as_ref());
+        let Some(schema) = schema.filter(|_| !self.heading.by.is_empty()) else {
+            return match self.selected.as_deref() {
+                Some([only]) => Ok(only.clone()),
+                _ if self.has_series() => {
+                    refuse("name the record's one series with --series".into())
+                }
+                _ => Ok(Vec::new()),
+            };
+        };
+        let (mut fields, mut name) = (Vec::new(), Vec::new());
+        schema.decode(value, &mut fields);
+        match SeriesColumns::find(schema, &self.heading.by)?.name_of(&fields, &mut name) {
+            Err(column) => refuse(format!(
+                "the row has no {}, so it has no series",
+                quoted(column)
+            )),
+            Ok(())
+                if self
+                    .selected
+                    .as_ref()
+                    .is_some_and(|names| !names.contains(&name)) =>
+            {
+                let name = quoted(&String::from_utf8_lossy(&name));
+                refuse(format!(
+                    "the row is in series {name}, and --series names another"
+                ))
+            }
+            Ok(()) => Ok(name),
+        }
+    }
+
+    /// The value to store for a row that was given as text, and its schema if it has new columns.
+    fn encode<'v>(
+        &self,
+        key: &[u8],
+        value: &'v [u8],
+    ) -> RowResult<(Cow<'v, [u8]>, Option<Schema>)> {
         let Some(schema) = &self.heading.schema else {
-            return Ok(value.into());
+            return Ok((value.into(), None));
         };
         let (Ok(key), Ok(text)) = (str::from_utf8(key), str::from_utf8(value)) else {
             return Err(RowError::Argument("a row must be text".into()));
         };
-        match schema.kind {
-            RowKind::Fields => fields_row(schema, key, text).map(Cow::Owned),
-            RowKind::Json => json_row(self, schema, key, text).map(Cow::Owned),
+        let mut wider = schema.clone();
+        let row = match schema.kind {
+            RowKind::Fields => fields_row(schema, key, text)?,
+            RowKind::Json => json_row(&mut wider, key, text)?,
+        };
+        Ok((row.into(), (wider != *schema).then_some(wider)))
+    }
+
+    /// New members become columns first, so that no stored row ever has a member that is not one.
+    fn widen(&self, wider: Option<Schema>) -> RowResult<()> {
+        if wider.is_none() {
+            return Ok(());
         }
+        let conventions = self.as_near().map(|near| near.keys.conventions.clone());
+        let metadata = Metadata {
+            schema: wider,
+            by: self.heading.by.clone(),
+            conventions: conventions.unwrap_or_default(),
+            is_foreign: false,
+        };
+        Ok(self.db.set_metadata(self.name(), metadata.encode())?)
     }
 }
 
@@ -207,8 +276,8 @@ fn fields_row(schema: &Schema, key: &str, text: &str) -> RowResult<Vec<u8>> {
     Ok(value)
 }
 
-/// New members become columns first, so that no stored row ever has a member that is not one.
-fn json_row(table: &RowTable, schema: &Schema, key: &str, text: &str) -> RowResult<Vec<u8>> {
+/// Adds the object's new members to `schema`.
+fn json_row(schema: &mut Schema, key: &str, text: &str) -> RowResult<Vec<u8>> {
     let refuse =
         |error| RowError::Argument(format!("this table's values are JSON objects: {error}"));
     let members = json::members(text).map_err(refuse)?;
@@ -217,17 +286,7 @@ fn json_row(table: &RowTable, schema: &Schema, key: &str, text: &str) -> RowResu
         key,
         &jsonl::key_text(&members, schema)?.unwrap_or_default(),
     )?;
-    let mut wider = schema.clone();
-    KnownNames::of(schema).add(&mut wider, &members)?;
-    if wider != *schema {
-        let conventions = table.as_near().map(|near| near.keys.conventions.clone());
-        let metadata = Metadata {
-            schema: Some(wider),
-            conventions: conventions.unwrap_or_default(),
-            is_foreign: false,
-        };
-        table.db.set_metadata(table.name(), metadata.encode())?;
-    }
+    KnownNames::of(schema).add(schema, &members)?;
     // JSON has line breaks only between tokens, where a space does as well.
     Ok(text.trim().replace(['\r', '\n'], " ").into_bytes())
 }

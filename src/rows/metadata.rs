@@ -25,6 +25,8 @@ const VERSION: &str = "1";
 pub struct Metadata {
     /// `None` for bare keys and values.
     pub schema: Option<Schema>,
+    /// The columns that name each row's series, or paths into them.
+    pub by: Vec<String>,
     pub conventions: Conventions,
     /// The bytes are another program's, and must be left alone.
     pub is_foreign: bool,
@@ -57,6 +59,9 @@ impl Metadata {
 
     pub fn encode(&self) -> Vec<u8> {
         let mut members = self.schema.as_ref().map(schema_members).unwrap_or_default();
+        if !self.by.is_empty() {
+            members.push(format!(r#""by":{}"#, array(&self.by)));
+        }
         members.extend(self.conventions.to_members());
         let signature = match self.schema {
             Some(_) => WITH_COLUMNS,
@@ -74,6 +79,10 @@ impl Metadata {
             } else {
                 None
             },
+            by: match members.iter().find(|member| member.name == "by") {
+                Some(by) => strings(by.value)?,
+                None => Vec::new(),
+            },
             conventions: Conventions::from_members(&members)?,
             is_foreign: false,
         })
@@ -85,14 +94,9 @@ fn schema_members(schema: &Schema) -> Vec<String> {
         RowKind::Fields => "fields",
         RowKind::Json => "json",
     };
-    let names: Vec<String> = schema
-        .columns
-        .iter()
-        .map(|name| json::string(name))
-        .collect();
     let mut members = vec![
         format!(r#""rows":"{rows}""#),
-        format!(r#""columns":[{}]"#, names.join(",")),
+        format!(r#""columns":{}"#, array(&schema.columns)),
         format!(r#""key":{}"#, schema.key),
     ];
     let path = schema.key_path.as_deref().map(json::string);
@@ -102,18 +106,12 @@ fn schema_members(schema: &Schema) -> Vec<String> {
 
 fn schema_from(members: &[Member]) -> Option<Schema> {
     let member = |name| Some(members.iter().find(|member| member.name == name)?.value);
-    let string = |value: &str| {
-        value
-            .starts_with('"')
-            .then(|| json::text(value).into_owned())
-    };
     let kind = match &*string(member("rows")?)? {
         "fields" => RowKind::Fields,
         "json" => RowKind::Json,
         _ => return None,
     };
-    let names = json::elements(member("columns")?).ok()?.into_iter();
-    let columns: Vec<String> = names.map(string).collect::<Option<_>>()?;
+    let columns = strings(member("columns")?)?;
     let key = member("key")?
         .parse()
         .ok()
@@ -125,4 +123,23 @@ fn schema_from(members: &[Member]) -> Option<Schema> {
         key,
         key_path,
     })
+}
+
+fn array(names: &[String]) -> String {
+    let names: Vec<String> = names.iter().map(|name| json::string(name)).collect();
+    format!("[{}]", names.join(","))
+}
+
+fn strings(array: &str) -> Option<Vec<String>> {
+    json::elements(array)
+        .ok()?
+        .into_iter()
+        .map(string)
+        .collect()
+}
+
+fn string(value: &str) -> Option<String> {
+    value
+        .starts_with('"')
+        .then(|| json::text(value).into_owned())
 }

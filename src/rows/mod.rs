@@ -35,6 +35,7 @@ mod datum;
 mod dump;
 mod edit;
 mod error;
+mod field;
 mod input;
 mod join;
 mod json;
@@ -46,7 +47,9 @@ mod options;
 mod phrases;
 mod row;
 mod schema;
+mod scope;
 mod search;
+mod series;
 mod table;
 
 pub use bytes::ByteFormat;

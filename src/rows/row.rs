@@ -5,13 +5,14 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::datum::Datum;
-use super::error::RowError;
+use super::error::{RowError, RowResult};
 use super::keys::rank::Rank;
 use super::near::{Near, RankedRecord};
 use super::phrases::quoted;
 use super::schema::{RowKind, Schema};
+use super::scope::{Scope, SeriesRecord};
+use crate::KeyType;
 use crate::inspect::{Key, Trace};
-use crate::{KeyType, Snapshot};
 
 /// What it takes to read a table's values, and to name the table if they cannot be read.
 #[derive(Debug)]
@@ -19,6 +20,8 @@ pub(super) struct Heading {
     pub name: String,
     /// `None` for bare keys and values.
     pub schema: Option<Schema>,
+    /// The columns that name each row's series.
+    pub by: Vec<String>,
 }
 
 /// A stored row's key.
@@ -32,11 +35,27 @@ pub(super) enum RowKey<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Row<'a> {
     pub(super) heading: &'a Heading,
+    /// `None` unless the table has series.
+    pub(super) series: Option<&'a [u8]>,
     pub(super) key: RowKey<'a>,
     pub(super) value: &'a [u8],
 }
 
 impl<'a> Row<'a> {
+    pub(super) fn near(
+        heading: &'a Heading,
+        table: &Near,
+        series: &'a [u8],
+        (rank, value): RankedRecord<'a>,
+    ) -> Self {
+        Self {
+            heading,
+            series: table.has_series.then_some(series),
+            key: RowKey::Near(table.keys.kind, rank),
+            value,
+        }
+    }
+
     /// A field for each of the table's columns.
     ///
     /// # Errors
@@ -53,6 +72,11 @@ impl<'a> Row<'a> {
             RowKey::Exact(bytes) => bytes.into(),
             RowKey::Near(kind, rank) => kind.text(rank).into_bytes().into(),
         }
+    }
+
+    /// The name of its series, if the table has series.
+    pub fn series(&self) -> Option<&'a [u8]> {
+        self.series
     }
 
     /// The stored bytes.
@@ -73,6 +97,11 @@ impl<'a> Row<'a> {
                 RowKey::Exact(bytes) => Datum::Bytes(bytes),
                 RowKey::Near(kind, rank) => Datum::Text(kind.text(rank).into()),
             };
+            // A name that is text stays so when keys and values are printed in hexadecimal.
+            let name = |name| {
+                str::from_utf8(name).map_or(Datum::Bytes(name), |text| Datum::Text(text.into()))
+            };
+            fields.extend(self.series.map(name));
             fields.extend([key, Datum::Bytes(self.value)]);
             return Ok(());
         };
@@ -89,9 +118,9 @@ impl<'a> Row<'a> {
 /// The rows that answer a query. They are read as they are asked for.
 pub struct Rows<'a> {
     heading: &'a Heading,
-    records: Box<dyn Iterator<Item = crate::Result<(RowKey<'a>, &'a [u8])>> + 'a>,
+    rows: Box<dyn Iterator<Item = RowResult<Row<'a>>> + 'a>,
     /// Where in a near table the rows are, unless no key can match.
-    span: Option<(&'a Near, &'a Snapshot, RangeInclusive<Rank>)>,
+    span: Option<(Scope<'a>, RangeInclusive<Rank>)>,
 }
 
 impl<'a> Rows<'a> {
@@ -99,41 +128,47 @@ impl<'a> Rows<'a> {
         heading: &'a Heading,
         records: impl Iterator<Item = crate::Result<(&'a [u8], &'a [u8])>> + 'a,
     ) -> Self {
-        let keyed = |(key, value)| (RowKey::Exact(key), value);
+        let row = move |(key, value)| Row {
+            heading,
+            series: None,
+            key: RowKey::Exact(key),
+            value,
+        };
         Self {
             heading,
-            records: Box::new(records.map(move |record| record.map(keyed))),
+            rows: Box::new(records.map(move |record| Ok(row(record?)))),
             span: None,
         }
     }
 
     pub(super) fn near(
         heading: &'a Heading,
-        (table, snapshot): (&'a Near, &'a Snapshot),
+        scope: Scope<'a>,
         keys: RangeInclusive<Rank>,
-        records: impl Iterator<Item = crate::Result<RankedRecord<'a>>> + 'a,
+        records: impl Iterator<Item = RowResult<SeriesRecord<'a>>> + 'a,
     ) -> Self {
-        let keyed = |(rank, value)| (RowKey::Near(table.keys.kind, rank), value);
+        let table = scope.table;
+        let row = move |(rank, (series, value))| Row::near(heading, table, series, (rank, value));
         Self {
             heading,
-            records: Box::new(records.map(move |record| record.map(keyed))),
-            span: (!keys.is_empty()).then_some((table, snapshot, keys)),
+            rows: Box::new(records.map(move |record| record.map(row))),
+            span: (!keys.is_empty()).then_some((scope, keys)),
         }
     }
 
-    /// The interval of keys that holds these rows, and what the engine reads to go through it.
-    /// `None` if the table is exact, or no key can match.
+    /// The interval of keys that holds these rows, and what the engine reads to go through it,
+    /// in all the series that were asked. `None` if the table is exact, or no key can match.
     ///
     /// # Errors
     ///
     /// If the interval cannot be read.
     pub fn explain(&self) -> Result<Option<(RangeInclusive<Key>, Trace)>, RowError> {
-        let Some((table, snapshot, keys)) = &self.span else {
+        let Some((scope, keys)) = &self.span else {
             return Ok(None);
         };
-        let trace = table.records.trace(snapshot, keys.clone())?;
-        let interval = table.keys.kind.key(*keys.start())..=table.keys.kind.key(*keys.end());
-        Ok(Some((interval, trace)))
+        let kind = scope.table.keys.kind;
+        let interval = kind.key(*keys.start())..=kind.key(*keys.end());
+        Ok(Some((interval, scope.trace(keys)?)))
     }
 }
 
@@ -141,13 +176,7 @@ impl<'a> Iterator for Rows<'a> {
     type Item = Result<Row<'a>, RowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let heading = self.heading;
-        let row = |(key, value)| Row {
-            heading,
-            key,
-            value,
-        };
-        Some(self.records.next()?.map(row).map_err(RowError::from))
+        self.rows.next()
     }
 }
 

@@ -8,27 +8,34 @@ use super::keys::argument::KeyParser;
 use super::keys::rank::Rank;
 use super::keys::zone::Zone;
 use super::metadata::Metadata;
-use super::near::Near;
-use super::phrases::quoted;
-use super::row::{Heading, Rows};
-use super::search::{Search, Searcher};
+use super::near::{Near, Order, RankedRecord};
+use super::phrases::{counted, list, quoted};
+use super::row::{Heading, Row, Rows};
+use super::scope::Scope;
+use super::search::{Pick, Search};
+use super::series;
 use crate::{Database, Error, ExactTable, Snapshot, TableKind};
 
 /// A table's rows and columns, as they were when it was opened or last changed through this handle.
 ///
-/// Any table will do. One that no [`Load`](super::Load) made has the columns `key` and `value`.
+/// Any table will do. One that no [`Load`](super::Load) made has the columns `key` and `value`,
+/// and before them `series` if it has series.
+/// A series table is read as one near table, in which equal keys are in the order of their series'
+/// names, unless some series are [selected](Self::select_series).
+///
 /// The handle holds a [`Snapshot`], so do not keep it for long beside a writer.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
 /// # let db = dictdb::Database::open(folder.path().join("db"))?;
+/// use dictdb::Direction;
 /// use dictdb::rows::{Load, RowTable, Search};
 ///
 /// let file = "at,bid\n2021-03-05 10:00,1.5\n2021-03-05 10:01,1.6\n";
 /// Load::near("at").read(file.as_bytes())?.commit(&db, "quotes")?;
 ///
 /// let quotes = RowTable::open(&db, "quotes")?;
-/// let mut latest = quotes.near("2021-03-05 10:00:59", &Search::nearest(1).backward())?;
+/// let mut latest = quotes.near("2021-03-05 10:00:59", &Search::asof(Direction::Backward))?;
 /// assert_eq!(latest.next().unwrap()?.fields()?[1].to_string(), "1.5");
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
@@ -37,6 +44,8 @@ pub struct RowTable<'db> {
     pub(super) snapshot: Snapshot,
     pub(super) heading: Heading,
     pub(super) handle: EngineTable,
+    /// The names of the series that queries and changes cover, unless they cover all.
+    pub(super) selected: Option<Vec<Vec<u8>>>,
 }
 
 /// The engine's handle to a table of either kind.
@@ -72,12 +81,14 @@ impl<'db> RowTable<'db> {
         let heading = Heading {
             name: name.to_owned(),
             schema: metadata.schema,
+            by: metadata.by,
         };
         let mut table = Self {
             db,
             snapshot,
             heading,
             handle,
+            selected: None,
         };
         // A row that was put settles the key type, and leaves the metadata as it was.
         let has_put = table.is_untyped() && table.scan()?.next().is_some();
@@ -109,8 +120,47 @@ impl<'db> RowTable<'db> {
     pub fn columns(&self) -> Vec<String> {
         match &self.heading.schema {
             Some(schema) => schema.columns.clone(),
-            None => vec!["key".into(), "value".into()],
+            None => {
+                let series = self.has_series().then_some(series::BARE_COLUMN);
+                series
+                    .into_iter()
+                    .chain(["key", "value"])
+                    .map(str::to_owned)
+                    .collect()
+            }
         }
+    }
+
+    /// The columns that name each row's series. There are none unless a load made a series table.
+    pub fn series_columns(&self) -> &[String] {
+        &self.heading.by
+    }
+
+    /// Has queries and changes cover only some series. Each takes one of `values` for each of the
+    /// [series columns](Self::series_columns), in their order. No values at all select every series.
+    ///
+    /// # Errors
+    ///
+    /// If the table has no series, or the values do not come out even.
+    pub fn select_series(&mut self, values: &[impl AsRef<[u8]>]) -> Result<(), RowError> {
+        let width = self.heading.by.len().max(1);
+        if !values.is_empty() && !self.has_series() {
+            return Err(self.lacks_series("--series"));
+        } else if !values.len().is_multiple_of(width) {
+            return Err(RowError::Argument(format!(
+                "the series of table {} are named by {}: {}; give --series once for each, in that order",
+                quoted(self.name()),
+                counted(width as u64, "column"),
+                list(&self.heading.by)
+            )));
+        }
+        let names = values.chunks(width).map(|values| {
+            let mut name = Vec::new();
+            series::append_name(values.iter(), &mut name);
+            name
+        });
+        self.selected = (!values.is_empty()).then(|| names.collect());
+        Ok(())
     }
 
     /// Has queries read times that name no zone in this one, an IANA name or an offset. By default
@@ -150,7 +200,8 @@ impl<'db> RowTable<'db> {
         }
     }
 
-    /// Every row: in key order if the table is near, and in no order if it is exact.
+    /// Every row: in key order if the table is near, and in no order if it is exact. Series come
+    /// one after another, in order of name.
     ///
     /// # Errors
     ///
@@ -158,7 +209,11 @@ impl<'db> RowTable<'db> {
     pub fn scan(&self) -> Result<Rows<'_>, RowError> {
         match &self.handle {
             EngineTable::Exact(table) => Ok(Rows::exact(&self.heading, self.snapshot.iter(table)?)),
-            EngineTable::Near(near) => self.between(near, near.keys.kind.ranks()),
+            EngineTable::Near(near) => {
+                let (scope, keys) = (self.scope(near)?, near.keys.kind.ranks());
+                let records = scope.by_series(keys.clone());
+                Ok(Rows::near(&self.heading, scope, keys, records))
+            }
         }
     }
 
@@ -180,12 +235,50 @@ impl<'db> RowTable<'db> {
     pub fn near(&self, centre: &str, search: &Search) -> Result<Rows<'_>, RowError> {
         let near = self.as_near()?;
         let centre = near.keys.place(centre)?;
-        let (keys, records) = Searcher::new(search, near, &self.snapshot)?.around(&centre)?;
+        let (rule, ruler, scope) = (search.rule, search.ruler(&near.keys)?, self.scope(near)?);
+        let sides = rule.sides(&ruler, &centre, near.keys.kind);
+        let reach = sides.hull();
+        let records = rule.choose(&ruler, &centre, sides, |keys, order| {
+            scope.walk(keys, order)
+        })?;
+        if rule.pick == Pick::All {
+            return Ok(Rows::near(&self.heading, scope, reach, records));
+        }
+        let closest: Vec<_> = records.collect::<RowResult<_>>()?;
+        let ranks = || closest.iter().map(|&(rank, _)| rank);
+        let span = ranks().min().zip(ranks().max());
+        let span = span.map_or(reach, |(low, high)| low..=high);
         Ok(Rows::near(
             &self.heading,
-            (near, &self.snapshot),
-            keys,
-            records,
+            scope,
+            span,
+            closest.into_iter().map(Ok),
+        ))
+    }
+
+    /// A record of a near table, or of this series, as a row.
+    pub(super) fn row<'a>(
+        &'a self,
+        series: &'a [u8],
+        record: RankedRecord<'a>,
+    ) -> RowResult<Row<'a>> {
+        Ok(Row::near(&self.heading, self.as_near()?, series, record))
+    }
+
+    pub(super) fn scope<'a>(&'a self, near: &'a Near) -> RowResult<Scope<'a>> {
+        Scope::new(near, &self.snapshot, self.selected.as_deref())
+    }
+
+    pub(super) fn has_series(&self) -> bool {
+        matches!(&self.handle, EngineTable::Near(near) if near.has_series)
+    }
+
+    /// The refusal of a flag that only a series table takes.
+    pub(super) fn lacks_series(&self, flag: &str) -> RowError {
+        RowError::Argument(format!(
+            "table {} has no series, so {flag} does not apply; `load --near COL --by COL` makes a \
+             table that has",
+            quoted(self.name())
         ))
     }
 
@@ -205,13 +298,9 @@ impl<'db> RowTable<'db> {
     }
 
     fn between<'a>(&'a self, near: &'a Near, keys: RangeInclusive<Rank>) -> RowResult<Rows<'a>> {
-        let records = near.records.range(&self.snapshot, keys.clone())?;
-        Ok(Rows::near(
-            &self.heading,
-            (near, &self.snapshot),
-            keys,
-            records,
-        ))
+        let scope = self.scope(near)?;
+        let records = scope.walk(keys.clone(), Order::Ascending)?;
+        Ok(Rows::near(&self.heading, scope, keys, records))
     }
 }
 

@@ -29,7 +29,7 @@ fn each_match_has_both_rows_and_the_exact_difference() {
 }
 
 #[test]
-fn an_as_of_join_takes_the_latest_row_at_or_before() {
+fn a_direction_keeps_to_one_side_of_each_row() {
     let sandbox = Sandbox::loaded(
         "--near at",
         "at,bid\n2021-03-05T10:00Z,1\n2021-03-05T10:01Z,2\n",

@@ -4,6 +4,7 @@ mod commands;
 mod inspect;
 mod interchange;
 mod join;
+mod join_model;
 mod json;
 mod keys;
 mod library_tables;

@@ -154,6 +154,11 @@ fn a_dump_loads_back_with_the_same_keys() {
 }
 
 #[test]
+fn joins_take_the_rows_that_their_flags_say() {
+    run("joins");
+}
+
+#[test]
 #[ignore = "needs the compressors, archivers and databases that .ci/run installs"]
 fn other_programs_files_are_read_or_named() {
     run("programs");

@@ -1,6 +1,7 @@
 //! `dictdb join`: streams a file past a near table.
 
 use std::io::{self, IsTerminal};
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use dictdb::rows::{self, JoinSummary, RowTable};
@@ -16,7 +17,8 @@ use crate::table::TableArg;
 const EXAMPLES: &str = "\
 Examples:
   dictdb join lipids.dictdb peaks.csv --on mass --within 5ppm
-  dictdb join quotes.dictdb trades.csv --on time --nearest 1 --direction backward";
+  dictdb join quotes.dictdb trades.csv --on time --asof backward --within 2s
+  dictdb join features.dictdb run2.csv --on mz --within 5ppm --also rt:0.2 --one-to-one";
 
 /// Match each row of a file to the table's rows that are close to it
 ///
@@ -36,7 +38,19 @@ pub struct Join {
     on: String,
     #[command(flatten)]
     search: SearchArgs,
-    /// Also print the file's rows that match nothing
+    /// A further column that must be within D too, as in rt:0.2 (repeatable)
+    #[arg(long, value_name = "COL[=TABLE_COL]:D", value_parser = Also::parse)]
+    also: Vec<Also>,
+    /// Use no row of either side twice, taking the closest pairs first
+    ///
+    /// This holds the whole file in memory, at 400 bytes a row and its text, and every pair that
+    /// the other flags match, at about 100 bytes each.
+    #[arg(long)]
+    one_to_one: bool,
+    /// The memory that --one-to-one may take, in MiB [default: 1024]
+    #[arg(long, value_name = "MIB", requires = "one_to_one")]
+    memory_limit: Option<NonZeroUsize>,
+    /// Also print the file's rows that match nothing, as --asof always does
     #[arg(long)]
     keep_unmatched: bool,
     /// The file's format [default: detected]
@@ -46,6 +60,27 @@ pub struct Join {
     input: InputArgs,
     #[command(flatten)]
     rows: RowOptions,
+}
+
+#[derive(Clone)]
+struct Also {
+    column: String,
+    table_column: String,
+    tolerance: String,
+}
+
+impl Also {
+    fn parse(text: &str) -> std::result::Result<Self, &'static str> {
+        let (columns, tolerance) = text
+            .rsplit_once(':')
+            .ok_or("expected a column and a tolerance, as in rt:0.2 or rt=retention:0.2")?;
+        let (column, table_column) = columns.split_once('=').unwrap_or((columns, columns));
+        Ok(Self {
+            column: column.into(),
+            table_column: table_column.into(),
+            tolerance: tolerance.into(),
+        })
+    }
 }
 
 impl Join {
@@ -65,15 +100,27 @@ impl Join {
         Ok(())
     }
 
+    fn request(&self) -> rows::Join {
+        let mut join = rows::Join::on(&self.on, self.search.search())
+            .options(self.input.options(self.input_format))
+            .one_to_one(self.one_to_one);
+        if self.keep_unmatched {
+            join = join.keep_unmatched(true);
+        }
+        if let Some(mebibytes) = self.memory_limit {
+            join = join.memory_limit(mebibytes.get().saturating_mul(1 << 20));
+        }
+        self.also.iter().fold(join, |join, also| {
+            join.also(&also.column, &also.table_column, &also.tolerance)
+        })
+    }
+
     fn join(&self, file: InputFile, table: &RowTable) -> Result<JoinSummary> {
         let (source, bar) = file.with_progress("joining");
         if io::stdout().is_terminal() {
             bar.hide();
         }
-        let joined = rows::Join::on(&self.on, self.search.search())
-            .options(self.input.options(self.input_format))
-            .keep_unmatched(self.keep_unmatched)
-            .read(source, table)?;
+        let joined = self.request().read(source, table)?;
         let mut printer = self.rows.printer(joined.columns())?;
         let summary = joined.for_each(|row| printer.row(row))?;
         printer.finish().map(|()| summary)

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 
+use dictdb::Direction;
 use dictdb::rows::{RowTable, Rows, Search};
 
 use crate::explain;
@@ -18,9 +19,17 @@ pub struct SearchArgs {
         short,
         value_name = "D",
         allow_hyphen_values = true,
-        required_unless_present = "nearest"
+        required_unless_present_any = ["nearest", "asof"]
     )]
     within: Option<String>,
+    /// A floor under a relative tolerance, as in --within 5ppm --at-least 0.002
+    #[arg(
+        long,
+        value_name = "D",
+        allow_hyphen_values = true,
+        requires = "within"
+    )]
+    at_least: Option<String>,
     /// Keep the K closest rows, closest first
     #[arg(long, short, value_name = "K")]
     nearest: Option<NonZeroUsize>,
@@ -30,6 +39,22 @@ pub struct SearchArgs {
     /// Which side to look on
     #[arg(long, value_enum, default_value_t)]
     direction: DirectionArg,
+    /// Keep at most one row, as pandas' merge_asof does
+    #[arg(long, value_name = "DIRECTION", conflicts_with_all = ["nearest", "ties", "direction"])]
+    asof: Option<AsofArg>,
+    /// Equal keys do not match
+    #[arg(long)]
+    no_exact: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum AsofArg {
+    /// The highest key at or below the query, and of its rows the last loaded
+    Backward,
+    /// The lowest key at or above the query, and of its rows the first loaded
+    Forward,
+    /// The closer of those two, or backward if they are equally close
+    Nearest,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
@@ -87,6 +112,17 @@ impl ZoneArg {
 impl SearchArgs {
     pub fn search(&self) -> Search {
         let mut search = Search::within(self.within.as_deref().unwrap_or("inf"));
+        search = search.no_exact(self.no_exact);
+        if let Some(floor) = &self.at_least {
+            search = search.at_least(floor);
+        }
+        if let Some(asof) = self.asof {
+            search = search.keep_asof(match asof {
+                AsofArg::Backward => Direction::Backward,
+                AsofArg::Forward => Direction::Forward,
+                AsofArg::Nearest => Direction::Nearest,
+            });
+        }
         if let Some(count) = self.nearest {
             search = search.keep_nearest(count.get()).ties(self.ties);
         }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use super::lines::Lines;
-use super::reader::{InputRow, RowReader};
+use super::reader::{InputRow, RowReader, Wanted};
 use super::tally::Tally;
 use crate::MAX_METADATA_BYTES;
 use crate::rows::columns::{self, same_name};
@@ -40,7 +40,7 @@ pub struct KnownNames {
 }
 
 impl JsonReader {
-    pub fn open(mut lines: Lines, key: &str, value: Option<&str>) -> InputResult<Self> {
+    pub fn open(mut lines: Lines, key: &str, wanted: Wanted) -> InputResult<Self> {
         let mut schema = Schema {
             kind: RowKind::Json,
             columns: Vec::new(),
@@ -65,7 +65,10 @@ impl JsonReader {
                 .filter_map(|line| json::members(line).ok())
         };
         let select = |name| Selector::find(name, &schema.columns, sample);
-        let (key, value) = (select(key)?, value.map(select).transpose()?);
+        let (key, value) = (select(key)?, wanted.value.map(select).transpose()?);
+        for name in wanted.others {
+            select(name)?;
+        }
         // JSON's own numbers have decimal points. Those in its strings may have anything.
         let has_numbers = sample().any(|members| {
             let found = key.select(&schema.columns, &members);

@@ -98,9 +98,12 @@ fn key_text(row: &InputRow) -> Cow<'_, str> {
     str::from_utf8(&row.key).map_or_else(|_| String::from_utf8_lossy(&row.key), Cow::Borrowed)
 }
 
-/// Counts rows without a key, or under `--strict` refuses the first.
+/// Counts rows without a key or a series, or under `--strict` refuses the first.
 #[derive(Default)]
-pub struct MissingKeys(Tally);
+pub struct MissingKeys {
+    rows: Tally,
+    has_series: bool,
+}
 
 impl MissingKeys {
     pub fn add(
@@ -109,15 +112,40 @@ impl MissingKeys {
         reader: &dyn RowReader,
         options: &ReadOptions,
     ) -> InputResult<()> {
-        if options.strict {
-            let error = InputError::at(row.line, "the key is missing, which --strict forbids");
-            return Err(error.in_column(quoted(reader.key_name())));
-        }
-        self.0.add(row.line);
-        Ok(())
+        self.count(row.line, "key", reader.key_name(), options)
+    }
+
+    /// For a row that has nothing in this series column.
+    pub fn add_series(
+        &mut self,
+        line: u64,
+        column: &str,
+        options: &ReadOptions,
+    ) -> InputResult<()> {
+        self.has_series = true;
+        self.count(line, "series", column, options)
     }
 
     pub fn warning(&self, verb: &str) -> Option<String> {
-        self.0.warning(verb, "row", "with a missing key")
+        let rest = match self.has_series {
+            true => "with a missing key or series",
+            false => "with a missing key",
+        };
+        self.rows.warning(verb, "row", rest)
+    }
+
+    fn count(
+        &mut self,
+        line: u64,
+        part: &str,
+        column: &str,
+        options: &ReadOptions,
+    ) -> InputResult<()> {
+        if options.strict {
+            let cause = format!("the {part} is missing, which --strict forbids");
+            return Err(InputError::at(line, cause).in_column(quoted(column)));
+        }
+        self.rows.add(line);
+        Ok(())
     }
 }

@@ -17,7 +17,7 @@ pub mod reader;
 mod separated;
 mod sniff;
 mod stream;
-mod tally;
+pub mod tally;
 
 use std::io::Read;
 
@@ -94,7 +94,7 @@ fn open_text(
     Ok(match format {
         InputFormat::Jsonl => (
             format,
-            Box::new(jsonl::JsonReader::open(lines, key, wanted.value)?),
+            Box::new(jsonl::JsonReader::open(lines, key, wanted)?),
         ),
         _ => (
             format,

@@ -10,6 +10,8 @@ pub struct Wanted<'a> {
     pub key: Option<&'a str>,
     /// Without this, a row's value is the whole row.
     pub value: Option<&'a str>,
+    /// Further columns that will be picked from the rows. In JSON, a path must lead somewhere.
+    pub others: &'a [String],
     /// The keys are numbers or times.
     pub is_near: bool,
     /// The empty key is a key, so a row of empty fields is a row.
@@ -23,6 +25,8 @@ pub struct InputRow {
     pub line: u64,
     /// The key as it was written.
     pub key: Vec<u8>,
+    /// The name of its series, which a load or a join works out.
+    pub series: Vec<u8>,
     /// The row as a table stores it.
     pub value: Vec<u8>,
     /// The key is not just empty: the row has no such field.

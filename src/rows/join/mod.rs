@@ -1,39 +1,38 @@
-//! Streams a file past a near table.
+//! Streams a file past a near or series table.
+//!
+//! The file's `queries` go in batches to a [`Matcher`], with the conditions of `also`. The matches
+//! go straight to the `output`, unless `one_to_one` must first see them all.
 
+pub(super) mod also;
+pub(super) mod one_to_one;
+mod output;
 mod queries;
+pub(super) mod request;
 
 use std::fmt;
 use std::io::Read;
 
-use self::queries::{BATCH_ROWS, Queries};
-use super::columns;
+use self::one_to_one::Pairs;
+use self::output::Output;
+pub(super) use self::output::joined_columns;
+use self::queries::Queries;
+pub use self::request::Join;
 use super::datum::Datum;
 use super::error::RowError;
+use super::input::reader::InputRow;
 use super::keys::decimal::Decimal;
 use super::near::RankedRecord;
-use super::options::ReadOptions;
-use super::row::{Row, RowKey};
-use super::schema::Schema;
-use super::search::{Answers, Search, Searcher};
+use super::search::{Condition, DecimalRuler, Matcher, Query};
 use super::table::RowTable;
-
-/// Matches each row of a file to the rows of a near table that are close to it.
-/// The [module](super) has an example.
-#[derive(Clone, Debug)]
-#[must_use]
-pub struct Join {
-    column: String,
-    search: Search,
-    options: ReadOptions,
-    keeps_unmatched: bool,
-}
 
 /// A join whose columns are known, and whose rows are yet to be read.
 #[must_use]
 pub struct JoinedRows<'a> {
     table: &'a RowTable<'a>,
-    searcher: Searcher<'a>,
+    matcher: Matcher<'a, DecimalRuler>,
     keeps_unmatched: bool,
+    /// The limit on its memory, if the join is one to one.
+    one_to_one: Option<usize>,
     queries: Queries,
     columns: Vec<String>,
 }
@@ -51,46 +50,26 @@ pub struct JoinSummary {
 }
 
 impl Join {
-    /// A join on the file's `column`, which is a name in any case and spacing, or a number from 1.
-    pub fn on(column: impl Into<String>, search: Search) -> Self {
-        Self {
-            column: column.into(),
-            search,
-            options: ReadOptions::default(),
-            keeps_unmatched: false,
-        }
-    }
-
-    /// How to read the file.
-    pub fn options(mut self, options: ReadOptions) -> Self {
-        self.options = options;
-        self
-    }
-
-    /// Whether the file's rows that match nothing are given too, with the other fields absent.
-    pub fn keep_unmatched(mut self, keeps_unmatched: bool) -> Self {
-        self.keeps_unmatched = keeps_unmatched;
-        self
-    }
-
     /// Reads enough of a CSV, TSV or JSON Lines file to know its columns.
     ///
     /// # Errors
     ///
-    /// If the table is exact, the tolerance does not suit its keys, or the file's start is refused.
+    /// If the table is exact, a tolerance does not suit it, a column is not there, or the file's
+    /// start is refused.
     pub fn read<'a>(
         self,
         file: impl Read + 'static,
         table: &'a RowTable,
     ) -> Result<JoinedRows<'a>, RowError> {
         let near = table.as_near()?;
-        let searcher = Searcher::new(&self.search, near, &table.snapshot)?;
-        let queries = Queries::open(file, &self.column, self.options, table)?;
+        let ruler = self.search.ruler(&near.keys)?;
+        let queries = Queries::open(file, &self, table)?;
         Ok(JoinedRows {
             table,
-            searcher,
+            matcher: Matcher::new(near, &table.snapshot, self.search.rule, ruler),
             keeps_unmatched: self.keeps_unmatched,
-            columns: joined_columns(queries.schema(), table),
+            one_to_one: self.is_one_to_one.then_some(self.memory_limit),
+            columns: joined_columns(&queries.schema().columns, table),
             queries,
         })
     }
@@ -107,84 +86,99 @@ impl<'a> JoinedRows<'a> {
     ///
     /// # Errors
     ///
-    /// The first error of the file, the table or `visit`. The rows before it have been visited.
+    /// The first error of the file, the table or `visit`. The rows before it have been visited,
+    /// unless the join is one to one: that reads the whole file first.
     pub fn for_each<E: From<RowError>>(
         mut self,
         mut visit: impl FnMut(&[Datum]) -> Result<(), E>,
     ) -> Result<JoinSummary, E> {
-        let (mut summary, mut answers) = (JoinSummary::default(), Answers::default());
-        while self.queries.advance().map_err(RowError::from)? {
-            let (centres, mut fields) = (self.queries.centres(), Vec::new());
-            for (index, centre) in centres.iter().enumerate() {
-                // What was held back to settle the file's start may be many batches long.
-                let query = index % BATCH_ROWS;
-                if query == 0 {
-                    answers.find(
-                        &self.searcher,
-                        &centres[index..centres.len().min(index + BATCH_ROWS)],
-                    )?;
-                }
-                fields.clear();
-                self.queries
-                    .append_fields(index, &mut fields)
-                    .map_err(RowError::from)?;
-                let is_matched = match (centre, answers.get(query)) {
-                    (None, _) => false,
-                    (Some(centre), Some(held)) => self.visit_matches(
-                        &mut fields,
-                        centre,
-                        held.iter().copied().map(Ok),
-                        &mut visit,
-                    )?,
-                    (Some(centre), None) => self.visit_matches(
-                        &mut fields,
-                        centre,
-                        self.searcher.around(centre)?.1,
-                        &mut visit,
-                    )?,
-                };
-                if !is_matched && self.keeps_unmatched {
-                    fields.resize(self.columns.len(), Datum::Absent);
-                    visit(&fields)?;
-                }
-                summary.rows += 1;
-                summary.matched += u64::from(is_matched);
+        let mut summary = JoinSummary::default();
+        if let Some(limit) = self.one_to_one {
+            let (mut rows, mut centres) = (Vec::new(), Vec::new());
+            let pairs = self.all_pairs(limit, &mut rows, &mut centres)?;
+            let chosen = pairs.choose(|index| &rows[index].series);
+            let mut output = self.output((&rows, &centres), &mut summary, &mut visit);
+            for (index, record) in chosen.into_iter().enumerate() {
+                record.map_or(Ok(()), |record| output.add(index, record))?;
+            }
+            output.finish()?;
+        } else {
+            while self.queries.advance().map_err(RowError::from)? {
+                let mut output = self.output(self.queries.batch(), &mut summary, &mut visit);
+                self.match_batch(|index, _, record| output.add(index, record))?;
+                output.finish()?;
             }
         }
-        summary.warnings = self.queries.warnings(if self.keeps_unmatched {
+        let fate = if self.keeps_unmatched {
             "kept"
         } else {
             "skipped"
-        });
+        };
+        summary.warnings = self.queries.warnings(fate);
         Ok(summary)
     }
 
-    /// Visits the file's `fields` with those of each record after them; false if there is none.
-    fn visit_matches<'f, E: From<RowError>>(
-        &'f self,
-        fields: &mut Vec<Datum<'f>>,
-        centre: &Decimal,
-        records: impl Iterator<Item = crate::Result<RankedRecord<'a>>>,
-        visit: &mut impl FnMut(&[Datum]) -> Result<(), E>,
-    ) -> Result<bool, E> {
-        let (heading, kind) = (&self.table.heading, self.table.as_near()?.keys.kind);
-        let file_columns = fields.len();
-        for record in records {
-            let (rank, value) = record.map_err(RowError::from)?;
-            fields.truncate(file_columns);
-            let key = RowKey::Near(kind, rank);
-            Row {
-                heading,
-                key,
-                value,
-            }
-            .append_fields(fields)?;
-            fields.push(Datum::Text(
-                kind.number(rank).minus(centre).to_string().into(),
-            ));
-            visit(fields)?;
+    /// Reads the whole file into `rows` and `centres`.
+    fn all_pairs(
+        &mut self,
+        limit: usize,
+        rows: &mut Vec<InputRow>,
+        centres: &mut Vec<Option<Decimal>>,
+    ) -> Result<Pairs<'a>, RowError> {
+        let mut pairs = Pairs::new(self.table, self.matcher.rule, limit);
+        while self.queries.advance()? {
+            let (first, batch) = (rows.len(), self.queries.batch());
+            let bytes = |row: &InputRow| row.key.len() + row.series.len() + row.value.len();
+            pairs.add_rows(batch.0.len(), batch.0.iter().map(bytes).sum())?;
+            rows.extend_from_slice(batch.0);
+            centres.extend_from_slice(batch.1);
+            self.match_batch(|index, query, record| pairs.add(first + index, query, record))?;
         }
-        Ok(fields.len() > file_columns)
+        Ok(pairs)
+    }
+
+    /// Calls `visit` with the index and the query of each row of the batch, and each of its matches.
+    fn match_batch<E: From<RowError>>(
+        &self,
+        mut visit: impl FnMut(usize, &Query<Decimal>, RankedRecord<'a>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (rows, centres) = self.queries.batch();
+        let queries = rows.iter().zip(centres).map(|(row, centre)| {
+            let series = &*row.series;
+            centre.clone().map(|centre| Query { series, centre })
+        });
+        let queries: Vec<_> = queries.collect();
+        let conditions = &self.queries.conditions;
+        let accepts = |index: usize, record: RankedRecord| {
+            let row = self.table.row(&rows[index].series, record)?;
+            conditions.accept(index, row)
+        };
+        let condition = (!conditions.is_empty()).then_some(&accepts as Condition);
+        self.matcher
+            .for_each_where(&queries, condition, |index, record| {
+                queries[index]
+                    .as_ref()
+                    .map_or(Ok(()), |query| visit(index, query, record))
+            })
+    }
+
+    fn output<'o, V>(
+        &'o self,
+        (rows, centres): (&'o [InputRow], &'o [Option<Decimal>]),
+        summary: &'o mut JoinSummary,
+        visit: &'o mut V,
+    ) -> Output<'o, V> {
+        Output {
+            table: self.table,
+            schema: self.queries.schema(),
+            rows,
+            centres,
+            unmatched_width: self.keeps_unmatched.then_some(self.columns.len()),
+            summary,
+            visit,
+            begun: 0,
+            fields: Vec::new(),
+        }
     }
 }
 
@@ -192,20 +186,4 @@ impl fmt::Debug for JoinedRows<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("JoinedRows").field(&self.columns).finish()
     }
-}
-
-fn joined_columns(file: &Schema, table: &RowTable) -> Vec<String> {
-    let mut names = file.columns.clone();
-    names.extend(
-        table
-            .columns()
-            .into_iter()
-            .map(|name| match file.columns.contains(&name) {
-                true => format!("{}.{name}", table.name()),
-                false => name,
-            }),
-    );
-    names.push("difference".into());
-    columns::make_distinct(&mut names);
-    names
 }

@@ -2,6 +2,8 @@
 
 use std::io::Read;
 
+use super::also::Conditions;
+use super::request::{self, Join};
 use crate::KeyType;
 use crate::rows::datum::Datum;
 use crate::rows::error::{InputError, InputResult, RowError, RowResult};
@@ -12,13 +14,14 @@ use crate::rows::keys::decimal::Decimal;
 use crate::rows::keys::fit;
 use crate::rows::options::ReadOptions;
 use crate::rows::schema::Schema;
+use crate::rows::series::SeriesColumns;
 use crate::rows::table::RowTable;
 
 /// How much of the file may be held back to learn its columns, or how its keys are spelled.
 const LOOKAHEAD_BYTES: usize = 16 << 20;
 
 /// Enough for the engine to overlap its fetches, and few enough for what they fetch to stay cached.
-pub const BATCH_ROWS: usize = 256;
+const BATCH_ROWS: usize = 256;
 
 /// A row's buffers are kept for the next batch, unless they have grown past this.
 const KEPT_BYTES: usize = 4096;
@@ -30,12 +33,14 @@ pub struct Queries {
     kind: KeyType,
     rounds_times: bool,
     column: NearColumn,
+    series: SeriesColumns,
+    pub conditions: Conditions,
     missing: MissingKeys,
     /// The file's columns, as far as they were known when the output's were set.
     schema: Schema,
     /// The batch, and after it buffers to spare.
     rows: Vec<InputRow>,
-    /// One for each row of the batch; `None` where its key is missing.
+    /// One for each row of the batch; `None` where its key or its series is missing.
     centres: Vec<Option<Decimal>>,
     /// Whether the batch has been read but not yet released.
     is_ahead: bool,
@@ -45,14 +50,16 @@ pub struct Queries {
 
 impl Queries {
     /// Reads the first batch, which settles the columns.
-    pub fn open(
-        file: impl Read + 'static,
-        column: &str,
-        options: ReadOptions,
-        table: &RowTable,
-    ) -> RowResult<Self> {
+    pub fn open(file: impl Read + 'static, join: &Join, table: &RowTable) -> RowResult<Self> {
+        let (by, options) = (
+            request::series_columns(&join.by, table)?,
+            join.options.clone(),
+        );
+        let also = join.also.iter().map(|also| &also.column);
+        let others: Vec<String> = by.iter().chain(also).cloned().collect();
         let wanted = Wanted {
-            key: Some(column),
+            key: Some(&join.column),
+            others: &others,
             is_near: true,
             ..Wanted::default()
         };
@@ -68,6 +75,20 @@ impl Queries {
             kind: keys.kind,
             rounds_times: options.round_keys || keys.conventions.is_rounded,
             column: NearColumn::new(&*reader, survey),
+            series: SeriesColumns::find(&schema, &by).map_err(|error| {
+                match join.by.is_empty() {
+                    true => {
+                        error.with_advice("the table has series, so name their columns with --by")
+                    }
+                    false => error,
+                }
+            })?,
+            conditions: Conditions::new(
+                &join.also,
+                (&schema, reader.mark_hint()),
+                &options,
+                table,
+            )?,
             missing: MissingKeys::default(),
             reader,
             options,
@@ -98,25 +119,9 @@ impl Queries {
         Ok(!self.centres.is_empty())
     }
 
-    pub fn centres(&self) -> &[Option<Decimal>] {
-        &self.centres
-    }
-
-    /// Appends a field for each of the file's columns.
-    pub fn append_fields<'a>(
-        &'a self,
-        index: usize,
-        fields: &mut Vec<Datum<'a>>,
-    ) -> InputResult<()> {
-        let row = &self.rows[index];
-        self.schema.decode(&row.value, fields).ok_or_else(|| {
-            let cause = format!(
-                "this row has a column that the first {} MiB lack, and the output's columns are \
-                 already set; give the first row every column",
-                LOOKAHEAD_BYTES >> 20
-            );
-            InputError::at(row.line, cause)
-        })
+    /// The rows, and the centre of each.
+    pub fn batch(&self) -> (&[InputRow], &[Option<Decimal>]) {
+        (&self.rows[..self.centres.len()], &self.centres)
     }
 
     /// `fate` is what became of the rows without a key.
@@ -124,6 +129,7 @@ impl Queries {
         let mut warnings = self.reader.warnings();
         warnings.extend(self.missing.warning(fate));
         warnings.extend(self.column.warnings(&self.options, self.kind));
+        warnings.extend(self.conditions.warnings());
         warnings
     }
 
@@ -131,9 +137,11 @@ impl Queries {
     /// release.
     fn fill(&mut self, wanted: usize) -> InputResult<()> {
         self.rows.truncate(BATCH_ROWS);
-        self.rows
-            .retain(|row| row.key.capacity() + row.value.capacity() <= KEPT_BYTES);
+        self.rows.retain(|row| {
+            row.key.capacity() + row.series.capacity() + row.value.capacity() <= KEPT_BYTES
+        });
         self.centres.clear();
+        self.conditions.start_batch();
         let (mut count, mut bytes) = (0, 0);
         while self.end.is_none()
             && bytes < LOOKAHEAD_BYTES
@@ -152,7 +160,8 @@ impl Queries {
             return Err(self.end.take().and_then(Result::err).unwrap_or(ambiguity));
         }
         for row in &self.rows[..count] {
-            let has_key = !self.options.is_missing_near_key(&row.key);
+            let has_series = self.series.is_empty() || !row.series.is_empty();
+            let has_key = has_series && !self.options.is_missing_near_key(&row.key);
             let place = || {
                 self.column
                     .convert(row, |key| Ok(fit::place(key, self.kind, self.rounds_times)))
@@ -179,11 +188,39 @@ impl Queries {
         let row = &mut self.rows[index];
         if !self.reader.read(row)? {
             return Ok(false);
-        } else if self.options.is_missing_near_key(&row.key) {
+        }
+        let (mut fields, mut empty_column) = (Vec::new(), None);
+        if !self.series.is_empty() || !self.conditions.is_empty() {
+            // Columns only ever get added, so those that were found are still in their places.
+            let schema = self.reader.schema().unwrap_or(&self.schema);
+            decode(schema, row.line, &row.value, &mut fields)?;
+            empty_column = self.series.name_of(&fields, &mut row.series).err();
+        }
+        if self.options.is_missing_near_key(&row.key) {
             self.missing.add(row, &*self.reader, &self.options)?;
+        } else if let Some(column) = empty_column {
+            self.missing.add_series(row.line, column, &self.options)?;
         } else {
             self.column.observe(row)?;
         }
+        self.conditions.add_row(row.line, &fields)?;
         Ok(true)
     }
+}
+
+/// Appends a field for each of the file's columns.
+pub fn decode<'a>(
+    schema: &Schema,
+    line: u64,
+    value: &'a [u8],
+    fields: &mut Vec<Datum<'a>>,
+) -> InputResult<()> {
+    schema.decode(value, fields).ok_or_else(|| {
+        let cause = format!(
+            "this row has a column that the first {} MiB lack, and the output's columns are \
+             already set; give the first row every column",
+            LOOKAHEAD_BYTES >> 20
+        );
+        InputError::at(line, cause)
+    })
 }

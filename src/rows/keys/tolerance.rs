@@ -33,11 +33,12 @@ pub enum Tolerance {
 }
 
 impl Tolerance {
-    pub fn parse(text: &str, keys: &KeyParser) -> RowResult<Self> {
+    /// `flag` is what a refusal starts with.
+    pub fn parse(flag: &str, text: &str, keys: &KeyParser) -> RowResult<Self> {
         let text = text.trim();
         let refuse = |why: &str| {
             Err(RowError::Argument(format!(
-                "--within {}: {why}",
+                "{flag} {}: {why}",
                 quoted(text)
             )))
         };
@@ -92,7 +93,7 @@ impl Tolerance {
 pub fn parse_duration(text: &str) -> Option<Duration> {
     /// As good as for ever, yet safe to add to the clock.
     const LONGEST_SECONDS: f64 = 1e9;
-    match Tolerance::parse(text, &KeyParser::plain(KeyType::Time)) {
+    match Tolerance::parse("", text, &KeyParser::plain(KeyType::Time)) {
         Ok(Tolerance::Absolute(seconds)) => Some(Duration::from_secs_f64(
             seconds.to_float().min(LONGEST_SECONDS),
         )),

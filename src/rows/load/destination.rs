@@ -7,6 +7,7 @@ use crate::rows::input::reader::RowReader;
 use crate::rows::metadata::Metadata;
 use crate::rows::phrases::{list, quoted};
 use crate::rows::schema::{RowKind, Schema};
+use crate::rows::series::SeriesColumns;
 use crate::rows::table::RowTable;
 use crate::{Database, KeyType, LoadMode, TableInfo, TableKind};
 
@@ -17,6 +18,8 @@ pub struct Destination {
     pub key_type: Option<KeyType>,
     pub metadata: Metadata,
     pub has_rows: bool,
+    /// Where the reader's rows have the table's series columns, if it has series.
+    pub series: SeriesColumns,
     /// The table as it was found, unless the load replaces whatever is there.
     found: Option<Option<TableInfo>>,
 }
@@ -39,6 +42,7 @@ impl Destination {
             key_type: load.key_type,
             metadata: Metadata::default(),
             has_rows: false,
+            series: find_series(reader, &load.by)?,
             found,
         };
         let Some(Some(info)) = &destination.found else {
@@ -55,6 +59,9 @@ impl Destination {
             (TableKind::Exact, false) => {}
             (TableKind::Exact, true) => return refuse("is an exact table".into()),
             (TableKind::Near(_), false) => return refuse("is a near table".into()),
+            (TableKind::Near(_), true) if !load.by.is_empty() => {
+                return refuse("is a near table without series".into());
+            }
             (TableKind::Near(_), true) if is_untyped => destination.mode = LoadMode::Replace,
             (TableKind::Near(kind), true) if load.key_type.is_some_and(|wanted| wanted != kind) => {
                 return refuse(format!(
@@ -66,7 +73,7 @@ impl Destination {
         }
         let (stored, found) = (
             destination.metadata.schema.as_ref(),
-            reader.schema().cloned(),
+            load.stored_schema(reader).cloned(),
         );
         let fits = match (stored, &found) {
             (Some(stored), Some(found)) => stored.kind == found.kind && reader.conform(stored),
@@ -104,10 +111,22 @@ impl Destination {
     pub fn metadata(&self, schema: Option<&Schema>, settled: Conventions) -> Option<Vec<u8>> {
         let mut metadata = Metadata {
             schema: schema.cloned(),
+            by: match self.metadata.by.is_empty() {
+                true => self.series.names(),
+                false => self.metadata.by.clone(),
+            },
             ..self.metadata.clone()
         };
         metadata.conventions.add(settled, self.has_rows);
         (!metadata.is_foreign).then(|| metadata.encode())
+    }
+}
+
+fn find_series(reader: &dyn RowReader, by: &[String]) -> RowResult<SeriesColumns> {
+    match reader.schema() {
+        _ if by.is_empty() => Ok(SeriesColumns::default()),
+        Some(schema) => Ok(SeriesColumns::find(schema, by)?),
+        None => Err(InputError::new("this format has no columns for --by to name").into()),
     }
 }
 

@@ -7,14 +7,15 @@ use super::summary::{LoadPhase, LoadSummary};
 use crate::rows::bytes::ByteFormat;
 use crate::rows::conventions::Conventions;
 use crate::rows::error::{InputError, RowError, RowResult};
+use crate::rows::field::Field;
 use crate::rows::input::keyed::{MissingKeys, NearColumn};
 use crate::rows::input::reader::{InputRow, RowReader};
 use crate::rows::keys::fit;
-use crate::rows::keys::rank::Ranked;
 use crate::rows::keys::survey::Survey;
+use crate::rows::near;
 use crate::rows::options::InputFormat;
 use crate::rows::phrases::counted;
-use crate::{Database, Error, KeyType, Progress, TableKind, Timestamp, TimestampNanos};
+use crate::{Database, Error, KeyType, Progress, TableKind};
 
 const ROWS_BETWEEN_REPORTS: u64 = 4096;
 
@@ -94,9 +95,15 @@ impl LoadJob<'_> {
         let mut column = NearColumn::new(&*self.reader, survey);
         let mut spool = Spool::beside(self.db.path());
         let (mut row, mut missing) = (InputRow::default(), MissingKeys::default());
+        let bare = self.reader.schema().zip(self.load.value.as_deref());
+        let bare = bare
+            .map(|(schema, name)| Field::find(schema, name))
+            .transpose()?;
         while self.reader.read(&mut row)? {
             if options.is_missing_near_key(&row.key) {
                 missing.add(&row, &*self.reader, options)?;
+            } else if let Err(empty) = self.pick_series(&mut row, bare.as_ref()) {
+                missing.add_series(row.line, empty, options)?;
             } else {
                 column.observe(&row)?;
                 spool.push(&row)?;
@@ -111,14 +118,7 @@ impl LoadJob<'_> {
                     KeyType::Int if is_untyped => KeyType::Float,
                     kind => kind,
                 });
-        let insert = match kind {
-            KeyType::Int => Self::insert::<i64>,
-            KeyType::Uint => Self::insert::<u64>,
-            KeyType::Float => Self::insert::<f64>,
-            KeyType::Time => Self::insert::<Timestamp>,
-            KeyType::TimeNanos => Self::insert::<TimestampNanos>,
-        };
-        let rows = insert(&mut self, spool, &mut column, is_untyped)?;
+        let rows = self.insert(spool, &mut column, kind, is_untyped)?;
         let guess = is_untyped.then(|| {
             let kind = kind.name();
             format!("with no keys to go by, the key type is {kind} until a load brings some; see --key-type")
@@ -131,13 +131,31 @@ impl LoadJob<'_> {
         Ok(self.summary(rows, TableKind::Near(kind), warnings))
     }
 
-    fn insert<K: Ranked>(
+    /// Names the row's series, if the table has any, and then cuts its value down to `bare`. The
+    /// error is a series column that is empty in this row.
+    fn pick_series(&self, row: &mut InputRow, bare: Option<&Field>) -> Result<(), &str> {
+        let series = &self.destination.series;
+        let Some(schema) = self.reader.schema().filter(|_| !series.is_empty()) else {
+            return Ok(());
+        };
+        let mut fields = Vec::new();
+        schema.decode(&row.value, &mut fields);
+        series.name_of(&fields, &mut row.series)?;
+        if let Some(bare) = bare {
+            row.value = bare.text(&fields).into_owned().into();
+        }
+        Ok(())
+    }
+
+    fn insert(
         &mut self,
         spool: Spool,
         column: &mut NearColumn,
+        kind: KeyType,
         is_untyped: bool,
     ) -> RowResult<u64> {
-        let mut load = self.db.load_near::<K>(self.table, self.destination.mode)?;
+        let shape = (kind, !self.destination.series.is_empty());
+        let mut load = near::begin_load(self.db, self.table, shape, self.destination.mode)?;
         self.destination.confirm(self.db, self.table)?;
         let (rows, mut spooled) = (spool.rows(), spool.rewind()?);
         let mut row = InputRow::default();
@@ -147,28 +165,28 @@ impl LoadJob<'_> {
             }
             spooled.read(&mut row)?;
             let rank = column.convert(&row, |key| {
-                fit::key(key, K::TYPE, self.load.options.round_keys)
+                fit::key(key, kind, self.load.options.round_keys)
             })?;
             let value = self.load.bytes.decode(&row.value);
-            load.insert(
-                K::from_rank(rank),
-                value.map_err(|error| error.on_line(row.line))?,
-            )
-            .map_err(blame(row.line))?;
+            let value = value.map_err(|error| error.on_line(row.line))?;
+            load.insert(&row.series, rank, &value)
+                .map_err(blame(row.line))?;
         }
         drop(spooled);
         let is_rounded =
-            K::TYPE == KeyType::Time && self.load.options.round_keys && column.has_rounded();
+            kind == KeyType::Time && self.load.options.round_keys && column.has_rounded();
         let settled = Conventions {
             is_rounded,
             is_untyped,
             ..column.survey.conventions()
         };
-        if let Some(metadata) = self.destination.metadata(self.reader.schema(), settled) {
+        if let Some(metadata) = self
+            .destination
+            .metadata(self.load.stored_schema(&*self.reader), settled)
+        {
             load.set_metadata(&metadata)?;
         }
-        let report = load.commit_with_progress(|done| (self.report)(LoadPhase::Writing, done))?;
-        Ok(report.records())
+        Ok(load.commit(&mut |done| (self.report)(LoadPhase::Writing, done))?)
     }
 
     fn summary(

@@ -35,9 +35,17 @@ impl Load {
     ///
     /// If the file's start is refused, or lacks a column that was named.
     pub fn read(self, file: impl Read + 'static) -> Result<PendingLoad, RowError> {
+        if !self.is_near && !self.by.is_empty() {
+            return Err(RowError::Argument(
+                "only a load with --near takes --by".into(),
+            ));
+        }
+        let others: Vec<String> = self.by.iter().chain(&self.value).cloned().collect();
         let wanted = Wanted {
             key: self.key.as_deref(),
-            value: self.value.as_deref(),
+            // The series is picked from the whole row, and so the value is too.
+            value: self.value.as_deref().filter(|_| self.by.is_empty()),
+            others: &others,
             is_near: self.is_near,
             has_empty_key: !self.is_near && self.bytes != ByteFormat::Plain,
         };

@@ -2,7 +2,9 @@
 
 use crate::KeyType;
 use crate::rows::bytes::ByteFormat;
+use crate::rows::input::reader::RowReader;
 use crate::rows::options::ReadOptions;
+use crate::rows::schema::Schema;
 
 /// Loads a file into a table, all or nothing.
 ///
@@ -25,6 +27,7 @@ use crate::rows::options::ReadOptions;
 pub struct Load {
     pub(super) key: Option<String>,
     pub(super) is_near: bool,
+    pub(super) by: Vec<String>,
     pub(super) key_type: Option<KeyType>,
     pub(super) value: Option<String>,
     pub(super) bytes: ByteFormat,
@@ -54,12 +57,21 @@ impl Load {
         Self {
             key: None,
             is_near: false,
+            by: Vec::new(),
             key_type: None,
             value: None,
             bytes: ByteFormat::Plain,
             replaces: false,
             options: ReadOptions::default(),
         }
+    }
+
+    /// Makes a near load one of a series table, with a series for each combination of values in
+    /// these columns. Values are compared as text, and a row that lacks one is like a row without a
+    /// key. A load that adds to a series table goes by the table's own columns if it names none.
+    pub fn by(mut self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.by = columns.into_iter().map(Into::into).collect();
+        self
     }
 
     /// The type of a near table's keys. By default it comes from the whole column.
@@ -86,5 +98,10 @@ impl Load {
     pub fn options(mut self, options: ReadOptions) -> Self {
         self.options = options;
         self
+    }
+
+    /// The columns of what is stored of the reader's rows, unless that is a bare value.
+    pub(super) fn stored_schema<'r>(&self, reader: &'r dyn RowReader) -> Option<&'r Schema> {
+        reader.schema().filter(|_| self.value.is_none())
     }
 }

@@ -17,7 +17,7 @@ const BUFFER_BYTES: usize = 256 << 10;
 const WRITING: &str = "write a scratch file";
 const READING: &str = "read a scratch file";
 
-/// For each row, its line and two lengths as native `u64`s, then its key and value.
+/// For each row, its line and three lengths as native `u64`s, then its key, series and value.
 pub struct Spool<'a> {
     file: BufWriter<SpooledTempFile>,
     directory: &'a Path,
@@ -57,7 +57,9 @@ impl<'a> Spool<'a> {
     }
 
     pub fn push(&mut self, row: &InputRow) -> Result<()> {
-        let header = [row.line, row.key.len() as u64, row.value.len() as u64];
+        let [key, series, value] =
+            [&row.key, &row.series, &row.value].map(|part| part.len() as u64);
+        let header = [row.line, key, series, value];
         match self.blocks.last_mut() {
             Some(block) if self.bytes - block.offset < BUFFER_BYTES as u64 => block.rows += 1,
             _ => self.blocks.push(SpoolBlock {
@@ -66,11 +68,16 @@ impl<'a> Spool<'a> {
             }),
         }
         self.rows += 1;
-        self.bytes += (size_of_val(&header) + row.key.len() + row.value.len()) as u64;
-        [bytemuck::bytes_of(&header), &row.key, &row.value]
-            .iter()
-            .try_for_each(|bytes| self.file.write_all(bytes))
-            .map_err(Error::io(self.directory, WRITING))
+        self.bytes += size_of_val(&header) as u64 + key + series + value;
+        [
+            bytemuck::bytes_of(&header),
+            &row.key,
+            &row.series,
+            &row.value,
+        ]
+        .iter()
+        .try_for_each(|bytes| self.file.write_all(bytes))
+        .map_err(Error::io(self.directory, WRITING))
     }
 
     pub fn rows(&self) -> u64 {
@@ -118,13 +125,16 @@ impl SpoolReader<'_> {
                 .read_exact(into)
                 .map_err(Error::io(self.directory, READING))
         };
-        let mut header = [0u64; 3];
+        let mut header = [0u64; 4];
         read(bytemuck::bytes_of_mut(&mut header))?;
-        let [line, key_bytes, value_bytes] = header;
-        row.line = line;
-        row.key.resize(key_bytes as usize, 0);
-        row.value.resize(value_bytes as usize, 0);
-        read(&mut row.key)?;
-        read(&mut row.value)
+        row.line = header[0];
+        let parts = [&mut row.key, &mut row.series, &mut row.value];
+        parts
+            .into_iter()
+            .zip(&header[1..])
+            .try_for_each(|(part, &bytes)| {
+                part.resize(bytes as usize, 0);
+                read(part)
+            })
     }
 }

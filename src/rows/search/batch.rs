@@ -2,139 +2,165 @@
 
 use std::ops::RangeInclusive;
 
-use super::searcher::Searcher;
-use crate::Direction;
+use super::rule::{Pick, Rule, Sides, prefers_below};
 use crate::rows::error::RowResult;
-use crate::rows::keys::decimal::Decimal;
 use crate::rows::keys::rank::Rank;
-use crate::rows::near::RankedRecord;
+use crate::rows::near::{AnyNear, RankedRecord};
+use crate::{Direction, Snapshot};
 
 /// The most records that are held for one query. One with more is read again, as a stream.
 const MOST_HELD: usize = 1024;
 
-/// What a batch of queries found. It is reused from one batch to the next.
-#[derive(Default)]
-pub struct Answers<'a> {
-    held: Vec<Vec<RankedRecord<'a>>>,
-    /// The queries that have matches, but not in `held`.
+/// Where a query looks.
+pub struct Lookup<'q> {
+    /// The query's index.
+    pub query: usize,
+    pub series: &'q [u8],
+    pub sides: Sides,
+}
+
+/// What some lookups found.
+pub struct Batch<'a> {
+    table: &'a dyn AnyNear,
+    snapshot: &'a Snapshot,
+    /// Each lookup's records, if they may be many. The lists are reused.
+    several: Vec<Vec<RankedRecord<'a>>>,
+    /// Otherwise each lookup's record.
+    single: Vec<Option<RankedRecord<'a>>>,
+    /// The lookups that may have matches which are not held.
     is_deferred: Vec<bool>,
 }
 
-/// The keys that a query of the batch looks at, and its index there.
-type Lookup = (usize, RangeInclusive<Rank>);
+impl<'a> Batch<'a> {
+    pub fn new(table: &'a dyn AnyNear, snapshot: &'a Snapshot) -> Self {
+        Self {
+            table,
+            snapshot,
+            several: Vec::new(),
+            single: Vec::new(),
+            is_deferred: Vec::new(),
+        }
+    }
 
-impl<'a> Answers<'a> {
-    /// Searches around each of `centres` that is not `None`.
-    pub fn find(&mut self, searcher: &Searcher<'a>, centres: &[Option<Decimal>]) -> RowResult<()> {
-        self.held.resize_with(centres.len(), Vec::new);
-        self.held.iter_mut().for_each(Vec::clear);
+    /// `distance` takes a lookup's number and a key. If `has_condition`, the closest record may yet
+    /// be turned down.
+    pub fn find<D: PartialOrd>(
+        &mut self,
+        lookups: &[Lookup],
+        rule: Rule,
+        has_condition: bool,
+        distance: impl Fn(usize, Rank) -> D,
+    ) -> RowResult<()> {
         self.is_deferred.clear();
-        self.is_deferred.resize(centres.len(), false);
-        match searcher.search.nearest {
-            None => self.find_within(searcher, centres),
-            Some(wanted) => {
-                self.find_nearest(searcher, centres, wanted == 1 && !searcher.search.ties)
-            }
+        self.is_deferred.resize(lookups.len(), false);
+        if rule.pick == Pick::All {
+            return self.find_all(lookups, rule);
         }
-    }
-
-    /// A query's records in their order. `None` if they are left to [`Searcher::around`].
-    pub fn get(&self, query: usize) -> Option<&[RankedRecord<'a>]> {
-        (!self.is_deferred[query]).then(|| &self.held[query][..])
-    }
-
-    fn find_within(
-        &mut self,
-        searcher: &Searcher<'a>,
-        centres: &[Option<Decimal>],
-    ) -> RowResult<()> {
-        let lookups = numbered(centres).map(|(query, centre)| (query, searcher.keys(centre)));
-        let (queries, ranges): (Vec<_>, Vec<_>) =
-            lookups.filter(|(_, keys)| !keys.is_empty()).unzip();
-        let mut hold = |index: usize, record| match &mut self.held[queries[index]] {
-            held if held.len() < MOST_HELD => held.push(record),
-            _ => self.is_deferred[queries[index]] = true,
-        };
-        Ok(searcher
-            .table
-            .records
-            .range_many(searcher.snapshot, &ranges, &mut hold)?)
-    }
-
-    /// Finds each query's two neighbours. If it wants more than one record, that has at least
-    /// fetched the place where its walk starts.
-    fn find_nearest(
-        &mut self,
-        searcher: &Searcher<'a>,
-        centres: &[Option<Decimal>],
-        wants_one: bool,
-    ) -> RowResult<()> {
-        let sides = numbered(centres)
-            .map(|(query, centre)| searcher.sides(centre).map(|keys| (query, keys)).into());
-        let (below, above): (Vec<Lookup>, Vec<Lookup>) = sides.unzip();
-        let mut lower_keys = vec![None; centres.len()];
-        first_met(searcher, below, Direction::Backward, |query, (key, _)| {
-            lower_keys[query] = Some(key)
-        })?;
-        first_met(searcher, above, Direction::Forward, |query, record| {
-            self.held[query].push(record)
-        })?;
-        let mut lower_is_closer = Vec::new();
-        for (query, centre) in numbered(centres) {
-            let (lower, held) = (lower_keys[query], &mut self.held[query]);
-            let distance = |key| searcher.distance(key, centre);
-            if !wants_one {
-                self.is_deferred[query] = lower.is_some() || !held.is_empty();
-            } else if let Some(lower) = lower
-                && held
-                    .first()
-                    .is_none_or(|&(upper, _)| distance(lower) <= distance(upper))
-            {
-                held.clear();
-                lower_is_closer.push((query, lower..=lower));
-            }
-        }
-        // Going backwards met the last record of that key, and the first is wanted.
+        let mut below = vec![None; lookups.len()];
+        self.single = below.clone();
+        let each = || lookups.iter().enumerate();
+        let side = each().map(|(number, lookup)| (number, lookup.sides.below.clone()));
         first_met(
-            searcher,
-            lower_is_closer,
+            self.source(),
+            lookups,
+            side,
+            Direction::Backward,
+            &mut below,
+        )?;
+        let side = each().map(|(number, lookup)| (number, lookup.sides.above.clone()));
+        first_met(
+            self.source(),
+            lookups,
+            side,
             Direction::Forward,
-            |query, record| self.held[query].push(record),
+            &mut self.single,
+        )?;
+        let wants_one = matches!(
+            rule.pick,
+            Pick::Asof
+                | Pick::Nearest {
+                    count: 1,
+                    ties: false
+                }
+        );
+        let mut lower_keys = Vec::new();
+        for (number, (below, chosen)) in below.into_iter().zip(&mut self.single).enumerate() {
+            if has_condition || !wants_one {
+                // That has at least fetched the place where its walk starts.
+                self.is_deferred[number] = below.is_some() || chosen.is_some();
+            } else if let Some((key, _)) = below
+                && chosen.is_none_or(|(above, _)| {
+                    prefers_below(&distance(number, key), &distance(number, above))
+                })
+            {
+                *chosen = below;
+                lower_keys.extend((rule.pick != Pick::Asof).then_some((number, key..=key)));
+            }
+        }
+        // Going backwards met the last record of each of these keys, and the first is wanted.
+        let keys = lower_keys.into_iter();
+        first_met(
+            self.source(),
+            lookups,
+            keys,
+            Direction::Forward,
+            &mut self.single,
         )
     }
+
+    /// A lookup's records in their order. `None` if they have to be walked to.
+    #[inline]
+    pub fn held(&self, lookup: usize) -> Option<&[RankedRecord<'a>]> {
+        (!self.is_deferred[lookup]).then(|| match self.single.get(lookup) {
+            Some(record) => record.as_slice(),
+            None => &self.several[lookup],
+        })
+    }
+
+    fn source(&self) -> (&'a dyn AnyNear, &'a Snapshot) {
+        (self.table, self.snapshot)
+    }
+
+    fn find_all(&mut self, lookups: &[Lookup], rule: Rule) -> RowResult<()> {
+        self.several.resize_with(lookups.len(), Vec::new);
+        self.several.iter_mut().for_each(Vec::clear);
+        // The engine serves a batch in any order, so a lookup's second interval waits for the next.
+        for part in 0..2 {
+            let interval = |lookup: &Lookup| rule.intervals(&lookup.sides)[part].clone();
+            let (numbers, ranges): (Vec<usize>, Vec<_>) = (0..)
+                .zip(lookups)
+                .map(|(number, lookup)| (number, (lookup.series, interval(lookup))))
+                .filter(|(_, (_, keys))| !keys.is_empty())
+                .unzip();
+            let mut hold = |index: usize, record| match &mut self.several[numbers[index]] {
+                held if held.len() < MOST_HELD => held.push(record),
+                _ => self.is_deferred[numbers[index]] = true,
+            };
+            self.table.range_many(self.snapshot, &ranges, &mut hold)?;
+        }
+        Ok(())
+    }
 }
 
-fn numbered(centres: &[Option<Decimal>]) -> impl Iterator<Item = (usize, &Decimal)> {
-    centres
-        .iter()
-        .enumerate()
-        .filter_map(|(query, centre)| Some((query, centre.as_ref()?)))
-}
-
-/// Visits the record that comes first in each interval, going through it in `direction`.
+/// Takes intervals with the numbers of their lookups, and puts in `found` the record that comes
+/// first in each, going through it in `direction`.
 fn first_met<'a>(
-    searcher: &Searcher<'a>,
-    mut lookups: Vec<Lookup>,
+    (table, snapshot): (&dyn AnyNear, &'a Snapshot),
+    lookups: &[Lookup],
+    intervals: impl Iterator<Item = (usize, RangeInclusive<Rank>)>,
     direction: Direction,
-    mut visit: impl FnMut(usize, RankedRecord<'a>),
+    found: &mut [Option<RankedRecord<'a>>],
 ) -> RowResult<()> {
-    lookups.retain(|(_, keys)| !keys.is_empty());
-    let start = |(_, keys): &Lookup| {
-        if direction == Direction::Backward {
-            *keys.end()
-        } else {
-            *keys.start()
-        }
-    };
-    let points: Vec<Rank> = lookups.iter().map(start).collect();
+    let intervals: Vec<_> = intervals.filter(|(_, keys)| !keys.is_empty()).collect();
+    let mut starts = intervals.iter().map(|(number, keys)| match direction {
+        Direction::Backward => (lookups[*number].series, *keys.end()),
+        _ => (lookups[*number].series, *keys.start()),
+    });
     let mut check = |index: usize, record: RankedRecord<'a>| {
-        let (query, keys) = &lookups[index];
+        let (number, keys) = &intervals[index];
         if keys.contains(&record.0) {
-            visit(*query, record);
+            found[*number] = Some(record);
         }
     };
-    Ok(searcher
-        .table
-        .records
-        .asof_many(searcher.snapshot, &points, direction, &mut check)?)
+    Ok(table.asof_many(snapshot, &mut starts, direction, &mut check)?)
 }
