@@ -4,6 +4,8 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use crate::engine::bulk::{Bulk, LoadMode};
 use crate::engine::catalog::Table;
@@ -149,6 +151,12 @@ impl Database {
             .map(Transaction::begin))
     }
 
+    /// As [`write`](Self::write), but returns `None` once it has waited for `timeout`.
+    pub fn write_within(&self, timeout: Duration) -> Result<Option<Transaction<'_>>> {
+        let write_lock = self.engine.writer()?.write_lock_within(timeout)?;
+        Ok(write_lock.map(Transaction::begin))
+    }
+
     /// Says whether the database can still be written, without writing or waiting.
     ///
     /// # Errors
@@ -217,6 +225,16 @@ impl Database {
     pub fn load_near<K: NearKey>(&self, name: &str, mode: LoadMode) -> Result<NearLoad<'_, K>> {
         let bulk = self.load(name, TableKind::Near(K::TYPE), mode)?;
         Ok(NearLoad(bulk, PhantomData))
+    }
+
+    /// Has the bulk load that is under way, if there is one, fail with [`Error::Interrupted`] and
+    /// change nothing. One that has all but finished may still succeed.
+    ///
+    /// This never waits. Call it from any thread, or from the load's own progress callback.
+    pub fn interrupt_load(&self) {
+        if let Ok(writer) = self.engine.writer() {
+            writer.interrupted.store(true, Relaxed);
+        }
     }
 
     /// The tables, in order of name.

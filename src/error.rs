@@ -189,6 +189,11 @@ pub enum Error {
         /// The name.
         table: String,
     },
+
+    /// A bulk load was asked to stop. Nothing was changed.
+    #[error("the load was interrupted")]
+    #[non_exhaustive]
+    Interrupted,
 }
 
 impl Error {

@@ -1,6 +1,7 @@
 //! A bulk load: sorted apart from the log and the buffers, built into segments, published once.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::Progress;
 use super::catalog::{Entry, Table};
@@ -70,6 +71,7 @@ impl<'a> Bulk<'a> {
         if mode == LoadMode::Append {
             write_lock.read().state.catalog.named_as(name, kind)?;
         }
+        write_lock.writer.interrupted.store(false, Relaxed);
         let config = &write_lock.writer.config;
         let sorter = Sorter::new(RUN_BUFFERS * config.buffer_bytes, config.rebuild);
         Ok(Self {
@@ -92,6 +94,7 @@ impl<'a> Bulk<'a> {
     #[inline]
     pub(crate) fn push(&mut self, position: u64, key: &[u8], value: &[u8]) -> Result<()> {
         self.store().check_process()?;
+        check_interrupt(&self.write_lock.writer.interrupted)?;
         let near = self.kind != TableKind::Exact;
         // The table may not exist yet. Sorting needs only that all operations name the same one.
         let operation = Operation {
@@ -111,6 +114,7 @@ impl<'a> Bulk<'a> {
     pub(crate) fn commit(mut self, mut report: impl FnMut(Progress)) -> Result<LoadReport> {
         let writer: &Writer = self.write_lock.writer;
         writer.store.check_process()?;
+        check_interrupt(&writer.interrupted)?;
         let sorted = self.sorter.finish()?;
         self.write_lock.flush()?;
         let added = writer.rebuilding(|rebuilder| {
@@ -126,7 +130,7 @@ impl<'a> Bulk<'a> {
             };
             match built {
                 // Only the load's own copy of the table was changed, so writing can go on.
-                Err(Error::OutOfMemory { .. }) => Ok(built),
+                Err(Error::OutOfMemory { .. } | Error::Interrupted) => Ok(built),
                 _ => built.map(Ok),
             }
         })??;
@@ -157,6 +161,7 @@ impl<'a> Bulk<'a> {
         let mut input = Counting {
             input,
             store: self.store(),
+            interrupted: &self.write_lock.writer.interrupted,
             before: &before,
             passed: 0,
             added: 0,
@@ -188,10 +193,19 @@ impl<'a> Bulk<'a> {
     }
 }
 
+#[inline]
+fn check_interrupt(interrupted: &AtomicBool) -> Result<()> {
+    match interrupted.load(Relaxed) {
+        true => Err(Error::Interrupted),
+        false => Ok(()),
+    }
+}
+
 /// Counts the entries that pass, and those that replace nothing in the table as it was.
 struct Counting<'t, F> {
     input: F,
     store: &'t Store,
+    interrupted: &'t AtomicBool,
     before: &'t Table,
     passed: u64,
     added: u64,
@@ -217,6 +231,7 @@ impl<'a, F: MergeInput<'a>> MergeInput<'a> for Counting<'_, F> {
         let stored = stored.map_err(self.store.blame(self.before))?;
         if self.passed & (self.report_every - 1) == 0 {
             (self.report)(self.passed);
+            check_interrupt(self.interrupted)?;
         }
         self.passed += 1;
         self.added += u64::from(stored.is_none_or(|stored| stored.is_tombstone()));

@@ -2,8 +2,9 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
+use std::time::Duration;
 
-use dictdb::{BufferIndex, Durability, Rebuild};
+use dictdb::{BufferIndex, Durability, Error, LoadMode, Rebuild};
 
 use crate::{Fixture, small};
 
@@ -95,4 +96,49 @@ fn readers_beside_writers_and_the_rebuild_see_whole_commits() {
 fn the_other_buffer_indexes_show_whole_commits_too() {
     readers_see_whole_commits(BufferIndex::TwoWay, 1_000);
     readers_see_whole_commits(BufferIndex::Deterministic, 1_000);
+}
+
+#[test]
+fn a_wait_for_the_write_lock_can_be_bounded() {
+    let f = Fixture::new();
+    let gets_a_turn = || {
+        f.db.write_within(Duration::from_millis(1))
+            .map(|tx| tx.is_some())
+    };
+    let elsewhere = || thread::scope(|scope| scope.spawn(gets_a_turn).join().unwrap());
+    let tx = f.db.write().unwrap();
+    assert!(matches!(gets_a_turn(), Err(Error::WouldDeadlock { .. })));
+    assert!(!elsewhere().unwrap());
+    tx.rollback();
+    assert!(elsewhere().unwrap());
+}
+
+#[test]
+fn an_interrupted_load_changes_nothing_and_leaves_no_pages() {
+    let f = Fixture::with(small());
+    let table = f.db.near_table::<u64>("n").unwrap();
+    f.db.bulk_insert(&table, [(1, "kept")]).unwrap();
+    let begin = || f.db.load_near::<u64>("n", LoadMode::Replace).unwrap();
+
+    let mut load = begin();
+    f.db.interrupt_load();
+    assert!(matches!(load.insert(2, ""), Err(Error::Interrupted { .. })));
+    assert!(matches!(load.commit(), Err(Error::Interrupted { .. })));
+
+    let mut load = begin();
+    (0..50_000).for_each(|key| load.insert(key, [7; 100]).unwrap());
+    let outcome = load.commit_with_progress(|progress| {
+        if progress.done() > 40_000 {
+            f.db.interrupt_load();
+        }
+    });
+    assert!(matches!(outcome, Err(Error::Interrupted { .. })));
+    assert_eq!(f.db.read().unwrap().len(&table).unwrap(), 1);
+
+    f.db.bulk_insert(&table, [(2, "added")]).unwrap();
+    f.check();
+    f.db.compact().unwrap();
+    let f = f.reopen();
+    assert_eq!(f.db.read().unwrap().len(&table).unwrap(), 2);
+    assert!(f.file_bytes() < 200_000, "{}", f.file_bytes());
 }

@@ -11,6 +11,7 @@ use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Acquire};
 use std::sync::{Arc, OnceLock, Weak};
 use std::thread::Thread;
+use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use parking_lot::{Mutex, ReentrantMutex};
@@ -55,6 +56,8 @@ pub(crate) struct Writer {
     /// Held while idle work has the write lock, so that `try_write_lock` does not take it for a
     /// transaction.
     idling: Mutex<()>,
+    /// Whether the bulk load that is under way was asked to stop.
+    pub(crate) interrupted: AtomicBool,
 }
 
 impl Writer {
@@ -105,6 +108,7 @@ impl Writer {
             committed_bytes: AtomicU64::new(0),
             asleep: AtomicBool::new(false),
             idling: Mutex::new(()),
+            interrupted: AtomicBool::new(false),
         })
     }
 
@@ -127,6 +131,19 @@ impl Writer {
             writer: self,
             locked,
         })
+    }
+
+    /// `None` if another thread's transaction outlasts `timeout`.
+    pub(crate) fn write_lock_within(&self, timeout: Duration) -> Result<Option<WriteLock<'_>>> {
+        if self.locked.is_owned_by_current_thread() {
+            return Err(Error::WouldDeadlock);
+        }
+        let locked = self.locked.try_lock_for(timeout);
+        self.store.data.poison.check()?;
+        Ok(locked.map(|locked| WriteLock {
+            writer: self,
+            locked,
+        }))
     }
 
     /// `None` if any thread has a transaction.
