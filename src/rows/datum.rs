@@ -7,21 +7,26 @@ use super::json;
 use super::keys::number;
 use super::options::DecimalMark;
 
-/// One field of one row. Only keys are ever interpreted, so it is as the file had it.
+/// One field of one row. Of a text file only keys are interpreted, so it is as the file had it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Datum<'a> {
-    /// A field of separated text, a near key or a difference.
+    /// A field of separated text, a near key, a difference, or a typed string or time.
     Text(Cow<'a, str>),
-    /// A JSON value's own text, quotes and all.
+    /// A JSON value's own text, quotes and all, or a typed column's `null`.
     Json(&'a str),
-    /// An exact key or a value, in a table without columns.
+    /// An exact key or a value, in a table without columns, or a typed column's bytes.
     Bytes(&'a [u8]),
     /// The row has no such field.
     Absent,
+    /// A number or a boolean in a typed column, as JSON spells it.
+    Literal(String),
 }
 
 impl Datum<'_> {
+    /// A null in a typed column.
+    pub(super) const NULL: Self = Self::Json("null");
+
     /// The field as text: a JSON string without its quotes, and nothing for null or an absent one.
     ///
     /// # Errors
@@ -31,6 +36,7 @@ impl Datum<'_> {
     pub fn text(&self) -> Result<Cow<'_, str>, &[u8]> {
         match self {
             Self::Text(text) => Ok(Cow::Borrowed(text)),
+            Self::Literal(text) => Ok(Cow::Borrowed(text)),
             Self::Json(value) => Ok(json::text(value)),
             Self::Bytes(bytes) => str::from_utf8(bytes).map(Cow::Borrowed).map_err(|_| *bytes),
             Self::Absent => Ok("".into()),

@@ -19,7 +19,7 @@ use super::keys::{fit, standard};
 use super::options::ReadOptions;
 use super::phrases::quoted;
 use super::row::{Row, RowKey};
-use super::schema::Schema;
+use super::schema::{RowKind, Schema};
 use super::table::RowTable;
 
 /// How a dump spells the near keys of a table with columns.
@@ -65,6 +65,8 @@ impl RowTable<'_> {
             note: None,
         };
         match (self.as_near(), &self.heading.schema, style) {
+            // Typed keys were never written, and are shown in one way.
+            (_, Some(schema), _) if matches!(schema.kind, RowKind::Typed(_)) => {}
             (Ok(near), Some(schema), KeyStyle::Auto) => dump.choose_style(&near.keys, schema)?,
             (Ok(near), Some(_), KeyStyle::Standard) => dump.respelled = Some(&near.keys),
             _ => {}

@@ -234,6 +234,10 @@ impl RowTable<'_> {
         let row = match schema.kind {
             RowKind::Fields => fields_row(schema, key, text)?,
             RowKind::Json => json_row(&mut wider, key, text)?,
+            RowKind::Typed(_) => {
+                let why = "this table's columns have types, so its rows come from Parquet or Arrow";
+                return Err(RowError::Argument(why.into()));
+            }
         };
         Ok((row.into(), (wider != *schema).then_some(wider)))
     }

@@ -5,20 +5,26 @@
 //! {"rows":"fields","columns":["id","mass"],"key":1,"decimal":"comma"}
 //! ```
 //!
+//! Typed rows are version 2, with the members that `typed::typing` describes.
 //! A table without columns starts with `dictdb-keys 1` instead, if it has anything to remember.
 //! These bytes are in users' files for good. Readers ignore members that they do not know; any
 //! other change needs a new version number, and this one must still be read.
+
+use std::sync::Arc;
 
 use super::conventions::Conventions;
 use super::error::{RowError, RowResult};
 use super::json::{self, Member};
 use super::phrases::quoted;
 use super::schema::{RowKind, Schema};
+use super::typed::Typing;
 use crate::TableInfo;
 
 const WITH_COLUMNS: &str = "dictdb-columns ";
 const WITHOUT_COLUMNS: &str = "dictdb-keys ";
 const VERSION: &str = "1";
+/// Only a table of typed rows has this version, so that earlier releases read all the others.
+const TYPED_VERSION: &str = "2";
 
 /// All that is known of a table beyond its kind.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -49,10 +55,11 @@ impl Metadata {
             });
         };
         match rest.split_once('\n').unwrap_or((rest, "")) {
-            (VERSION, body) => Self::from_json(body, with_columns.is_some())
+            (VERSION | TYPED_VERSION, body) => Self::from_json(body, with_columns.is_some())
                 .ok_or_else(|| "its column metadata is malformed".to_owned()),
             (version, _) => Err(format!(
-                "its column metadata is version {version:.20}, and this dictdb reads {VERSION}"
+                "its column metadata is version {version:.20}, and this dictdb reads {VERSION} and \
+                 {TYPED_VERSION}"
             )),
         }
     }
@@ -68,7 +75,11 @@ impl Metadata {
             None if members.is_empty() => return Vec::new(),
             None => WITHOUT_COLUMNS,
         };
-        format!("{signature}{VERSION}\n{{{}}}", members.join(",")).into_bytes()
+        let version = match self.schema.as_ref().map(|schema| &schema.kind) {
+            Some(RowKind::Typed(_)) => TYPED_VERSION,
+            _ => VERSION,
+        };
+        format!("{signature}{version}\n{{{}}}", members.join(",")).into_bytes()
     }
 
     fn from_json(body: &str, has_columns: bool) -> Option<Self> {
@@ -93,12 +104,16 @@ fn schema_members(schema: &Schema) -> Vec<String> {
     let rows = match schema.kind {
         RowKind::Fields => "fields",
         RowKind::Json => "json",
+        RowKind::Typed(_) => "typed",
     };
     let mut members = vec![
         format!(r#""rows":"{rows}""#),
         format!(r#""columns":{}"#, array(&schema.columns)),
         format!(r#""key":{}"#, schema.key),
     ];
+    if let RowKind::Typed(typing) = &schema.kind {
+        members.extend(typing.to_members());
+    }
     let path = schema.key_path.as_deref().map(json::string);
     members.extend(path.map(|path| format!(r#""key-path":{path}"#)));
     members
@@ -109,9 +124,13 @@ fn schema_from(members: &[Member]) -> Option<Schema> {
     let kind = match &*string(member("rows")?)? {
         "fields" => RowKind::Fields,
         "json" => RowKind::Json,
+        "typed" => RowKind::Typed(Arc::new(Typing::from_members(members)?)),
         _ => return None,
     };
     let columns = strings(member("columns")?)?;
+    if matches!(&kind, RowKind::Typed(typing) if typing.columns.len() != columns.len()) {
+        return None;
+    }
     let key = member("key")?
         .parse()
         .ok()

@@ -27,7 +27,12 @@
 //! within 0.1 of 100.1. Files are read as people save them. What has two meanings is refused with
 //! the [option](ReadOptions) that settles it, and what is skipped or assumed is in the report's
 //! warnings. `docs/cli.md` has the rules, and how rows are stored.
+//!
+//! With the `arrow` feature, loads and joins also take Arrow's record batches, whose columns keep
+//! their types, and tables and joins give them. The `parquet` feature reads and writes those.
 
+#[cfg(feature = "arrow")]
+mod arrow;
 mod bytes;
 mod columns;
 mod conventions;
@@ -40,10 +45,13 @@ mod input;
 mod join;
 mod json;
 mod keys;
+mod lengths;
 mod load;
 mod metadata;
 mod near;
 mod options;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod phrases;
 mod row;
 mod schema;
@@ -51,11 +59,17 @@ mod scope;
 mod search;
 mod series;
 mod table;
+mod typed;
 
+#[cfg(feature = "parquet")]
+pub use self::parquet::{ParquetReader, ParquetWriter};
+#[cfg(feature = "arrow")]
+pub use arrow::{AsOf, Batches, Gap, JoinedBatches};
 pub use bytes::ByteFormat;
 pub use datum::Datum;
 pub use dump::{Dump, KeyStyle};
 pub use error::{InputError, RowError};
+pub use input::foreign::is_parquet;
 pub use join::{Join, JoinSummary, JoinedRows};
 pub use keys::rank::key_text;
 pub use keys::tolerance::parse_duration;

@@ -11,6 +11,7 @@ use super::near::{Near, RankedRecord};
 use super::phrases::quoted;
 use super::schema::{RowKind, Schema};
 use super::scope::{Scope, SeriesRecord};
+use super::typed::{RecordKeys, Scalar};
 use crate::KeyType;
 use crate::inspect::{Key, Trace};
 
@@ -22,6 +23,18 @@ pub(super) struct Heading {
     pub schema: Option<Schema>,
     /// The columns that name each row's series.
     pub by: Vec<String>,
+}
+
+#[cfg(feature = "arrow")]
+impl Heading {
+    /// The types of the columns, if they have any.
+    #[inline]
+    pub fn typing(&self) -> Option<&super::typed::Typing> {
+        match &self.schema.as_ref()?.kind {
+            RowKind::Typed(typing) => Some(typing),
+            _ => None,
+        }
+    }
 }
 
 /// A stored row's key.
@@ -105,13 +118,31 @@ impl<'a> Row<'a> {
             fields.extend([key, Datum::Bytes(self.value)]);
             return Ok(());
         };
-        schema.decode(self.value, fields).ok_or_else(|| {
-            RowError::Malformed(format!(
-                "table {}: the value at key {} is not a row of the table's columns",
-                quoted(&self.heading.name),
-                quoted(&String::from_utf8_lossy(&self.key()))
-            ))
-        })
+        let decoded = match &schema.kind {
+            RowKind::Typed(typing) => typing.decode(self.value, self.record_keys(), fields),
+            _ => schema.decode(self.value, fields),
+        };
+        decoded.ok_or_else(|| self.malformed())
+    }
+
+    #[inline]
+    pub(super) fn record_keys(&self) -> RecordKeys<'a> {
+        RecordKeys {
+            key_column: self.heading.schema.as_ref().map_or(0, |schema| schema.key),
+            key: match self.key {
+                RowKey::Exact(bytes) => Scalar::Bytes(bytes),
+                RowKey::Near(kind, rank) => Scalar::of_key(kind, rank),
+            },
+            series: self.series.unwrap_or_default(),
+        }
+    }
+
+    pub(super) fn malformed(&self) -> RowError {
+        RowError::Malformed(format!(
+            "table {}: the value at key {} is not a row of the table's columns",
+            quoted(&self.heading.name),
+            quoted(&String::from_utf8_lossy(&self.key()))
+        ))
     }
 }
 

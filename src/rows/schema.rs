@@ -3,14 +3,17 @@
 //! ```text
 //! fields     for each field, its length in LEB128, then its UTF-8 text
 //! json       the object's text
+//! typed      as `typed::encoding` says
 //! ```
 //!
 //! These bytes are in users' files for good. A change needs a new version of the metadata.
 
-use std::ops::Range;
+use std::sync::Arc;
 
 use super::datum::Datum;
 use super::json;
+use super::lengths::{append_field, field_at};
+use super::typed::Typing;
 
 pub const MAX_COLUMNS: usize = 16_384;
 
@@ -26,10 +29,11 @@ pub struct Schema {
 }
 
 /// How a value holds its row.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum RowKind {
     Fields,
     Json,
+    Typed(Arc<Typing>),
 }
 
 impl Schema {
@@ -37,7 +41,8 @@ impl Schema {
         self.key_path.as_ref().unwrap_or(&self.columns[self.key])
     }
 
-    /// Appends a datum for each column. `None` if `value` is not a row of this schema.
+    /// Appends a datum for each column. `None` if `value` is not a row of this schema. A typed
+    /// row needs its record's keys too, so [`Typing`] decodes that.
     pub fn decode<'a>(&self, value: &'a [u8], fields: &mut Vec<Datum<'a>>) -> Option<()> {
         let start = fields.len();
         fields.resize(start + self.columns.len(), Datum::Absent);
@@ -67,23 +72,5 @@ impl Schema {
 
 /// Appends a row of fields to `value`.
 pub fn encode<'a>(fields: impl Iterator<Item = &'a str>, value: &mut Vec<u8>) {
-    for field in fields {
-        let mut length = field.len();
-        while length >= 0x80 {
-            value.push(length as u8 | 0x80);
-            length >>= 7;
-        }
-        value.push(length as u8);
-        value.extend_from_slice(field.as_bytes());
-    }
-}
-
-/// Where the text is of the field whose length starts at `at`.
-fn field_at(value: &[u8], at: usize) -> Option<Range<usize>> {
-    let start = at + 1 + value[at..].iter().take(5).position(|&byte| byte < 0x80)?;
-    let length = value[at..start]
-        .iter()
-        .rev()
-        .fold(0, |sum, byte| sum << 7 | u64::from(byte & 0x7f));
-    Some(start..start.checked_add(usize::try_from(length).ok()?)?)
+    fields.for_each(|field| append_field(field.as_bytes(), value));
 }

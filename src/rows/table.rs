@@ -131,6 +131,11 @@ impl<'db> RowTable<'db> {
         }
     }
 
+    /// The column that its keys come from, or their path in JSON. `None` if it has no columns.
+    pub fn key_column(&self) -> Option<&str> {
+        Some(self.heading.schema.as_ref()?.key_name())
+    }
+
     /// The columns that name each row's series. There are none unless a load made a series table.
     pub fn series_columns(&self) -> &[String] {
         &self.heading.by

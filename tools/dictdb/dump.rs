@@ -9,6 +9,7 @@ use crate::open::ReadArgs;
 use crate::output::interchange::{self, MapSize};
 use crate::output::separated::Separated;
 use crate::output::{self, OutputOptions, Printer, RowFormat, terminal};
+use crate::parquet;
 use crate::phrases::quoted;
 use crate::table::TableArg;
 
@@ -53,6 +54,8 @@ enum Format {
     /// JSON Lines: an object for each row
     #[value(alias = "ndjson")]
     Jsonl,
+    /// A Parquet file, whose columns keep their types
+    Parquet,
     /// Input for mdb_load
     Mdb,
     /// Input for cdb -c
@@ -77,6 +80,7 @@ impl Dump {
         let format = match self.format {
             Some(Format::Mdb) => return Self::mdb(&table),
             Some(Format::Cdb) => return Self::cdb(&table),
+            Some(Format::Parquet) => return parquet::write_rows(&table, table.scan()?),
             Some(Format::Table) => Some(RowFormat::Table),
             Some(Format::Csv) => Some(RowFormat::Csv),
             Some(Format::Tsv) => Some(RowFormat::Tsv),

@@ -17,6 +17,8 @@ pub enum FormatArg {
     Mdb,
     /// The output of cdb -d
     Cdb,
+    /// Parquet, whose columns keep their types
+    Parquet,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
@@ -123,12 +125,13 @@ impl InputArgs {
     /// Each command has its own flag for `format`, because `join` needs `--format` for its output.
     pub fn options(&self, format: Option<FormatArg>) -> ReadOptions {
         let mut options = ReadOptions::default();
-        options.format = format.map(|format| match format {
-            FormatArg::Csv => InputFormat::Csv,
-            FormatArg::Tsv => InputFormat::Tsv,
-            FormatArg::Jsonl => InputFormat::Jsonl,
-            FormatArg::Mdb => InputFormat::Mdb,
-            FormatArg::Cdb => InputFormat::Cdb,
+        options.format = format.and_then(|format| match format {
+            FormatArg::Csv => Some(InputFormat::Csv),
+            FormatArg::Tsv => Some(InputFormat::Tsv),
+            FormatArg::Jsonl => Some(InputFormat::Jsonl),
+            FormatArg::Mdb => Some(InputFormat::Mdb),
+            FormatArg::Cdb => Some(InputFormat::Cdb),
+            FormatArg::Parquet => None,
         });
         options.encoding = self.encoding.clone();
         options.skip = self.skip;

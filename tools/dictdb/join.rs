@@ -10,6 +10,7 @@ use crate::failure::Result;
 use crate::input::{FormatArg, InputArgs};
 use crate::open::{InputFile, ReadArgs};
 use crate::output::{RowOptions, terminal};
+use crate::parquet;
 use crate::phrases::counted;
 use crate::query::SearchArgs;
 use crate::table::TableArg;
@@ -29,7 +30,7 @@ Examples:
 pub struct Join {
     #[command(flatten)]
     db: ReadArgs,
-    /// A CSV, TSV or JSON Lines file, which may be compressed; - is standard input
+    /// A Parquet file, or a CSV, TSV or JSON Lines file, which may be compressed; - is standard input
     file: PathBuf,
     #[command(flatten)]
     table: TableArg,
@@ -115,12 +116,18 @@ impl Join {
         })
     }
 
-    fn join(&self, file: InputFile, table: &RowTable) -> Result<JoinSummary> {
+    fn join(&self, mut file: InputFile, table: &RowTable) -> Result<JoinSummary> {
+        if file.is_parquet(self.input_format)? {
+            return parquet::join(self.request(), file, table, &self.rows);
+        }
         let (source, bar) = file.with_progress("joining");
         if io::stdout().is_terminal() {
             bar.hide();
         }
         let joined = self.request().read(source, table)?;
+        if self.rows.is_parquet() {
+            return parquet::write_joined(joined);
+        }
         let mut printer = self.rows.printer(joined.columns())?;
         let summary = joined.for_each(|row| printer.row(row))?;
         printer.finish().map(|()| summary)

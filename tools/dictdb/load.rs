@@ -11,6 +11,7 @@ use crate::open::{InputFile, WriteArgs};
 use crate::output::bytes::ByteArgs;
 use crate::output::progress::Bar;
 use crate::output::terminal;
+use crate::parquet;
 use crate::table::TableArg;
 
 const EXAMPLES: &str = "\
@@ -19,7 +20,7 @@ Examples:
   dictdb load quakes.dictdb quakes.csv --table by_time --near time
   mdb_dump -n cache.mdb | dictdb load cache.dictdb";
 
-/// Load a CSV, TSV or JSON Lines file, or a dump of LMDB or cdb, all or nothing
+/// Load a CSV, TSV, JSON Lines or Parquet file, or a dump of LMDB or cdb, all or nothing
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Load {
@@ -47,7 +48,7 @@ pub struct Load {
     #[arg(long)]
     replace: bool,
     /// The file's format [default: detected]
-    #[arg(long)]
+    #[arg(long, alias = "input-format")]
     format: Option<FormatArg>,
     #[command(flatten)]
     bytes: ByteArgs,
@@ -110,15 +111,22 @@ impl Load {
             .options(self.input.options(self.format)))
     }
 
-    fn load(&self, request: rows::Load, db: &Database, file: InputFile) -> Result<LoadSummary> {
-        let (source, mut bar) = file.with_progress("reading");
-        let pending = request.read(source)?;
+    fn load(&self, request: rows::Load, db: &Database, mut file: InputFile) -> Result<LoadSummary> {
+        let (pending, mut bar) = if file.is_parquet(self.format)? {
+            parquet::load(request, file)?
+        } else {
+            let (source, bar) = file.with_progress("reading");
+            (request.read(source)?, bar)
+        };
         let name = self.table.as_deref().or(pending.name()).map(str::to_owned);
         let name = name.or_else(|| stem(&self.file));
         let table = TableArg { name }.name_to_write(&db.tables()?)?;
         let mut shown = None;
         let summary = pending.commit_with_progress(db, &table, |phase, progress| {
-            if shown.replace(phase) != Some(phase) {
+            if phase == LoadPhase::Reading {
+                // The bar follows the file.
+                return;
+            } else if shown.replace(phase) != Some(phase) {
                 bar.clear();
                 bar = Bar::steps(if phase == LoadPhase::Sorting {
                     "sorting"

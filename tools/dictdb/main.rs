@@ -21,6 +21,8 @@ mod failure;
 mod input;
 mod open;
 mod output;
+#[cfg_attr(not(feature = "parquet"), path = "without_parquet.rs")]
+mod parquet;
 #[path = "../../src/rows/phrases.rs"]
 mod phrases;
 mod query;

@@ -2,12 +2,14 @@
 
 use std::fs::{self, File};
 use std::io::{self, IsTerminal, Read};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use dictdb::{Database, Options};
 
 use crate::failure::{Failure, Result};
+use crate::input::FormatArg;
 use crate::output::progress::Bar;
 use crate::output::terminal;
 
@@ -89,7 +91,9 @@ pub struct InputFile {
     /// As messages give it.
     pub name: String,
     bytes: Option<u64>,
-    reader: Box<dyn Read>,
+    /// What has been read to tell its format.
+    start: Vec<u8>,
+    file: File,
 }
 
 impl InputFile {
@@ -99,11 +103,13 @@ impl InputFile {
             if io::stdin().is_terminal() {
                 terminal::note("reading standard input; end it with Ctrl-D");
             }
-            let reader = Box::new(io::stdin().lock());
+            let name = "standard input".to_owned();
+            let descriptor = io::stdin().as_fd().try_clone_to_owned();
             return Ok(Self {
-                name: "standard input".into(),
+                file: descriptor.map_err(Failure::io(&name))?.into(),
+                name,
                 bytes: None,
-                reader,
+                start: Vec::new(),
             });
         }
         let name = path.display().to_string();
@@ -112,13 +118,40 @@ impl InputFile {
         Ok(Self {
             name,
             bytes: metadata.is_file().then_some(metadata.len()),
-            reader: Box::new(file),
+            start: Vec::new(),
+            file,
         })
+    }
+
+    /// Whether it is in Parquet: as `format` says, or else by its first bytes.
+    pub fn is_parquet(&mut self, format: Option<FormatArg>) -> Result<bool> {
+        if let Some(format) = format {
+            return Ok(matches!(format, FormatArg::Parquet));
+        }
+        let read = (&self.file).take(5).read_to_end(&mut self.start);
+        read.map_err(Failure::io(&self.name))?;
+        Ok(dictdb::rows::is_parquet(&self.start))
+    }
+
+    /// The file itself, or if it may be a pipe, a copy in a nameless scratch file.
+    #[cfg(feature = "parquet")]
+    pub fn into_seekable(self) -> Result<File> {
+        if self.bytes.is_some() {
+            return Ok(self.file);
+        }
+        let what = format!("a scratch copy of {}", self.name);
+        let mut copy = tempfile::tempfile().map_err(Failure::io(&what))?;
+        let (mut content, _bar) = self.with_progress("copying");
+        io::copy(&mut content, &mut copy).map_err(Failure::io(&what))?;
+        Ok(copy)
     }
 
     /// The file's content, and a bar that follows it as it is read.
     pub fn with_progress(self, label: &'static str) -> (impl Read + use<>, Bar) {
         let bar = Bar::bytes(label, self.bytes);
-        (bar.follow(self.reader), bar)
+        (
+            bar.follow(io::Cursor::new(self.start).chain(self.file)),
+            bar,
+        )
     }
 }

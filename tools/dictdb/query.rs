@@ -9,6 +9,7 @@ use dictdb::rows::{RowTable, Rows, Search};
 use crate::explain;
 use crate::failure::Result;
 use crate::output::RowOptions;
+use crate::parquet;
 
 /// Which rows match a key.
 #[derive(clap::Args)]
@@ -135,10 +136,12 @@ impl SearchArgs {
 }
 
 impl Answer {
-    pub fn print(&self, table: &RowTable, mut rows: Rows) -> Result<()> {
+    pub fn print<'a>(&self, table: &'a RowTable, mut rows: Rows<'a>) -> Result<()> {
         if self.count {
             let count = rows.try_fold(0u64, |count, row| row.map(|_| count + 1))?;
             writeln!(io::stdout(), "{count}")?;
+        } else if self.rows.is_parquet() {
+            parquet::write_rows(table, &mut rows)?;
         } else {
             let mut printer = self.rows.printer(&table.columns())?;
             printer.stored_rows(&mut rows)?;

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+/// A page or the footer follows the letters, and both start with this byte, which text never has.
+const PARQUET: &[u8] = b"PAR1\x15";
+
 const SIGNATURES: [(&[u8], &str); 20] = [
     (
         b"\xd0\xcf\x11\xe0",
@@ -30,7 +33,10 @@ const SIGNATURES: [(&[u8], &str); 20] = [
         b"SQLite format 3\0",
         "an SQLite database; export a table with `sqlite3 -csv -header`",
     ),
-    (b"PAR1\x15", "in Parquet; export it as CSV"),
+    (
+        PARQUET,
+        "in Parquet, which is read only if it is not compressed again",
+    ),
     (b"ARROW1\0", "in Arrow or Feather; export it as CSV"),
     (b"\x89HDF\r\n", "in HDF5; export it as CSV"),
     (b"\x93NUMPY", "a NumPy array; export it as CSV"),
@@ -51,6 +57,11 @@ const TAR_CHECKSUM: Range<usize> = 148..156;
 const TAR_SIGNATURE_AT: usize = 257;
 const CDB_HEADER_BYTES: u64 = 2048;
 const LMDB_SIGNATURE_AT: usize = 16;
+
+/// Whether a file is in Parquet, by its first five bytes or more.
+pub fn is_parquet(start: &[u8]) -> bool {
+    start.starts_with(PARQUET)
+}
 
 /// What a file that starts with `head` is, and what to do about it. It completes "this file is".
 pub fn describe(head: &[u8]) -> Option<&'static str> {

@@ -7,7 +7,7 @@ mod cdb;
 mod compressed;
 pub mod fields;
 mod footer;
-mod foreign;
+pub mod foreign;
 pub mod jsonl;
 pub mod keyed;
 mod lines;

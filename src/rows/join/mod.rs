@@ -22,13 +22,14 @@ use super::error::RowError;
 use super::input::reader::InputRow;
 use super::keys::decimal::Decimal;
 use super::near::RankedRecord;
+use super::row::Row;
 use super::search::{Condition, DecimalRuler, Matcher, Query};
 use super::table::RowTable;
 
 /// A join whose columns are known, and whose rows are yet to be read.
 #[must_use]
 pub struct JoinedRows<'a> {
-    table: &'a RowTable<'a>,
+    pub(super) table: &'a RowTable<'a>,
     matcher: Matcher<'a, DecimalRuler>,
     keeps_unmatched: bool,
     /// The limit on its memory, if the join is one to one.
@@ -89,8 +90,16 @@ impl<'a> JoinedRows<'a> {
     /// The first error of the file, the table or `visit`. The rows before it have been visited,
     /// unless the join is one to one: that reads the whole file first.
     pub fn for_each<E: From<RowError>>(
-        mut self,
+        self,
         mut visit: impl FnMut(&[Datum]) -> Result<(), E>,
+    ) -> Result<JoinSummary, E> {
+        self.for_each_match(|fields, _| visit(fields))
+    }
+
+    /// As [`for_each`](Self::for_each), with the stored row too, if there is one.
+    pub(super) fn for_each_match<E: From<RowError>>(
+        mut self,
+        mut visit: impl FnMut(&[Datum], Option<Row>) -> Result<(), E>,
     ) -> Result<JoinSummary, E> {
         let mut summary = JoinSummary::default();
         if let Some(limit) = self.one_to_one {

@@ -8,6 +8,7 @@ use crate::rows::error::RowError;
 use crate::rows::input::reader::InputRow;
 use crate::rows::keys::decimal::Decimal;
 use crate::rows::near::RankedRecord;
+use crate::rows::row::Row;
 use crate::rows::schema::Schema;
 use crate::rows::table::RowTable;
 
@@ -26,7 +27,7 @@ pub struct Output<'o, V> {
     pub fields: Vec<Datum<'o>>,
 }
 
-impl<'o, E: From<RowError>, V: FnMut(&[Datum]) -> Result<(), E>> Output<'o, V> {
+impl<'o, E: From<RowError>, V: FnMut(&[Datum], Option<Row>) -> Result<(), E>> Output<'o, V> {
     /// Matches come in the order of the file.
     pub fn add(&mut self, index: usize, record: RankedRecord<'o>) -> Result<(), E> {
         if self.begun <= index {
@@ -41,7 +42,7 @@ impl<'o, E: From<RowError>, V: FnMut(&[Datum]) -> Result<(), E>> Output<'o, V> {
         let difference = self.centres[index].as_ref().map(|centre| key.minus(centre));
         self.fields
             .extend(difference.map(|difference| Datum::Text(difference.to_string().into())));
-        (self.visit)(&self.fields)
+        (self.visit)(&self.fields, Some(row))
     }
 
     pub fn finish(mut self) -> Result<(), E> {
@@ -54,7 +55,7 @@ impl<'o, E: From<RowError>, V: FnMut(&[Datum]) -> Result<(), E>> Output<'o, V> {
             self.begin()?;
             if let Some(width) = self.unmatched_width {
                 self.fields.resize(width, Datum::Absent);
-                (self.visit)(&self.fields)?;
+                (self.visit)(&self.fields, None)?;
             }
         }
         Ok(())

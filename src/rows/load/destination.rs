@@ -1,5 +1,7 @@
 //! The table that a load goes to, and whether the file suits it.
 
+use std::mem::discriminant;
+
 use super::request::Load;
 use crate::rows::conventions::Conventions;
 use crate::rows::error::{InputError, RowError, RowResult};
@@ -76,7 +78,9 @@ impl Destination {
             load.stored_schema(reader).cloned(),
         );
         let fits = match (stored, &found) {
-            (Some(stored), Some(found)) => stored.kind == found.kind && reader.conform(stored),
+            (Some(stored), Some(found)) => {
+                discriminant(&stored.kind) == discriminant(&found.kind) && reader.conform(stored)
+            }
             (stored, found) => stored.is_none() && found.is_none(),
         };
         if !fits {
@@ -140,6 +144,7 @@ fn describe(schema: Option<&Schema>) -> String {
     };
     let rows = match schema.kind {
         RowKind::Fields => format!("the columns {}", list(&schema.columns)),
+        RowKind::Typed(_) => format!("the typed columns {}", list(&schema.columns)),
         RowKind::Json => "JSON objects".into(),
     };
     format!("{rows} keyed by {}", quoted(schema.key_name()))

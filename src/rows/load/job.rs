@@ -17,7 +17,8 @@ use crate::rows::options::InputFormat;
 use crate::rows::phrases::counted;
 use crate::{Database, Error, KeyType, Progress, TableKind};
 
-const ROWS_BETWEEN_REPORTS: u64 = 4096;
+pub const ROWS_BETWEEN_REPORTS: u64 = 4096;
+pub const KEEPS_LAST: &str = "a later duplicate of the key; an exact table keeps the last";
 
 /// A file that suits its table, on its way there.
 pub struct LoadJob<'a> {
@@ -72,10 +73,9 @@ impl LoadJob<'_> {
             true => {
                 "a duplicate of the key; the dump's first is kept, as its own program answers with that"
             }
-            false => "a later duplicate of the key; an exact table keeps the last",
+            false => KEEPS_LAST,
         };
-        let replaced = (report.replaced() > 0)
-            .then(|| format!("{} replaced by {rule}", counted(report.replaced(), "row")));
+        let replaced = replaced_warning(report.replaced(), rule);
         let warnings = missing.warning("skipped").into_iter().chain(replaced);
         Ok(self.summary(report.records(), TableKind::Exact, warnings))
     }
@@ -205,6 +205,10 @@ impl LoadJob<'_> {
             warnings,
         }
     }
+}
+
+pub fn replaced_warning(rows: u64, rule: &str) -> Option<String> {
+    (rows > 0).then(|| format!("{} replaced by {rule}", counted(rows, "row")))
 }
 
 /// A record past the engine's limits is the fault of its line.

@@ -1,5 +1,7 @@
 //! Loads a file: opens it, fits it to its `destination`, and hands it to a `job`.
 
+#[cfg(feature = "arrow")]
+mod batches;
 mod destination;
 mod job;
 mod request;
@@ -13,6 +15,8 @@ use self::destination::Destination;
 use self::job::LoadJob;
 pub use self::request::Load;
 pub use self::summary::{LoadPhase, LoadSummary};
+#[cfg(feature = "arrow")]
+use super::arrow::BatchRows;
 use super::bytes::ByteFormat;
 use super::error::RowError;
 use super::input;
@@ -24,8 +28,13 @@ use crate::{Database, Progress};
 #[must_use = "nothing is loaded until it is committed"]
 pub struct PendingLoad {
     load: Load,
-    format: InputFormat,
-    reader: Box<dyn RowReader>,
+    source: LoadSource,
+}
+
+enum LoadSource {
+    File(InputFormat, Box<dyn RowReader>),
+    #[cfg(feature = "arrow")]
+    Batches(Box<BatchRows>),
 }
 
 impl Load {
@@ -35,33 +44,76 @@ impl Load {
     ///
     /// If the file's start is refused, or lacks a column that was named.
     pub fn read(self, file: impl Read + 'static) -> Result<PendingLoad, RowError> {
+        let others = self.other_columns()?;
+        let (format, reader) = input::open(file, &self.options, self.wanted(&others))?;
+        Ok(PendingLoad {
+            load: self,
+            source: LoadSource::File(format, reader),
+        })
+    }
+
+    /// As [`read`](Self::read), for record batches, which make a table of typed rows. None is read
+    /// until the load is committed, and an error among them leaves the table as it was.
+    ///
+    /// A row whose key is null or NaN is skipped. Rows that are added to a table take its types,
+    /// and one whose values those cannot hold exactly is refused.
+    ///
+    /// # Errors
+    ///
+    /// If a column has a nested type or another's name, one that was named is not there, the key's
+    /// type makes no keys, or an option for text was given.
+    #[cfg(feature = "arrow")]
+    pub fn read_batches(
+        self,
+        batches: impl arrow_array::RecordBatchReader + 'static,
+    ) -> Result<PendingLoad, RowError> {
+        if self.bytes != ByteFormat::Plain {
+            let why =
+                "--hex and --base64 say how to read text, and these columns already have types";
+            return Err(RowError::Argument(why.into()));
+        }
+        let others = self.other_columns()?;
+        let wanted = Wanted {
+            value: self.value.as_deref(),
+            ..self.wanted(&others)
+        };
+        let rows = BatchRows::new(batches, wanted, &self.options)?;
+        Ok(PendingLoad {
+            load: self,
+            source: LoadSource::Batches(Box::new(rows)),
+        })
+    }
+
+    /// The columns that are named besides the key.
+    fn other_columns(&self) -> Result<Vec<String>, RowError> {
         if !self.is_near && !self.by.is_empty() {
             return Err(RowError::Argument(
                 "only a load with --near takes --by".into(),
             ));
         }
-        let others: Vec<String> = self.by.iter().chain(&self.value).cloned().collect();
-        let wanted = Wanted {
+        Ok(self.by.iter().chain(&self.value).cloned().collect())
+    }
+
+    fn wanted<'a>(&'a self, others: &'a [String]) -> Wanted<'a> {
+        Wanted {
             key: self.key.as_deref(),
             // The series is picked from the whole row, and so the value is too.
             value: self.value.as_deref().filter(|_| self.by.is_empty()),
-            others: &others,
+            others,
             is_near: self.is_near,
             has_empty_key: !self.is_near && self.bytes != ByteFormat::Plain,
-        };
-        let (format, reader) = input::open(file, &self.options, wanted)?;
-        Ok(PendingLoad {
-            load: self,
-            format,
-            reader,
-        })
+        }
     }
 }
 
 impl PendingLoad {
     /// The name that the file gives its content, as a dump of a named LMDB database does.
     pub fn name(&self) -> Option<&str> {
-        self.reader.table_name()
+        match &self.source {
+            LoadSource::File(_, reader) => reader.table_name(),
+            #[cfg(feature = "arrow")]
+            LoadSource::Batches(_) => None,
+        }
     }
 
     /// Reads the rest of the file into `table`, which is created if need be, and returns when that
@@ -86,11 +138,14 @@ impl PendingLoad {
         table: &str,
         mut report: impl FnMut(LoadPhase, Progress),
     ) -> Result<LoadSummary, RowError> {
-        let Self {
-            load,
-            format,
-            mut reader,
-        } = self;
+        let Self { load, source } = self;
+        let (format, mut reader) = match source {
+            LoadSource::File(format, reader) => (format, reader),
+            #[cfg(feature = "arrow")]
+            LoadSource::Batches(rows) => {
+                return load.commit_batches(*rows, (db, table), &mut report);
+            }
+        };
         let destination = Destination::find(db, table, &load, &mut *reader)?;
         let job = LoadJob {
             load: &load,

@@ -5,7 +5,7 @@ use std::fmt;
 use crate::TableKind;
 use crate::rows::phrases::{counted, quoted};
 
-/// What a load is doing, once it has read its file.
+/// What a load is doing, unless it is reading a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum LoadPhase {
@@ -13,6 +13,8 @@ pub enum LoadPhase {
     Sorting,
     /// Writing the table.
     Writing,
+    /// Taking in record batches, and sorting their rows. How many there will be is not known.
+    Reading,
 }
 
 /// What a load did. It displays as one line, without the warnings.

@@ -40,7 +40,7 @@ impl<'a, R: Ruler> Matcher<'a, R> {
     }
 
     /// Calls `visit` with each query's index and each of its records, in order of both.
-    #[allow(dead_code)]
+    #[cfg_attr(not(feature = "arrow"), allow(dead_code))]
     pub fn for_each<E: From<RowError>>(
         &self,
         queries: &[Option<Query<R::Centre>>],

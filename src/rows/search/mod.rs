@@ -12,5 +12,5 @@ mod ruler;
 pub use self::matcher::{Condition, Matcher, Query};
 pub use self::request::Search;
 pub use self::rule::{Pick, Rule, Side};
-#[allow(unused_imports)]
+#[cfg_attr(not(feature = "arrow"), allow(unused_imports))]
 pub use self::ruler::{DecimalRuler, FloatRuler, RankRuler, Ruler};

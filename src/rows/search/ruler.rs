@@ -54,7 +54,7 @@ impl Ruler for DecimalRuler {
 }
 
 /// For queries that are integers, or times in the unit of the keys.
-#[allow(dead_code)]
+#[cfg_attr(not(feature = "arrow"), allow(dead_code))]
 pub struct RankRuler {
     /// `None` reaches every key.
     pub reach: Option<Rank>,
@@ -80,7 +80,7 @@ impl Ruler for RankRuler {
 }
 
 /// For float keys, by the subtraction of floats that pandas does. No query may be NaN.
-#[allow(dead_code)]
+#[cfg_attr(not(feature = "arrow"), allow(dead_code))]
 pub struct FloatRuler {
     /// Not negative. `None` reaches every key.
     pub reach: Option<f64>,
@@ -108,7 +108,7 @@ impl Ruler for FloatRuler {
 
 /// The highest key for which `key - centre <= reach`. Both that and `centre + reach` are rounded,
 /// so the sum is only where the search starts.
-#[allow(dead_code)]
+#[cfg_attr(not(feature = "arrow"), allow(dead_code))]
 fn highest_within(centre: f64, reach: f64) -> Rank {
     let (mut inside, mut outside) = (centre.rank(), f64::INFINITY.rank());
     let (mut probe, mut step) = ((centre + reach).rank(), 1);

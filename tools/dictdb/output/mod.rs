@@ -29,6 +29,8 @@ pub enum RowFormat {
     /// JSON Lines: an object for each row
     #[value(alias = "ndjson")]
     Jsonl,
+    /// A Parquet file, whose columns keep their types; not for get
+    Parquet,
 }
 
 /// How rows are printed, bar the format, whose choices differ between commands.
@@ -81,6 +83,10 @@ impl RowFormat {
 }
 
 impl RowOptions {
+    pub fn is_parquet(&self) -> bool {
+        self.format == Some(RowFormat::Parquet)
+    }
+
     pub fn printer(&self, columns: &[String]) -> Result<Printer> {
         Printer::new(self.format, &self.output, columns)
     }
@@ -104,6 +110,11 @@ impl Printer {
         };
         let style = match RowFormat::or_default(format) {
             RowFormat::Table => Style::Aligned(Aligned::new(!options.omit_header)),
+            RowFormat::Parquet => {
+                return Err(Failure::usage(
+                    "only dump, join, near and range write Parquet",
+                ));
+            }
             RowFormat::Csv => separated(','),
             RowFormat::Tsv => separated('\t'),
             RowFormat::Jsonl => Style::Json(columns.iter().map(|name| json_string(name)).collect()),
@@ -223,6 +234,7 @@ fn write_object(names: &[String], cells: &[Datum], line: &mut String) -> Result<
         let value = match cell {
             Datum::Absent => continue,
             Datum::Json(value) => Cow::Borrowed(*value),
+            Datum::Literal(value) => Cow::Borrowed(value.as_str()),
             other => json_string(&text_of(other)?).into(),
         };
         line.extend([if line.len() > 1 { "," } else { "" }, name, ":", &value]);

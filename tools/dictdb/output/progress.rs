@@ -29,6 +29,14 @@ impl Bar {
         Self::new(label, None, STEPS)
     }
 
+    /// Adds to the work that is done, of `total`.
+    #[cfg(feature = "parquet")]
+    pub fn advancer(&self, total: u64) -> impl Fn(u64) + use<> {
+        self.0.set_length(total);
+        let bar = self.0.clone();
+        move |steps| bar.inc(steps)
+    }
+
     pub fn update(&self, progress: dictdb::Progress) {
         if self.0.length() != Some(progress.total()) {
             self.0.set_length(progress.total());

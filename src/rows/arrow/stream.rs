@@ -1,0 +1,125 @@
+//! A caller's record batches, cut to a size that suits a cache and a core.
+
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
+use arrow_schema::{ArrowError, DataType, SchemaRef};
+
+use crate::rows::error::{InputError, InputResult, RowError, RowResult};
+use crate::rows::options::{Comments, ReadOptions};
+
+/// The most rows that are worked on, or given out, together.
+pub const BATCH_ROWS: usize = 8192;
+/// A batch that is being made ends early once it has about this many bytes.
+pub const BATCH_BYTES: usize = 16 << 20;
+
+/// Consecutive rows of a stream.
+pub struct Slice {
+    pub rows: RecordBatch,
+    /// The number of the first, from 1.
+    pub first: u64,
+}
+
+/// The slices of a stream. None is empty, and all have its columns.
+pub struct Slices {
+    reader: Box<dyn RecordBatchReader>,
+    pub schema: SchemaRef,
+    rest: Option<RecordBatch>,
+    /// How many rows have been given.
+    pub rows: u64,
+}
+
+impl Slice {
+    /// About how much memory its own rows take. Views and categories point into more.
+    pub fn bytes(&self) -> usize {
+        let bytes = |array: &ArrayRef| match array.data_type() {
+            DataType::Dictionary(..) => 4 * array.len(),
+            DataType::Utf8View | DataType::BinaryView => 16 * array.len(),
+            _ => array.to_data().get_slice_memory_size().unwrap_or_default(),
+        };
+        self.rows.columns().iter().map(bytes).sum()
+    }
+}
+
+impl Slices {
+    pub fn new(reader: impl RecordBatchReader + 'static) -> Self {
+        Self {
+            schema: reader.schema(),
+            reader: Box::new(reader),
+            rest: None,
+            rows: 0,
+        }
+    }
+
+    pub fn columns(&self) -> Vec<String> {
+        let fields = self.schema.fields().iter();
+        fields.map(|field| field.name().clone()).collect()
+    }
+
+    pub fn read(&mut self) -> InputResult<Option<Slice>> {
+        let batch = loop {
+            match self.rest.take().map(Ok).or_else(|| self.reader.next()) {
+                None => return Ok(None),
+                Some(Ok(batch)) if batch.num_rows() == 0 => {}
+                Some(batch) => break batch.map_err(unreadable)?,
+            }
+        };
+        let declared = self.schema.fields().iter().map(|field| field.data_type());
+        if !declared.eq(batch.columns().iter().map(|array| array.data_type())) {
+            return Err(InputError::new(format!(
+                "the batch that starts at row {} does not have the stream's columns",
+                self.rows + 1
+            )));
+        }
+        // Equal parts keep the cores equally busy.
+        let all = batch.num_rows();
+        let taken = all.div_ceil(all.div_ceil(BATCH_ROWS));
+        self.rest = (taken < all).then(|| batch.slice(taken, all - taken));
+        let first = self.rows + 1;
+        self.rows += taken as u64;
+        let rows = batch.slice(0, taken);
+        Ok(Some(Slice { rows, first }))
+    }
+}
+
+impl Iterator for Slices {
+    type Item = RowResult<Slice>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.read().map_err(Into::into).transpose()
+    }
+}
+
+/// Keeps apart the faults of a device, and those of what it holds.
+fn unreadable(error: ArrowError) -> InputError {
+    match error {
+        ArrowError::IoError(_, error) => error.into(),
+        ArrowError::ExternalError(error) => InputError::new(error.to_string()),
+        other => InputError::new(other.to_string()),
+    }
+}
+
+/// Options for text would do nothing here, though whoever gave them expects something.
+pub fn refuse_text_options(options: &ReadOptions) -> RowResult<()> {
+    let flags = [
+        ("--encoding", options.encoding.is_some()),
+        ("--skip", options.skip > 0),
+        ("--skip-footer", options.skip_footer > 0),
+        ("--separator", options.separator.is_some()),
+        ("--no-header", options.no_header),
+        ("--comments", options.comments != Comments::Auto),
+        ("--no-quotes", options.no_quotes),
+        ("--keep-spaces", options.keep_spaces),
+        ("--missing", !options.missing.is_empty()),
+        ("--decimal", options.decimal.is_some()),
+        ("--date-order", options.date_order.is_some()),
+        ("--time-format", options.time_format.is_some()),
+        ("--time-unit", options.time_unit.is_some()),
+        ("--time-zone", options.time_zone.is_some()),
+        ("--round-keys", options.round_keys),
+    ];
+    match flags.into_iter().find(|&(_, is_given)| is_given) {
+        Some((flag, _)) => Err(RowError::Argument(format!(
+            "{flag} says how to read text, and these columns already have types"
+        ))),
+        None => Ok(()),
+    }
+}

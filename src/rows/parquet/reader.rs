@@ -1,0 +1,137 @@
+//! Reads a Parquet file.
+
+use std::fmt;
+use std::fs::File;
+use std::io;
+use std::panic::{self, AssertUnwindSafe};
+
+use arrow_array::{RecordBatch, RecordBatchReader};
+use arrow_schema::{ArrowError, SchemaRef};
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
+    ParquetRecordBatchReaderBuilder,
+};
+use parquet::errors::ParquetError;
+
+use crate::rows::arrow::{BATCH_BYTES, BATCH_ROWS};
+use crate::rows::error::{InputError, RowError};
+
+/// The rows of a Parquet file, for [`Load::read_batches`](crate::rows::Load::read_batches) or a
+/// join. It ends at its first error.
+pub struct ParquetReader {
+    file: File,
+    metadata: ArrowReaderMetadata,
+    /// How many row groups have been started.
+    groups: usize,
+    group: Option<ParquetRecordBatchReader>,
+    /// The rows that the row group should still have.
+    rows_left: i64,
+}
+
+impl ParquetReader {
+    /// Reads the file's footer, so it cannot be a pipe.
+    ///
+    /// # Errors
+    ///
+    /// If the file is not in Parquet, is cut short or is encrypted.
+    pub fn open(file: File) -> Result<Self, RowError> {
+        let metadata = guarded(|| ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()));
+        let metadata = metadata.map_err(|error| match device_fault(error) {
+            Ok(error) => InputError::from(error),
+            Err(why) => InputError::new(format!(
+                "this file is not in Parquet, or is cut short or damaged: {why}"
+            )),
+        })?;
+        Ok(Self {
+            file,
+            metadata,
+            groups: 0,
+            group: None,
+            rows_left: 0,
+        })
+    }
+
+    /// How many rows the file says that it has.
+    pub fn rows(&self) -> u64 {
+        let rows = self.metadata.metadata().file_metadata().num_rows();
+        rows.try_into().unwrap_or_default()
+    }
+
+    /// Each row group has a reader of its own, as a batch from two would lose their dictionaries.
+    fn read(&mut self) -> Result<Option<RecordBatch>, ParquetError> {
+        loop {
+            if let Some(batch) = self.group.as_mut().and_then(Iterator::next) {
+                let batch = batch.map_err(|error| match error {
+                    ArrowError::ParquetError(message) => ParquetError::General(message),
+                    other => other.into(),
+                })?;
+                self.rows_left -= batch.num_rows() as i64;
+                return Ok(Some(batch));
+            } else if self.rows_left != 0 {
+                let cause = "it does not have as many rows as the footer says";
+                return Err(ParquetError::General(cause.into()));
+            }
+            let Some(group) = self.metadata.metadata().row_groups().get(self.groups) else {
+                return Ok(None);
+            };
+            let row_bytes = group.total_byte_size() / group.num_rows().max(1);
+            let rows = BATCH_BYTES / usize::try_from(row_bytes).unwrap_or_default().max(1);
+            let (file, metadata) = (self.file.try_clone()?, self.metadata.clone());
+            let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
+                .with_row_groups(vec![self.groups])
+                .with_batch_size(rows.clamp(1, BATCH_ROWS));
+            (self.groups, self.rows_left) = (self.groups + 1, group.num_rows());
+            self.group = Some(reader.build()?);
+        }
+    }
+}
+
+impl Iterator for ParquetReader {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let error = match guarded(|| self.read()) {
+            Ok(batch) => return batch.map(Ok),
+            Err(error) => error,
+        };
+        let group = std::mem::replace(&mut self.groups, usize::MAX);
+        (self.group, self.rows_left) = (None, 0);
+        Some(Err(match device_fault(error) {
+            Ok(error) => error.into(),
+            Err(why) => {
+                ArrowError::ExternalError(format!("row group {group} is unreadable: {why}").into())
+            }
+        }))
+    }
+}
+
+impl RecordBatchReader for ParquetReader {
+    fn schema(&self) -> SchemaRef {
+        self.metadata.schema().clone()
+    }
+}
+
+impl fmt::Debug for ParquetReader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ParquetReader").field(&self.file).finish()
+    }
+}
+
+/// The decoder panics on some damaged files. Nothing that it was working on is used again.
+fn guarded<T>(decode: impl FnOnce() -> Result<T, ParquetError>) -> Result<T, ParquetError> {
+    panic::catch_unwind(AssertUnwindSafe(decode))
+        .unwrap_or_else(|_| Err(ParquetError::General("it is damaged".into())))
+}
+
+/// The system's error, or else what is wrong with the content.
+fn device_fault(error: ParquetError) -> Result<io::Error, String> {
+    let message = match error {
+        ParquetError::External(cause) => match cause.downcast::<io::Error>() {
+            Ok(error) if error.raw_os_error().is_some() => return Ok(*error),
+            Ok(error) => error.to_string(),
+            Err(other) => other.to_string(),
+        },
+        other => other.to_string(),
+    };
+    Err(message.replace("Parquet error: ", ""))
+}

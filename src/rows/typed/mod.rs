@@ -1,0 +1,17 @@
+//! Rows whose columns have types, as Arrow and Parquet bring them.
+//!
+//! Nothing here needs the Arrow crates, so every build reads such tables.
+
+// Only a build with Arrow writes them.
+#![cfg_attr(not(feature = "arrow"), allow(dead_code, unused_imports))]
+
+mod encoding;
+mod scalar;
+mod text;
+mod types;
+mod typing;
+
+pub use self::encoding::{Cell, NULL_NAME, RecordKeys};
+pub use self::scalar::{Scalar, nanos};
+pub use self::types::{Family, Layout, Tick, ValueType};
+pub use self::typing::{Categories, TypedColumn, Typing};
