@@ -15,10 +15,10 @@ use crate::error::{Error, Result};
 use crate::format::{TableId, TableKind};
 use crate::inspect::{self, CheckReport, Statistics};
 use crate::key::NearKey;
-use crate::load::{ExactLoad, NearLoad};
+use crate::load::{ExactLoad, NearLoad, SeriesLoad};
 use crate::options::Options;
 use crate::snapshot::Snapshot;
-use crate::table::{self, ExactTable, NearTable, TableHandle, TableInfo};
+use crate::table::{self, ExactTable, NearTable, SeriesTable, TableHandle, TableInfo};
 use crate::transaction::Transaction;
 
 /// An open database. Clones share it, and it is closed when the last of them is dropped.
@@ -99,6 +99,13 @@ impl Database {
         Ok(NearTable(handle, PhantomData))
     }
 
+    /// As [`near_table`](Self::near_table), for a series table. Releases from before series tables
+    /// refuse a file that has one.
+    pub fn series_table<K: NearKey>(&self, name: &str) -> Result<SeriesTable<K>> {
+        let handle = self.open_table(name, TableKind::Series(K::TYPE))?;
+        Ok(SeriesTable(handle, PhantomData))
+    }
+
     /// Opens the exact table `name`, and never creates it.
     ///
     /// # Errors
@@ -118,6 +125,12 @@ impl Database {
     pub fn existing_near_table<K: NearKey>(&self, name: &str) -> Result<NearTable<K>> {
         let handle = self.existing_table(name, TableKind::Near(K::TYPE))?;
         Ok(NearTable(handle, PhantomData))
+    }
+
+    /// As [`existing_near_table`](Self::existing_near_table), for a series table.
+    pub fn existing_series_table<K: NearKey>(&self, name: &str) -> Result<SeriesTable<K>> {
+        let handle = self.existing_table(name, TableKind::Series(K::TYPE))?;
+        Ok(SeriesTable(handle, PhantomData))
     }
 
     /// Takes a snapshot of every commit so far. It never waits for a transaction or a rebuild.
@@ -209,10 +222,27 @@ impl Database {
         table: &NearTable<K>,
         records: impl IntoIterator<Item = (K, impl AsRef<[u8]>)>,
     ) -> Result<()> {
+        if let Some(series) = &table.0.series {
+            let records = records.into_iter().map(|(key, value)| (series, key, value));
+            return self.bulk_insert_series(&SeriesTable(table.0.clone(), PhantomData), records);
+        }
         let mut load = NearLoad(self.load_into(&table.0)?, PhantomData);
         records
             .into_iter()
             .try_for_each(|(key, value)| load.insert(key, value))?;
+        load.commit().map(drop)
+    }
+
+    /// As [`bulk_insert`](Self::bulk_insert), with a series' name for each record.
+    pub fn bulk_insert_series<K: NearKey>(
+        &self,
+        table: &SeriesTable<K>,
+        records: impl IntoIterator<Item = (impl AsRef<[u8]>, K, impl AsRef<[u8]>)>,
+    ) -> Result<()> {
+        let mut load = SeriesLoad(self.load_into(&table.0)?, PhantomData);
+        records
+            .into_iter()
+            .try_for_each(|(series, key, value)| load.insert(series, key, value))?;
         load.commit().map(drop)
     }
 
@@ -225,6 +255,12 @@ impl Database {
     pub fn load_near<K: NearKey>(&self, name: &str, mode: LoadMode) -> Result<NearLoad<'_, K>> {
         let bulk = self.load(name, TableKind::Near(K::TYPE), mode)?;
         Ok(NearLoad(bulk, PhantomData))
+    }
+
+    /// As [`load_near`](Self::load_near), for a series table.
+    pub fn load_series<K: NearKey>(&self, name: &str, mode: LoadMode) -> Result<SeriesLoad<'_, K>> {
+        let bulk = self.load(name, TableKind::Series(K::TYPE), mode)?;
+        Ok(SeriesLoad(bulk, PhantomData))
     }
 
     /// Has the bulk load that is under way, if there is one, fail with [`Error::Interrupted`] and
@@ -397,6 +433,7 @@ impl Database {
             id,
             kind,
             name,
+            series: None,
         }
     }
 

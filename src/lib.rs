@@ -2,7 +2,7 @@
 //!
 //! - *What is stored under this key?* An [`ExactTable`] reads one page, by perfect hashing.
 //! - *What is stored within Δ of this noisy key?* A [`NearTable`] reads contiguous pages, by
-//!   non-expansive hashing.
+//!   non-expansive hashing. A [`SeriesTable`] has one for each ticker, sensor or chromosome.
 //!
 //! ```
 //! # let folder = tempfile::tempdir()?;
@@ -30,7 +30,7 @@
 //!
 //! # Limits
 //!
-//! Keys have 0 to 65,535 bytes, values 0 to 1 GiB, and table names 1 to 255 bytes. A transaction
+//! Keys and series' names have 0 to 65,535 bytes, values 0 to 1 GiB, and table names 1 to 255 bytes. A transaction
 //! is held in memory and can reach 8 GiB; a bulk load has no limit. Nothing but dictdb may change
 //! an open database's files, and they must be on a local file system.
 
@@ -64,11 +64,11 @@ pub use error::{Error, Result};
 pub use format::{KeyType, MAX_KEY_BYTES, MAX_METADATA_BYTES, MAX_VALUE_BYTES, TableKind};
 pub use inspect::salvage::salvage;
 pub use key::NearKey;
-pub use load::{ExactLoad, NearLoad};
+pub use load::{ExactLoad, NearLoad, SeriesLoad};
 pub use options::Options;
-pub use query::{Direction, Iter, Nearest, Range};
+pub use query::{Direction, Iter, Nearest, Range, SeriesNames};
 pub use snapshot::Snapshot;
-pub use table::{AnyTable, ExactTable, KeyOf, NearTable, TableInfo};
+pub use table::{AnyTable, ExactTable, KeyOf, NearTable, SeriesTable, TableInfo};
 pub use time::{Timestamp, TimestampNanos};
 pub use transaction::Transaction;
 

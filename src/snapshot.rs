@@ -4,12 +4,15 @@ use std::fmt;
 use std::ops::RangeBounds;
 
 use crate::engine::read::EngineSnapshot;
+use crate::engine::read::near::Queries;
 use crate::error::Result;
 use crate::format::TableKind;
 use crate::inspect::Trace;
 use crate::key::{self, NearKey};
-use crate::query::{Direction, Iter, NearSource, Nearest, Range};
-use crate::table::{Address, AnyTable, ExactTable, KeyOf, NearTable, TableHandle, TableInfo};
+use crate::query::{Direction, Iter, NearSource, Nearest, Range, SeriesNames};
+use crate::table::{
+    Address, AnyTable, ExactTable, KeyOf, NearTable, SeriesTable, TableHandle, TableInfo,
+};
 
 /// The whole database as of one commit, from [`Database::read`](crate::Database::read).
 ///
@@ -153,7 +156,8 @@ impl Snapshot {
         each: impl FnMut(usize, K, &'a [u8]),
     ) -> Result<()> {
         let keys = |query: usize| key::positions(points[query].within(distance)?);
-        self.source(&table.0)?.range_many(points.len(), keys, each)
+        self.source(&table.0)?
+            .range_many(Queries::Near(points.len()), keys, each)
     }
 
     /// As [`near_many`](Self::near_many), with a [`range`](Self::range) for each query.
@@ -165,7 +169,8 @@ impl Snapshot {
     ) -> Result<()> {
         let bounds = |query: usize| (ranges[query].start_bound(), ranges[query].end_bound());
         let keys = |query| key::positions::<K>(bounds(query));
-        self.source(&table.0)?.range_many(ranges.len(), keys, each)
+        self.source(&table.0)?
+            .range_many(Queries::Near(ranges.len()), keys, each)
     }
 
     /// As [`near_many`](Self::near_many), with at most one record for each point: the one in
@@ -177,10 +182,78 @@ impl Snapshot {
         direction: Direction,
         each: impl FnMut(usize, K, &'a [u8]),
     ) -> Result<()> {
-        self.source(&table.0)?.asof_many(points, direction, each)
+        self.source(&table.0)?.asof_many(
+            Queries::Near(points.len()),
+            |query| points[query],
+            direction,
+            each,
+        )
     }
 
-    /// Whether a table of either kind has a record under `key`. It costs one lookup, and a large
+    /// The names of the series that have a record, in no stated order.
+    pub fn series_names<K: NearKey>(&self, table: &SeriesTable<K>) -> Result<SeriesNames<'_>> {
+        self.source(&table.0).map(SeriesNames::new)
+    }
+
+    /// As [`near_many`](Self::near_many), with a series' name for each point.
+    pub fn series_near_many<'a, K: NearKey>(
+        &'a self,
+        table: &SeriesTable<K>,
+        points: &[(impl AsRef<[u8]>, K)],
+        distance: K::Distance,
+        each: impl FnMut(usize, K, &'a [u8]),
+    ) -> Result<()> {
+        let keys = |query: usize| key::positions(points[query].1.within(distance)?);
+        let source = self.source(&table.0)?;
+        source.range_many(Queries::Series(&source.series_of(points)), keys, each)
+    }
+
+    /// As [`range_many`](Self::range_many), with a series' name for each range.
+    pub fn series_range_many<'a, K: NearKey>(
+        &'a self,
+        table: &SeriesTable<K>,
+        ranges: &[(impl AsRef<[u8]>, impl RangeBounds<K>)],
+        each: impl FnMut(usize, K, &'a [u8]),
+    ) -> Result<()> {
+        let bounds = |query: usize| (ranges[query].1.start_bound(), ranges[query].1.end_bound());
+        let keys = |query| key::positions::<K>(bounds(query));
+        let source = self.source(&table.0)?;
+        source.range_many(Queries::Series(&source.series_of(ranges)), keys, each)
+    }
+
+    /// As [`asof_many`](Self::asof_many), with a series' name for each point: an as-of join.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = dictdb::Database::open(folder.path().join("db"))?;
+    /// let quotes = db.series_table::<u64>("quotes")?;
+    /// db.bulk_insert_series(&quotes, [("AAPL", 930, "187.2"), ("MSFT", 931, "402.5")])?;
+    ///
+    /// let (snapshot, trades) = (db.read()?, [("AAPL", 932), ("MSFT", 930)]);
+    /// let mut bids = [None; 2];
+    /// let backward = dictdb::Direction::Backward;
+    /// snapshot.series_asof_many(&quotes, &trades, backward, |trade, _, bid| bids[trade] = Some(bid))?;
+    /// assert_eq!(bids, [Some(&b"187.2"[..]), None]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn series_asof_many<'a, K: NearKey>(
+        &'a self,
+        table: &SeriesTable<K>,
+        points: &[(impl AsRef<[u8]>, K)],
+        direction: Direction,
+        each: impl FnMut(usize, K, &'a [u8]),
+    ) -> Result<()> {
+        let source = self.source(&table.0)?;
+        let names = source.series_of(points);
+        source.asof_many(
+            Queries::Series(&names),
+            |query| points[query].1,
+            direction,
+            each,
+        )
+    }
+
+    /// Whether an exact table, a near table or a series has a record under `key`. It costs one lookup, and a large
     /// value is not read.
     pub fn contains_key<T: AnyTable>(&self, table: &T, key: impl KeyOf<T>) -> Result<bool> {
         match key.address()? {
@@ -189,24 +262,32 @@ impl Snapshot {
         }
     }
 
-    /// How many records a table of either kind has.
+    /// How many records a table of any kind has.
     ///
-    /// That is known at once if the table is compacted, or is a near table from which nothing has
-    /// been removed since. Otherwise the table is read through.
+    /// That is known at once if the table is compacted, or is a near or series table from which
+    /// nothing has been removed since. One series then reads at most two segments of each level.
+    /// Otherwise the table is read through.
     pub fn len(&self, table: &impl AnyTable) -> Result<u64> {
+        if table.handle().kind != TableKind::Exact {
+            return self.source(table.handle())?.len(table.handle());
+        }
         let Some(table) = table.handle().resolve(&self.0)? else {
             return Ok(0);
         };
         self.0.len(table).map_err(self.0.store().blame(table))
     }
 
-    /// Whether a table of either kind has no record. It costs what the first record does: a
+    /// Whether a table of any kind has no record. It costs what the first record does: a
     /// lookup in a near table, and in an exact one a sort of the table's buffered writes.
     pub fn is_empty(&self, table: &impl AnyTable) -> Result<bool> {
         match table.handle() {
             table if table.kind == TableKind::Exact => {
                 Iter::new(&self.0, table, Vec::new())?.has_none()
             }
+            table if table.is_every_series() => Ok(SeriesNames::new(self.source(table)?)
+                .next()
+                .transpose()?
+                .is_none()),
             table => Ok(!self.source(table)?.has_any(0..=u64::MAX)?),
         }
     }
@@ -240,9 +321,10 @@ impl Snapshot {
         table: &NearTable<K>,
         bounds: impl RangeBounds<K>,
     ) -> Result<Trace> {
+        let series = table.0.series_name(self.0.store());
         let (table, positions) = (table.0.resolve(&self.0)?, key::positions(bounds)?);
         table.map_or(Ok(Trace::default()), |table| {
-            Trace::of_range(&self.0, table, positions)
+            Trace::of_range(&self.0, table, series, positions)
         })
     }
 

@@ -4,9 +4,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use crate::engine::catalog::Table;
+use crate::engine::file::Store;
 use crate::engine::read::EngineSnapshot;
 use crate::error::{Error, Result};
-use crate::format::operation::Operation;
+use crate::format::operation::NearTarget;
+use crate::format::series::SeriesName;
 use crate::format::{
     DatabaseId, MAX_KEY_BYTES, MAX_METADATA_BYTES, MAX_NAME_BYTES, MAX_VALUE_BYTES, TableId,
     TableKind,
@@ -21,11 +23,55 @@ use crate::key::NearKey;
 pub struct ExactTable(pub(crate) TableHandle);
 
 /// A table with numeric keys and any number of records for each, from
-/// [`Database::near_table`](crate::Database::near_table).
+/// [`Database::near_table`](crate::Database::near_table), or one series of a [`SeriesTable`].
 ///
 /// A handle is only a name: it keeps nothing open, and is valid until its table is dropped.
 #[derive(Clone, Debug)]
 pub struct NearTable<K>(pub(crate) TableHandle, pub(crate) PhantomData<K>);
+
+/// Many near tables in one, each under a name, from
+/// [`Database::series_table`](crate::Database::series_table). A series exists while it has a record.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let db = dictdb::Database::open(folder.path().join("db"))?;
+/// let quotes = db.series_table::<u64>("quotes")?;
+/// db.bulk_insert_series(&quotes, [("AAPL", 930, "187.2"), ("MSFT", 931, "402.5")])?;
+///
+/// let apple = quotes.series("AAPL");
+/// let mut tx = db.write()?;
+/// tx.insert(&apple, 935, "187.4")?;
+/// tx.commit()?;
+///
+/// let snapshot = db.read()?;
+/// let latest = snapshot.range(&apple, ..=933)?.next_back().transpose()?;
+/// assert_eq!(latest, Some((930, &b"187.2"[..])));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// A handle is only a name: it keeps nothing open, and is valid until its table is dropped.
+#[derive(Clone, Debug)]
+pub struct SeriesTable<K>(pub(crate) TableHandle, pub(crate) PhantomData<K>);
+
+impl<K> SeriesTable<K> {
+    /// The name that the table had when this handle was made.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// One of its series, for every call that takes a near table. Nothing is read or created.
+    ///
+    /// A name is any 0 to 65,535 bytes. A longer one has no records, and writing to it fails.
+    #[inline]
+    pub fn series(&self, name: impl AsRef<[u8]>) -> NearTable<K> {
+        let handle = TableHandle {
+            series: Some(name.as_ref().into()),
+            name: self.0.name.clone(),
+            ..self.0
+        };
+        NearTable(handle, PhantomData)
+    }
+}
 
 impl ExactTable {
     /// The name that the table had when this handle was made.
@@ -63,7 +109,7 @@ impl TableInfo {
         &self.name
     }
 
-    /// Its kind, and for a near table its key type.
+    /// Its kind, and for a near or series table its key type.
     pub fn kind(&self) -> TableKind {
         self.kind
     }
@@ -74,7 +120,7 @@ impl TableInfo {
     }
 }
 
-/// A handle to a table of either kind: an [`ExactTable`] or a [`NearTable`].
+/// A handle to a table of any kind: an [`ExactTable`], a [`NearTable`] or a [`SeriesTable`].
 pub trait AnyTable: Handled {}
 
 /// Seals [`AnyTable`]: no path outside the crate names this trait.
@@ -94,6 +140,14 @@ impl Handled for ExactTable {
 impl<K> AnyTable for NearTable<K> {}
 
 impl<K> Handled for NearTable<K> {
+    fn handle(&self) -> &TableHandle {
+        &self.0
+    }
+}
+
+impl<K> AnyTable for SeriesTable<K> {}
+
+impl<K> Handled for SeriesTable<K> {
     fn handle(&self) -> &TableHandle {
         &self.0
     }
@@ -138,6 +192,8 @@ pub struct TableHandle {
     pub(crate) id: TableId,
     pub(crate) kind: TableKind,
     pub(crate) name: Arc<str>,
+    /// The name of the series, if it is for just one.
+    pub(crate) series: Option<Box<[u8]>>,
 }
 
 impl TableHandle {
@@ -168,22 +224,30 @@ impl TableHandle {
         self.resolve(snapshot)?.ok_or_else(missing)
     }
 
-    /// `None` for a value removes what is under the key.
-    #[inline]
-    pub(crate) fn operation<'a>(
-        &self,
-        position: u64,
-        key: &'a [u8],
-        value: Option<&'a [u8]>,
-    ) -> Operation<'a> {
-        Operation {
-            table: self.id,
-            near: self.kind != TableKind::Exact,
-            position,
-            key,
-            change: value.into(),
-        }
+    #[inline(always)]
+    pub(crate) fn series_name(&self, store: &Store) -> Option<SeriesName<'_>> {
+        Some(store.series_name(self.series.as_deref()?))
     }
+
+    /// What its near operations are for.
+    #[inline(always)]
+    pub(crate) fn target(&self, store: &Store) -> Result<NearTarget<'_>> {
+        check_series_name(self.series.as_deref().unwrap_or_default())?;
+        Ok(NearTarget {
+            table: self.id,
+            series: self.series_name(store),
+        })
+    }
+
+    /// Whether it is for all of a series table.
+    pub(crate) fn is_every_series(&self) -> bool {
+        self.kind.is_series() && self.series.is_none()
+    }
+}
+
+#[inline]
+pub(crate) fn check_series_name(name: &[u8]) -> Result<()> {
+    Error::check_size("a series' name", name.len(), MAX_KEY_BYTES)
 }
 
 #[inline]

@@ -8,12 +8,15 @@ use crate::engine::batch::Batch;
 use crate::engine::removal::{self, RecordRemoval};
 use crate::engine::writer::WriteLock;
 use crate::error::Result;
-use crate::format::operation::Operation;
+use crate::format::operation::{Change, NearTarget, Operation, Scope};
+use crate::format::series::OwnedPoint;
 use crate::format::{TableId, TableKind};
 use crate::key::{self, NearKey};
-use crate::query::{Iter, NearSource, Nearest, Range};
+use crate::query::{Iter, NearSource, Nearest, Range, SeriesNames};
 use crate::snapshot::Snapshot;
-use crate::table::{self, Address, AnyTable, ExactTable, KeyOf, NearTable, TableHandle};
+use crate::table::{
+    self, Address, AnyTable, ExactTable, KeyOf, NearTable, SeriesTable, TableHandle,
+};
 
 /// Changes to any number of tables that take effect together, from
 /// [`Database::write`](crate::Database::write). Dropping it rolls them back.
@@ -37,8 +40,8 @@ pub struct Transaction<'db> {
     write_lock: WriteLock<'db>,
     before: Snapshot,
     batch: Batch,
-    /// The last near key removed, if its neighbours have not been looked at.
-    last_removal: Option<(TableId, u64)>,
+    /// The table, series and key of the last near removal, if its neighbours have not been looked at.
+    last_removal: Option<(TableId, Option<OwnedPoint>, u64)>,
 }
 
 impl<'db> Transaction<'db> {
@@ -64,17 +67,12 @@ impl<'db> Transaction<'db> {
         key: impl AsRef<[u8]>,
         value: impl AsRef<[u8]>,
     ) -> Result<()> {
-        self.push(
-            &table.0,
-            self.position(key.as_ref()),
-            key.as_ref(),
-            Some(value.as_ref()),
-        )
+        self.push_exact(&table.0, key.as_ref(), Some(value.as_ref()))
     }
 
     /// Removes the value under `key`, if there is one.
     pub fn delete(&mut self, table: &ExactTable, key: impl AsRef<[u8]>) -> Result<()> {
-        self.push(&table.0, self.position(key.as_ref()), key.as_ref(), None)
+        self.push_exact(&table.0, key.as_ref(), None)
     }
 
     /// Adds a record at `key`, after any that are there.
@@ -89,7 +87,11 @@ impl<'db> Transaction<'db> {
         key: K,
         value: impl AsRef<[u8]>,
     ) -> Result<()> {
-        self.push(&table.0, key.position()?, &[], Some(value.as_ref()))
+        let (key, value) = (key.position()?, value.as_ref());
+        self.require(&table.0)?;
+        table::check_record(&[], value)?;
+        let operation = self.target(&table.0)?.operation(key, Change::Write(value));
+        self.write_lock.push(&mut self.batch, &[operation])
     }
 
     /// Removes every record at `key`.
@@ -123,6 +125,32 @@ impl<'db> Transaction<'db> {
         self.remove_positions(&table.0, key::positions(bounds)?)
     }
 
+    /// As [`remove_range`](Self::remove_range), in every series of a table: the way to expire old
+    /// records. It too logs one short operation.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let db = dictdb::Database::open(folder.path().join("db"))?;
+    /// let readings = db.series_table::<u64>("readings")?;
+    /// db.bulk_insert_series(&readings, [("hall", 10, "19.5"), ("roof", 12, "4.0"), ("roof", 70, "4.5")])?;
+    ///
+    /// let mut tx = db.write()?;
+    /// tx.remove_range_in_all(&readings, ..60)?;
+    /// let names: Vec<_> = tx.series_names(&readings)?.collect::<Result<_, _>>()?;
+    /// assert_eq!(names, [b"roof"]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn remove_range_in_all<K: NearKey>(
+        &mut self,
+        table: &SeriesTable<K>,
+        bounds: impl RangeBounds<K>,
+    ) -> Result<()> {
+        let keys = key::positions(bounds)?;
+        self.require(&table.0)?;
+        let removal = (!keys.is_empty()).then(|| Operation::removal_in_all(table.0.id, &keys));
+        self.write_lock.push(&mut self.batch, removal.as_slice())
+    }
+
     /// Removes the oldest record that has both `key` and `value`, and says whether there was one.
     ///
     /// The first two removals at a key search its records. After that they are counted, and a
@@ -134,7 +162,7 @@ impl<'db> Transaction<'db> {
         key: K,
         value: impl AsRef<[u8]>,
     ) -> Result<bool> {
-        let (key, value) = ((table.0.id, key.position()?), value.as_ref());
+        let (key, value) = ((self.target(&table.0)?, key.position()?), value.as_ref());
         let NearSource { view, blame } = self.source(&table.0)?;
         let removal = RecordRemoval::plan(view, key, value, &mut self.write_lock.value_counts());
         let removal = removal.map_err(|damage| blame.on(damage))?;
@@ -202,6 +230,11 @@ impl<'db> Transaction<'db> {
         Nearest::new(self.source(&table.0)?, key)
     }
 
+    /// As [`Snapshot::series_names`], with this transaction's changes.
+    pub fn series_names<K: NearKey>(&self, table: &SeriesTable<K>) -> Result<SeriesNames<'_>> {
+        self.source(&table.0).map(SeriesNames::new)
+    }
+
     /// As [`Snapshot::contains_key`], with this transaction's changes.
     pub fn contains_key<T: AnyTable>(&self, table: &T, key: impl KeyOf<T>) -> Result<bool> {
         let table = table.handle();
@@ -217,7 +250,7 @@ impl<'db> Transaction<'db> {
     /// As [`Snapshot::len`], with this transaction's changes.
     pub fn len(&self, table: &impl AnyTable) -> Result<u64> {
         match table.handle() {
-            near if near.kind != TableKind::Exact => self.source(near)?.len(),
+            near if near.kind != TableKind::Exact => self.source(near)?.len(near),
             exact if self.batch.entries(exact.id).is_empty() => self.before.len(table),
             exact => self.iter_of(exact)?.records_left(),
         }
@@ -227,6 +260,10 @@ impl<'db> Transaction<'db> {
     pub fn is_empty(&self, table: &impl AnyTable) -> Result<bool> {
         match table.handle() {
             exact if exact.kind == TableKind::Exact => self.iter_of(exact)?.has_none(),
+            all if all.is_every_series() => Ok(SeriesNames::new(self.source(all)?)
+                .next()
+                .transpose()?
+                .is_none()),
             near => Ok(!self.source(near)?.has_any(0..=u64::MAX)?),
         }
     }
@@ -247,8 +284,9 @@ impl<'db> Transaction<'db> {
     /// Commits, and returns as `durability` says.
     pub fn commit_with(mut self, durability: Durability) -> Result<()> {
         self.before.0.store().check_process()?;
-        if let Some(key) = self.last_removal {
-            self.join_tombstones(key);
+        if let Some((table, series, key)) = self.last_removal.take() {
+            let series = series.as_ref().map(|series| series.point().series());
+            self.join_tombstones((NearTarget { table, series }, key));
         }
         // The commit may run rebuild steps, which should be able to reuse these pages.
         drop(self.before);
@@ -260,17 +298,22 @@ impl<'db> Transaction<'db> {
         self.before.0.store().hasher.position(key)
     }
 
-    fn push(
-        &mut self,
-        table: &TableHandle,
-        position: u64,
-        key: &[u8],
-        value: Option<&[u8]>,
-    ) -> Result<()> {
+    fn push_exact(&mut self, table: &TableHandle, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         self.require(table)?;
         table::check_record(key, value.unwrap_or_default())?;
-        let operation = table.operation(position, key, value);
+        let operation = Operation {
+            table: table.id,
+            scope: Scope::Exact,
+            position: self.position(key),
+            key,
+            change: value.into(),
+        };
         self.write_lock.push(&mut self.batch, &[operation])
+    }
+
+    #[inline]
+    fn target<'t>(&self, table: &'t TableHandle) -> Result<NearTarget<'t>> {
+        table.target(self.before.0.store())
     }
 
     #[inline]
@@ -286,31 +329,38 @@ impl<'db> Transaction<'db> {
     fn remove_positions(&mut self, table: &TableHandle, keys: RangeInclusive<u64>) -> Result<()> {
         self.require(table)?;
         if !keys.is_empty() {
-            let operation = Operation::removal(table.id, &keys);
-            self.write_lock.push(&mut self.batch, &[operation])?;
-            self.note_removal((table.id, *keys.start()));
+            let target = self.target(table)?;
+            self.write_lock
+                .push(&mut self.batch, &[target.removal(&keys)])?;
+            self.note_removal((target, *keys.start()));
         }
         Ok(())
     }
 
-    fn note_removal(&mut self, key: (TableId, u64)) {
-        self.last_removal = Some(key);
-        if removal::is_sampled(key.1) {
-            self.join_tombstones(key);
+    fn note_removal(&mut self, (target, key): (NearTarget<'_>, u64)) {
+        match removal::is_sampled(key) {
+            true => self.join_tombstones((target, key)),
+            false => {
+                let series = target.series.map(|name| name.at(key).owned());
+                self.last_removal = Some((target.table, series, key));
+            }
         }
     }
 
     /// Covers a long run of tombstones around `key` with one. That changes no answer, so if it
     /// cannot be done, because of damage or the transaction's size, it is left.
-    fn join_tombstones(&mut self, (table, key): (TableId, u64)) {
+    fn join_tombstones(&mut self, (target, key): (NearTarget<'_>, u64)) {
         self.last_removal = None;
-        let stored = self.before.0.state.catalog.table(table);
+        let stored = self.before.0.state.catalog.table(target.table);
         let view = self.before.0.near_view(stored);
-        let view = view.with_transaction(self.batch.overlay(table));
-        if let Ok(Some(keys)) = removal::emptied_around(view, key) {
+        let view = view.with_transaction(self.batch.overlay(target.table));
+        let view = target
+            .series
+            .map_or(Ok(view), |name| view.of_series(name, ()));
+        if let Ok(Some(keys)) = view.and_then(|view| removal::emptied_around(view, key)) {
             let _ = self
                 .write_lock
-                .push(&mut self.batch, &[Operation::removal(table, &keys)]);
+                .push(&mut self.batch, &[target.removal(&keys)]);
         }
     }
 

@@ -79,8 +79,7 @@ impl Batch {
             index_near(&mut index, memory, 0);
             index
         });
-        let changes = index.table(table)?;
-        Some(Overlay { changes, memory })
+        Some(Overlay::new(index.table(table)?, memory))
     }
 
     /// What it has written to an exact table, shaped as a level would be.
@@ -110,7 +109,7 @@ impl Batch {
         let mut index = self.exact.borrow_mut();
         for (operation, encoded) in Operation::all(&self.operations()[index.covered..]) {
             let slot = Slot::new(&operation, index.covered as u64);
-            index.slots.extend((!operation.near).then_some(slot));
+            index.slots.extend((!operation.is_near()).then_some(slot));
             index.covered += encoded.len();
         }
         index
@@ -130,8 +129,8 @@ fn index_near(index: &mut NearIndex, operations: &[u8], mut end: usize) {
     let mut editor = index.editor();
     for (operation, encoded) in Operation::all(&operations[end..]) {
         end += encoded.len();
-        if operation.near {
-            editor.apply(&operation, end);
+        if operation.is_near() {
+            editor.apply(&operation, &operations[..end]);
         }
     }
 }

@@ -11,7 +11,8 @@ use super::rebuild::{MergeInput, Rebuilder, SlotInput};
 use super::sorter::{RunInput, Sorted, Sorter};
 use super::writer::{WriteLock, Writer};
 use crate::error::{Error, Result};
-use crate::format::operation::{Change, Operation};
+use crate::format::operation::Operation;
+use crate::format::series::Point;
 use crate::format::{TableId, TableKind};
 
 /// A load sorts in runs of this many times the buffer's size.
@@ -92,18 +93,11 @@ impl<'a> Bulk<'a> {
     }
 
     #[inline]
-    pub(crate) fn push(&mut self, position: u64, key: &[u8], value: &[u8]) -> Result<()> {
+    pub(crate) fn push(&mut self, point: Point<'_>, value: &[u8]) -> Result<()> {
         self.store().check_process()?;
         check_interrupt(&self.write_lock.writer.interrupted)?;
-        let near = self.kind != TableKind::Exact;
         // The table may not exist yet. Sorting needs only that all operations name the same one.
-        let operation = Operation {
-            table: TableId(0),
-            near,
-            position,
-            key,
-            change: Change::Write(value),
-        };
+        let operation = Operation::write(TableId(0), self.kind, point, value);
         self.sorter
             .push(&self.write_lock.writer.store, &operation)?;
         self.records += 1;

@@ -4,6 +4,7 @@ use super::buffer::{Buffer, Place};
 use crate::disk::prefetch;
 use crate::format::TableId;
 use crate::format::operation::Operation;
+use crate::format::series::compare_names;
 
 /// Operations that can be found again by an address. Later ones have greater addresses.
 pub(crate) trait Addressed {
@@ -49,13 +50,26 @@ impl Slot {
 /// Sorts `slots`, and keeps for each key the last operation that hides others and all after it.
 pub(crate) fn sort(slots: &mut Vec<Slot>, source: &(impl Addressed + ?Sized)) {
     const HIDDEN: u64 = u64::MAX;
-    let key_of = |slot: &Slot| source.operation_at(slot.address).key;
+    let point_of = |slot: &Slot| source.operation_at(slot.address).point();
     slots.sort_unstable_by_key(|slot| u128::from(slot.table.0) << 64 | u128::from(slot.position));
     let ties = slots.chunk_by_mut(|a, b| (a.table, a.position) == (b.table, b.position));
     for tied in ties.filter(|tied| tied.len() > 1) {
         tied.sort_unstable_by_key(|slot| slot.address);
-        tied.sort_by_key(key_of);
-        for same_key in tied.chunk_by_mut(|a, b| key_of(a) == key_of(b)) {
+        let first = point_of(&tied[0]);
+        let (mut has_one_name, mut any_hides) = (true, false);
+        for operation in tied.iter().map(|slot| source.operation_at(slot.address)) {
+            has_one_name &= compare_names(operation.key, first.name).is_eq();
+            any_hides |= operation.hides_earlier();
+        }
+        // A series is one tie, however long, so its operations are not read for each comparison.
+        match has_one_name {
+            true => tied.sort_by_cached_key(|slot| point_of(slot).series_key),
+            false => tied.sort_by_key(point_of),
+        }
+        if !any_hides {
+            continue;
+        }
+        for same_key in tied.chunk_by_mut(|a, b| point_of(a) == point_of(b)) {
             let hides = |slot: &Slot| source.operation_at(slot.address).hides_earlier();
             let hidden = same_key.iter().rposition(hides).unwrap_or(0);
             same_key[..hidden]

@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 
 use super::read::near::{Backward, Forward, NearView};
 use super::value_counts::ValueCounts;
-use crate::format::operation::{Change, Operation};
-use crate::format::{Damage, TableId};
+use crate::format::Damage;
+use crate::format::operation::{Change, NearTarget, Operation};
 use crate::segment::Tracer;
 
 /// So many tombstones with no record between them become one.
@@ -52,10 +52,9 @@ pub(crate) fn emptied_around(
 
     let (mut count, mut has_range) = (stored.get(), false);
     for overlay in view.overlays.iter().flatten() {
-        let tombstones = &overlay.changes.tombstones;
-        let ranks = tombstones.ranks(low..=high);
-        count += ranks.len();
-        let mut first_few = tombstones.entries(ranks).take(JOINED_TOMBSTONES);
+        let tombstones = overlay.tombstones();
+        count += tombstones.ranks(low..=high).len();
+        let mut first_few = tombstones.entries(low..=high).take(JOINED_TOMBSTONES);
         has_range |= first_few.any(|(last, &first)| first < last);
     }
     let saves = count >= JOINED_TOMBSTONES || has_range && count > 1;
@@ -66,36 +65,35 @@ impl RecordRemoval {
     /// For the oldest record that has `key` and `value`.
     pub(crate) fn plan(
         view: NearView<'_>,
-        (table, key): (TableId, u64),
+        (target, key): (NearTarget<'_>, u64),
         value: &[u8],
         counts: &mut ValueCounts,
     ) -> Result<Self, Damage> {
         let records = || Forward::over(view, key..=key, ());
-        if counts.find((table, key), value).is_none() {
-            let (mut few, mut scan) = (Vec::new(), records()?);
-            while few.len() <= FEW_RECORDS
+        let first_values = |most: usize| {
+            let (mut values, mut scan) = (Vec::new(), records()?);
+            while values.len() < most
                 && let Some((_, stored)) = scan.next()?
             {
-                few.push(stored);
+                values.push(stored);
             }
+            Ok(values)
+        };
+        let counted = counts.key(target.table, target.series, key);
+        if !counts.has(counted) {
+            let few = first_values(FEW_RECORDS + 1)?;
             if few.len() <= FEW_RECORDS {
                 return Ok(Self::rewrite(few, value));
             }
             let mut scan = records()?;
             let values = || Ok(scan.next()?.map(|(_, stored)| stored));
-            counts.consider((table, key), values, view.has_uncommitted())?;
+            counts.consider(counted, values, view.has_uncommitted())?;
         }
-        match counts.find((table, key), value) {
+        match counts.find(counted, value) {
             Some((false, _)) => Ok(Self::NotFound),
             // Each read pays for the key's tombstones, and each rewrite for its records.
             Some((true, tally)) if tally.removed < 8 * tally.records.isqrt() => Ok(Self::Tombstone),
-            Some(_) => {
-                let (mut all, mut scan) = (Vec::new(), records()?);
-                while let Some((_, stored)) = scan.next()? {
-                    all.push(stored);
-                }
-                Ok(Self::rewrite(all, value))
-            }
+            Some(_) => Ok(Self::rewrite(first_values(usize::MAX)?, value)),
             None => {
                 let mut scan = records()?;
                 while let Some((_, stored)) = scan.next()? {
@@ -111,10 +109,10 @@ impl RecordRemoval {
     /// What it comes to, for the record that has `key` and `value`.
     pub(crate) fn operations<'a>(
         &'a self,
-        (table, key): (TableId, u64),
+        (target, key): (NearTarget<'a>, u64),
         value: &'a [u8],
     ) -> Vec<Operation<'a>> {
-        let at_key = |change| Operation::near(table, key, change);
+        let at_key = |change| target.operation(key, change);
         match self {
             Self::NotFound => Vec::new(),
             Self::Tombstone => vec![at_key(Change::RemoveRecord(value))],

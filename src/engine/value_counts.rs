@@ -8,11 +8,13 @@ use std::collections::HashMap;
 use polymur_hash::PolymurHash;
 
 use crate::format::TableId;
-use crate::format::operation::{Change, Operation};
+use crate::format::operation::{Change, Operation, Scope};
+use crate::format::series::SeriesName;
 
 /// Two independent 64-bit hashes of a value, with random keys.
 type Digest = [u64; 2];
-type TableKey = (TableId, u64);
+/// A table, the digest of a series' name or else zeros, and a key.
+type TableKey = (TableId, Digest, u64);
 
 /// The writer's counts. They follow the open transaction, and are put right if it rolls back.
 pub(crate) struct ValueCounts {
@@ -55,6 +57,19 @@ impl ValueCounts {
             undo: Vec::new(),
             hashers: seeds.map(PolymurHash::new),
         }
+    }
+
+    pub(super) fn key(&self, table: TableId, series: Option<SeriesName<'_>>, key: u64) -> TableKey {
+        (
+            table,
+            series.map_or([0; 2], |name| self.digest(name.bytes)),
+            key,
+        )
+    }
+
+    /// Whether `key` has been counted.
+    pub(super) fn has(&self, key: TableKey) -> bool {
+        matches!(self.keys.get(&key), Some(KeyCounts::Counted(_)))
     }
 
     /// Whether `key` has `value`, and its tally, if it has been counted.
@@ -108,7 +123,7 @@ impl ValueCounts {
     /// Follows an operation of the open transaction.
     #[inline]
     pub(super) fn follow(&mut self, operation: &Operation<'_>) {
-        if operation.near && !self.keys.is_empty() {
+        if operation.is_near() && !self.keys.is_empty() {
             self.follow_near(operation);
         }
     }
@@ -133,13 +148,16 @@ impl ValueCounts {
     }
 
     fn follow_near(&mut self, operation: &Operation<'_>) {
-        let key = (operation.table, operation.position);
+        let key = self.key(operation.table, operation.series(), operation.near_key());
         let (value, change) = match operation.change {
             Change::Write(value) => (value, 1),
             Change::RemoveRecord(value) => (value, -1),
             Change::Remove => return drop(self.keys.remove(&key)),
             Change::RemoveThrough(last) => {
-                let is_removed = |other: &TableKey| (key..=(key.0, last)).contains(other);
+                let is_removed = |&(table, series, other): &TableKey| {
+                    let is_meant = series == key.1 || operation.scope == Scope::EverySeries;
+                    table == key.0 && is_meant && (key.2..=last).contains(&other)
+                };
                 // Beyond a few keys, looking through them would cost more than the removal.
                 return match self.keys.len() <= 64 {
                     true => self.keys.retain(|other, _| !is_removed(other)),

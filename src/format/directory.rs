@@ -3,7 +3,8 @@
 //! ```text
 //! stream  = next table id: u32, table count: u32, table*
 //! table   = TableItem, name, metadata, slice*        (slices of level 0, then 1, then 2)
-//! slice   = SliceItem, ExtentItem*, and with range tombstones: [hidden, hides more]: u32, KeyRange*
+//! slice   = SliceItem, in a series table SeriesEnds, ExtentItem*, and with range tombstones:
+//!           [hidden, hides more]: u32, and each one's KeyRange, in a series table after its block
 //! ```
 //!
 //! The stream is stored in chunks, cut where its content says, so that a change to a few

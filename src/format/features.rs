@@ -20,11 +20,14 @@ impl Features {
     pub(crate) const NANOSECOND_KEYS: Self = Self(1 << 2);
     /// In the log.
     pub(crate) const PACKED_INSERTS: Self = Self(1 << 3);
-    const NAMES: [&str; 4] = [
+    /// A table's kind, with its segments and its operations.
+    pub(crate) const SERIES_TABLES: Self = Self(1 << 4);
+    const NAMES: [&str; 5] = [
         "range tombstones",
         "record tombstones",
         "nanosecond keys",
         "packed inserts",
+        "series tables",
     ];
 
     #[inline]

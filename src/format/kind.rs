@@ -12,9 +12,11 @@ pub enum TableKind {
     Exact,
     /// Numeric keys, duplicates allowed: what is stored within Δ of this key?
     Near(KeyType),
+    /// Many near tables in one, each under a name: what is stored within Δ, in this series?
+    Series(KeyType),
 }
 
-/// The type of a near table's keys.
+/// The type of the keys of a near table or a series table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum KeyType {
@@ -31,30 +33,56 @@ pub enum KeyType {
 }
 
 impl TableKind {
+    /// The type of its keys, unless they are bytes.
+    pub fn key_type(self) -> Option<KeyType> {
+        match self {
+            Self::Exact => None,
+            Self::Near(key_type) | Self::Series(key_type) => Some(key_type),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_series(self) -> bool {
+        matches!(self, Self::Series(_))
+    }
+
     pub(crate) fn code(self) -> u8 {
+        let nth = |key_type| match key_type {
+            KeyType::Int => 0,
+            KeyType::Uint => 1,
+            KeyType::Float => 2,
+            KeyType::Time => 3,
+            KeyType::TimeNanos => 4,
+        };
         match self {
             Self::Exact => 1,
-            Self::Near(KeyType::Int) => 2,
-            Self::Near(KeyType::Uint) => 3,
-            Self::Near(KeyType::Float) => 4,
-            Self::Near(KeyType::Time) => 5,
-            Self::Near(KeyType::TimeNanos) => 6,
+            Self::Near(key_type) => 2 + nth(key_type),
+            Self::Series(key_type) => 7 + nth(key_type),
         }
     }
 
     /// What a file needs before it can have such a table.
     pub(crate) fn features(self) -> Features {
-        match self {
-            Self::Near(KeyType::TimeNanos) => Features::NANOSECOND_KEYS,
-            _ => Features::NONE,
+        let mut features = Features::NONE;
+        if self.is_series() {
+            features |= Features::SERIES_TABLES;
         }
+        if self.key_type() == Some(KeyType::TimeNanos) {
+            features |= Features::NANOSECOND_KEYS;
+        }
+        features
     }
 
     pub(crate) fn from_code(code: u8) -> Option<Self> {
         use KeyType::{Float, Int, Time, TimeNanos, Uint};
-        let near = [Int, Uint, Float, Time, TimeNanos].map(Self::Near);
-        let mut kinds = [Self::Exact].into_iter().chain(near);
-        kinds.find(|kind| kind.code() == code)
+        let types = [Int, Uint, Float, Time, TimeNanos];
+        let ordered = types
+            .map(Self::Near)
+            .into_iter()
+            .chain(types.map(Self::Series));
+        ordered
+            .chain([Self::Exact])
+            .find(|kind| kind.code() == code)
     }
 }
 
@@ -63,6 +91,7 @@ impl fmt::Display for TableKind {
         match self {
             Self::Exact => f.pad("exact"),
             Self::Near(key_type) => f.pad(&format!("near ({key_type})")),
+            Self::Series(key_type) => f.pad(&format!("series ({key_type})")),
         }
     }
 }

@@ -10,6 +10,7 @@ pub(crate) mod packed;
 pub(crate) mod record;
 pub(crate) mod root;
 pub(crate) mod segment;
+pub(crate) mod series;
 
 use bytemuck::{Pod, Zeroable};
 
@@ -25,7 +26,7 @@ pub(crate) const LEVELS: usize = 3;
 /// Stored counters stay below this, so that no arithmetic on them overflows.
 pub(crate) const COUNTER_LIMIT: u64 = 1 << 62;
 
-/// The longest key of an exact table: 65,535 bytes.
+/// The longest key of an exact table, and the longest name of a series: 65,535 bytes.
 pub const MAX_KEY_BYTES: usize = u16::MAX as usize;
 /// The longest value: 1 GiB.
 pub const MAX_VALUE_BYTES: usize = 1 << 30;

@@ -7,7 +7,7 @@
 
 use std::borrow::Cow;
 
-use super::operation::{Change, Fixed, NEAR, Operation};
+use super::operation::{Change, Fixed, NEAR, NearTarget, Operation, Scope};
 use super::{Decoder, append, read_at};
 
 const PACKED: u8 = 16;
@@ -27,7 +27,7 @@ pub(crate) fn pack(operations: &[u8], out: &mut Vec<u8>) -> bool {
         let shared = 8..size_of::<Fixed>();
         let is_alike = |other: &&[u8]| other[shared.clone()] == rest[shared.clone()];
         let count = match first.value() {
-            Some(value) if first.near && value.len() <= MOST_VALUE_BYTES => {
+            Some(value) if first.scope == Scope::Near && value.len() <= MOST_VALUE_BYTES => {
                 rest.chunks_exact(len).take_while(is_alike).count()
             }
             _ => 1,
@@ -64,9 +64,14 @@ pub(crate) fn unpack(logged: &[u8]) -> Cow<'_, [u8]> {
             at += operation.encoded_len();
         } else if let Some((fixed, inserts)) = packed_at(&logged[at..]) {
             out.extend_from_slice(&logged[copied..at]);
+            let target = NearTarget {
+                table: fixed.table,
+                series: None,
+            };
             for insert in inserts.chunks_exact(8 + fixed.value_len as usize) {
                 let position = read_at(insert, 0).unwrap_or_default();
-                Operation::near(fixed.table, position, Change::Write(&insert[8..]))
+                target
+                    .operation(position, Change::Write(&insert[8..]))
                     .encode(&mut out);
             }
             at += size_of::<Fixed>() + inserts.len();
@@ -98,8 +103,12 @@ mod tests {
     fn only_long_runs_are_packed_and_all_comes_back() {
         let mut operations = Vec::new();
         let mut add = |table, count, change| {
+            let target = NearTarget {
+                table: TableId(table),
+                series: None,
+            };
             for position in 0..count {
-                Operation::near(TableId(table), position, change).encode(&mut operations);
+                target.operation(position, change).encode(&mut operations);
             }
         };
         add(1, 7, Change::Write(b"seven"));

@@ -27,8 +27,10 @@ pub(crate) enum Form {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Record<'a> {
     pub(crate) form: Form,
-    /// Empty in a near table, where the position is the key.
+    /// An exact key, or a series' name. Empty in a near table, where the position is the key.
     pub(crate) key: &'a [u8],
+    /// The key within a series, and otherwise 0.
+    pub(crate) series_key: u64,
     pub(crate) value: &'a [u8],
 }
 

@@ -15,6 +15,7 @@ pub(crate) const SEGMENT_MAGIC: [u8; 8] = *b"dictsegm";
 pub(crate) const EXTENT_MAGIC: [u8; 8] = *b"dictextn";
 pub(crate) const EXACT_LAYOUT: u8 = 1;
 pub(crate) const NEAR_LAYOUT: u8 = 2;
+pub(crate) const SERIES_LAYOUT: u8 = 3;
 /// A full segment is one huge page of 2 MiB.
 pub(crate) const FULL_PAGES: u32 = 512;
 /// The trailer's checksum covers what follows the magic and the checksum itself.

@@ -8,6 +8,7 @@ use crate::engine::catalog::{Entry, Slice, Table, Value};
 use crate::engine::new_file::NewFile;
 use crate::engine::{Engine, Progress};
 use crate::error::Result;
+use crate::format::series::Point;
 use crate::format::{Damage, LEVELS};
 
 pub(crate) fn backup(
@@ -24,19 +25,17 @@ pub(crate) fn backup(
         let mut scan = snapshot.scan(table).map_err(store.blame(table))?;
         let mut previous: Option<Entry<'_>> = None;
         let mut next = || {
-            let reached = previous.map_or(0, |previous| previous.position);
-            verifier.keep_ahead_of(reached, |pages| {
+            let reached = previous
+                .map(|previous| table.point_of(&previous))
+                .unwrap_or_default();
+            verifier.keep_ahead_of(Some(reached), |pages| {
                 done += pages;
                 report(Progress::new(done, total));
             })?;
             let Some(hit) = scan.next()? else {
                 return verifier.finish().map(|()| None);
             };
-            let entry = Entry {
-                position: hit.position,
-                key: hit.key,
-                value: Value::Bytes(hit.value),
-            };
+            let entry = Entry::at(hit.point, Value::Bytes(hit.value));
             let order = previous.replace(entry).map(|previous| previous.cmp(&entry));
             match order.is_none_or(|order| order.is_lt() || order.is_eq() && !table.is_exact()) {
                 true => Ok(Some(entry)),
@@ -67,9 +66,16 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    fn keep_ahead_of(&mut self, position: u64, mut report: impl FnMut(u64)) -> Result<(), Damage> {
+    /// `None` is the table's end.
+    fn keep_ahead_of(
+        &mut self,
+        reached: Option<Point<'_>>,
+        mut report: impl FnMut(u64),
+    ) -> Result<(), Damage> {
         for (slices, latest) in self.levels.iter_mut().zip(&mut self.latest) {
-            while latest.is_none_or(|slice| slice.live.first <= position)
+            while latest
+                .zip(reached)
+                .is_none_or(|(slice, reached)| slice.first() <= reached)
                 && let Some(slice) = slices.split_off_first()
             {
                 slice.segment.image()?;
@@ -86,7 +92,7 @@ impl<'a> Verifier<'a> {
 
     /// Slices may be left whose records are all hidden.
     fn finish(&mut self) -> Result<(), Damage> {
-        self.keep_ahead_of(u64::MAX, |_| {})
+        self.keep_ahead_of(None, |_| {})
     }
 
     fn disorder(&self) -> Damage {

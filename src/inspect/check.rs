@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use crate::engine::catalog::directory::Directory;
-use crate::engine::catalog::{Entry, Slice, Table, Value};
+use crate::engine::catalog::{Entry, Slice, Table, Value, WHOLE_SEGMENT};
 use crate::engine::file::Store;
 use crate::engine::file::roots::Roots;
 use crate::engine::log::check_leftovers;
@@ -12,6 +12,7 @@ use crate::engine::{Engine, Progress};
 use crate::error::{Error, Result};
 use crate::format::root::ROOT_PAGES;
 use crate::format::{Damage, FIRST_FREE_PAGE, LEVELS};
+use crate::segment::near::NearScan;
 
 /// What [`Database::check`](crate::Database::check) found.
 #[derive(Debug, Default)]
@@ -153,8 +154,8 @@ fn check_entries<'a>(
     )?;
 
     let hasher = store.hasher_for(table);
-    let walk = |positions| Walk::new(std::slice::from_ref(slice), hasher, positions, ());
-    let (mut all, mut at_key) = (walk(0..=u64::MAX), walk(0..=0));
+    let mut all = Walk::new(std::slice::from_ref(slice), hasher, 0..=u64::MAX, ());
+    let mut at_key = None;
     let (mut entries, mut tombstones, mut extents, mut removed) = (0, 0, 0, 0);
     let mut ends = None;
     while let Some(entry) = all.next()? {
@@ -163,32 +164,33 @@ fn check_entries<'a>(
             order => order != Some(Ordering::Greater),
         };
         ensure(in_order, "the segment's records are out of order")?;
+        let point = table.point_of(&entry);
         let found = match hasher {
             Some(hasher) => lookup::find_in(slice, hasher, entry.position, entry.key, ())?,
             None => {
-                if ends.is_none_or(|(_, last)| last != entry.position) {
-                    at_key = walk(entry.position..=entry.position);
+                if ends.is_none_or(|(_, last)| last != point) {
+                    at_key = query_for(&entry, store, slice, all.block())?;
                 }
-                at_key.next()?
+                let record = at_key.as_mut().map_or(Ok(None), NearScan::next)?;
+                record
+                    .map(|(key, record)| slice.entry(key, record))
+                    .transpose()?
             }
         };
         ensure(
             found.is_some_and(|found| is_same(&found, &entry)),
             "the segment's index misses one of its records",
         )?;
-        ends = Some((
-            ends.map_or(entry.position, |(first, _)| first),
-            entry.position,
-        ));
+        ends = Some((ends.map_or(point, |(first, _)| first), point));
         entries += 1;
-        removed += u32::from(slice.removed.contains(entry.position));
+        removed += u32::from(all.hides(&entry));
         tombstones += u32::from(entry.is_tombstone());
         extents += usize::from(matches!(entry.value, Value::Extent(_)));
     }
     let live = &slice.live;
     let counted = (ends, entries, tombstones, extents, removed);
     let listed = (
-        Some((live.first, live.last)),
+        Some((slice.first(), slice.last())),
         live.entries,
         live.tombstones,
         slice.extents.len(),
@@ -205,6 +207,42 @@ fn check_entries<'a>(
         tombstones == 0 || level < LEVELS - 1,
         "the last level holds a tombstone",
     )
+}
+
+/// What a query for the key of `entry` reads, if it comes to the `block` that the entry is in.
+fn query_for<'a>(
+    entry: &Entry<'_>,
+    store: &Store,
+    slice: &'a Slice,
+    block: u32,
+) -> Result<Option<NearScan<'a, (), false>>, Damage> {
+    let (mut key, portion) = (entry.position, slice.portion(block));
+    if block != WHOLE_SEGMENT {
+        key = entry.series_key;
+        let found = slice
+            .segment
+            .series()?
+            .find(store.series_name(entry.key), ())?;
+        let (first, last) = portion.ends();
+        let is_last = slice.last().series() == entry.point().series();
+        let is_listed = slice
+            .series
+            .as_ref()
+            .is_some_and(|ends| is_last == (ends.last.block == block));
+        if found != Some(block)
+            || !is_listed
+            || !(first..=last).contains(&key)
+            || !slice.keys().contains(&key)
+        {
+            return Ok(None);
+        }
+    }
+    Ok(Some(NearScan::new(
+        portion.cells(())?,
+        key..=key,
+        portion.skip_at(key),
+        (),
+    )))
 }
 
 /// Whether both are the same bytes of the file.

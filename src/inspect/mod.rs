@@ -20,5 +20,5 @@ pub use inspector::{
 };
 pub use key::Key;
 pub use salvage::{SalvageReport, SalvagedTable};
-pub use statistics::{LevelStatistics, Statistics, TableStatistics};
+pub use statistics::{LevelStatistics, SeriesStatistics, Statistics, TableStatistics};
 pub use trace::Trace;

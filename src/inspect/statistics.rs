@@ -1,5 +1,6 @@
 //! Where a database's bytes are.
 
+use std::cmp::Reverse;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -9,10 +10,11 @@ use crate::engine::Engine;
 use crate::engine::catalog::{Level, Slice, Table, directory};
 use crate::engine::file::Store;
 use crate::engine::read::EngineSnapshot;
+use crate::engine::read::near::SeriesCursor;
 use crate::engine::rebuild::policy::Policy;
 use crate::error::Result;
 use crate::format::features::Features;
-use crate::format::{FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind};
+use crate::format::{Damage, FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind};
 
 /// Where a database's bytes are, from [`Database::statistics`](crate::Database::statistics).
 #[derive(Clone, Debug)]
@@ -34,7 +36,15 @@ pub struct TableStatistics {
     name: Arc<str>,
     kind: TableKind,
     records: u64,
+    series: Option<SeriesStatistics>,
     levels: Vec<LevelStatistics>,
+}
+
+/// The series of a table, from [`TableStatistics::series`].
+#[derive(Clone, Debug, Default)]
+pub struct SeriesStatistics {
+    count: u64,
+    largest: Option<(Vec<u8>, u64)>,
 }
 
 /// One level's part of [`TableStatistics`].
@@ -195,11 +205,16 @@ impl TableStatistics {
         let levels: Vec<_> = filled
             .map(|(level, number)| LevelStatistics::of(level, number))
             .collect();
-        let records = snapshot.len(table).map_err(snapshot.store().blame(table))?;
+        let counted = match table.kind.is_series() {
+            true => SeriesStatistics::of(snapshot, table).map(|(series, len)| (Some(series), len)),
+            false => snapshot.len(table).map(|len| (None, len)),
+        };
+        let (series, records) = counted.map_err(snapshot.store().blame(table))?;
         Ok(Self {
             name: table.name.clone(),
             kind: table.kind,
             records,
+            series,
             levels,
         })
     }
@@ -235,6 +250,7 @@ impl TableStatistics {
                 .iter()
                 .map(|level| level.entries.saturating_sub(level.tombstones))
                 .sum(),
+            series: None,
             levels,
         }
     }
@@ -244,7 +260,7 @@ impl TableStatistics {
         &self.name
     }
 
-    /// Its kind, and for a near table its key type.
+    /// Its kind, and for a near or series table its key type.
     pub fn kind(&self) -> TableKind {
         self.kind
     }
@@ -252,6 +268,11 @@ impl TableStatistics {
     /// How many records a scan of it returns.
     pub fn records(&self) -> u64 {
         self.records
+    }
+
+    /// Its series, if it is a series table and damage did not keep them from being counted.
+    pub fn series(&self) -> Option<&SeriesStatistics> {
+        self.series.as_ref()
     }
 
     /// Its part of the data file.
@@ -262,6 +283,32 @@ impl TableStatistics {
     /// Its levels that are not empty, newest first.
     pub fn levels(&self) -> &[LevelStatistics] {
         &self.levels
+    }
+}
+
+impl SeriesStatistics {
+    /// With the number of records in all.
+    fn of(snapshot: &EngineSnapshot, table: &Table) -> Result<(Self, u64), Damage> {
+        let mut cursor = SeriesCursor::new(snapshot.near_view(Some(table)));
+        let (mut count, mut records, mut largest) = (0, 0, None);
+        while let Some((name, series)) = cursor.next()? {
+            let len = series.len()?;
+            count += u64::from(len > 0);
+            records += len;
+            largest = largest.max((len > 0).then_some((len, Reverse(name.bytes))));
+        }
+        let largest = largest.map(|(len, Reverse(name))| (name.to_vec(), len));
+        Ok((Self { count, largest }, records))
+    }
+
+    /// How many series have a record.
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// The name of the series with the most records, and how many it has. Of several, the least name.
+    pub fn largest(&self) -> Option<(&[u8], u64)> {
+        self.largest.as_ref().map(|(name, len)| (&name[..], *len))
     }
 }
 

@@ -8,6 +8,7 @@ use crate::engine::catalog::Table;
 use crate::engine::read::EngineSnapshot;
 use crate::engine::read::near::Forward;
 use crate::error::Result;
+use crate::format::series::SeriesName;
 use crate::segment::{Purpose, Segment, Tracer};
 
 /// What one query read, from [`Snapshot::trace_get`](crate::Snapshot::trace_get) or
@@ -40,11 +41,15 @@ impl Trace {
     pub(crate) fn of_range(
         snapshot: &EngineSnapshot,
         table: &Table,
+        series: Option<SeriesName<'_>>,
         positions: RangeInclusive<u64>,
     ) -> Result<Self> {
         let (trace, mut returned) = (RefCell::<Self>::default(), 0);
         let blame = snapshot.store().blame(table);
-        let view = snapshot.near_view(Some(table));
+        let mut view = snapshot.near_view(Some(table));
+        if let Some(name) = series {
+            view = view.of_series(name, &trace).map_err(blame)?;
+        }
         let mut merge = Forward::over(view, positions, &trace).map_err(blame)?;
         while merge.next().map_err(blame)?.is_some() {
             returned += 1;
@@ -96,7 +101,7 @@ impl Trace {
         runs(&self.data)
     }
 
-    /// The runs of consecutive pages that it read bucket offsets or filters from.
+    /// The runs of consecutive pages that it read bucket offsets, filters or series' names from.
     pub fn index_runs(&self) -> Vec<Range<u64>> {
         runs(&self.index)
     }

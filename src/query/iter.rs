@@ -45,7 +45,7 @@ impl<'a> Iterator for Iter<'a> {
 
     fn next(&mut self) -> Option<Self::Item> {
         match self.merge.next() {
-            Ok(hit) => hit.map(|hit| Ok((hit.key, hit.value))),
+            Ok(hit) => hit.map(|hit| Ok((hit.point.name, hit.value))),
             Err(damage) => Some(Err(self.blame.on(damage))),
         }
     }

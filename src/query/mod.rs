@@ -6,10 +6,12 @@ mod costs;
 mod iter;
 mod nearest;
 mod range;
+mod series_names;
 mod source;
 
 pub use batched::Direction;
 pub use iter::Iter;
 pub use nearest::Nearest;
 pub use range::Range;
+pub use series_names::SeriesNames;
 pub(crate) use source::NearSource;

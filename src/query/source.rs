@@ -6,7 +6,7 @@ use crate::engine::buffer::Overlay;
 use crate::engine::catalog::Table;
 use crate::engine::file::Store;
 use crate::engine::read::EngineSnapshot;
-use crate::engine::read::near::{Forward, NearView};
+use crate::engine::read::near::NearView;
 use crate::error::{Error, Result};
 use crate::format::Damage;
 use crate::table::TableHandle;
@@ -18,7 +18,7 @@ pub(crate) struct ErrorContext<'a> {
     pub(crate) table: Option<&'a Table>,
 }
 
-/// A near table, as a snapshot or a transaction has it.
+/// A near table, a series table or one series, as a snapshot or a transaction has it.
 #[derive(Clone, Copy)]
 pub(crate) struct NearSource<'a> {
     pub(crate) view: NearView<'a>,
@@ -45,23 +45,36 @@ impl<'a> NearSource<'a> {
     #[inline(always)]
     pub(crate) fn new(
         snapshot: &'a EngineSnapshot,
-        table: &TableHandle,
+        handle: &TableHandle,
         own: Option<Overlay<'a>>,
     ) -> Result<Self> {
-        let (store, table) = (snapshot.store(), table.resolve(snapshot)?);
-        Ok(Self {
-            view: snapshot.near_view(table).with_transaction(own),
-            blame: ErrorContext { store, table },
-        })
+        let (store, table) = (snapshot.store(), handle.resolve(snapshot)?);
+        let blame = ErrorContext { store, table };
+        let mut view = snapshot.near_view(table).with_transaction(own);
+        if let Some(name) = handle.series_name(store) {
+            if view.has_many_lanes() {
+                view.prefetch_series::<1>(name.position);
+                view.prefetch_series::<2>(name.position);
+            }
+            view = view
+                .of_series(name, ())
+                .map_err(|damage| blame.on(damage))?;
+        }
+        Ok(Self { view, blame })
     }
 
-    pub(crate) fn len(self) -> Result<u64> {
-        self.view.len().map_err(|damage| self.blame.on(damage))
+    pub(crate) fn len(self, handle: &TableHandle) -> Result<u64> {
+        let len = match handle.is_every_series() {
+            true => self.view.len_of_all_series(),
+            false => self.view.len(),
+        };
+        len.map_err(|damage| self.blame.on(damage))
     }
 
     pub(crate) fn has_any(self, keys: std::ops::RangeInclusive<u64>) -> Result<bool> {
-        let first = Forward::over(self.view, keys, ()).and_then(|mut merge| merge.next_key());
-        Ok(first.map_err(|damage| self.blame.on(damage))?.is_some())
+        self.view
+            .has_any(keys)
+            .map_err(|damage| self.blame.on(damage))
     }
 }
 

@@ -72,7 +72,7 @@ impl<'db> RowTable<'db> {
         let metadata = Metadata::of(&info)?;
         let handle = match info.kind() {
             TableKind::Exact => EngineTable::Exact(db.existing_exact_table(name)?),
-            TableKind::Near(kind) => EngineTable::Near(Near::open(
+            TableKind::Near(kind) | TableKind::Series(kind) => EngineTable::Near(Near::open(
                 db,
                 name,
                 KeyParser::new(kind, metadata.conventions),

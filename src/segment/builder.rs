@@ -5,11 +5,14 @@ use rand::Rng;
 use super::exact::ExactBody;
 use super::geometry::Geometry;
 use super::near::NearBody;
+use super::series::SeriesBody;
 use crate::format::directory::Live;
 use crate::format::record::{Form, Head, MAX_INLINE, Record, Spill};
 use crate::format::segment::{
-    CHECKED_FROM, EXACT_LAYOUT, FULL_PAGES, NEAR_LAYOUT, SEGMENT_MAGIC, SegmentHeader,
+    CHECKED_FROM, EXACT_LAYOUT, FULL_PAGES, NEAR_LAYOUT, SEGMENT_MAGIC, SERIES_LAYOUT,
+    SegmentHeader,
 };
+use crate::format::series::{Point, SeriesEnds};
 use crate::format::{DatabaseId, LEVELS, PAGE, TableId, TableKind, append, checksum};
 
 /// Whose segment it is.
@@ -28,6 +31,7 @@ pub(crate) struct Image {
     pub(crate) bytes: Vec<u8>,
     pub(crate) header: SegmentHeader,
     pub(crate) live: Live,
+    pub(crate) series: Option<SeriesEnds>,
 }
 
 /// A segment that is being filled.
@@ -43,6 +47,7 @@ pub(crate) struct Builder<'a> {
 enum Body {
     Exact(ExactBody),
     Near(NearBody),
+    Series(SeriesBody),
 }
 
 impl<'a> Builder<'a> {
@@ -53,6 +58,7 @@ impl<'a> Builder<'a> {
             // A lookup that gets to the last level reads its page anyway.
             TableKind::Exact => Body::Exact(ExactBody::new(label.level < LEVELS - 1, spare)),
             TableKind::Near(_) => Body::Near(NearBody::new(spare)),
+            TableKind::Series(_) => Body::Series(SeriesBody::new(spare, &geometry)),
         };
         Self {
             label,
@@ -69,7 +75,11 @@ impl<'a> Builder<'a> {
     pub(crate) fn has_room(&self, form: Form, key_len: usize, value_len: usize) -> bool {
         let body = match &self.body {
             Body::Exact(body) => body.len(),
-            Body::Near(body) => body.len_before(stored_head(form, key_len, value_len)),
+            Body::Near(body) => {
+                body.records_len(stored_head(form, 0, value_len))
+                    + NearBody::index_len(body.keys().len())
+            }
+            Body::Series(body) => body.len_before(stored_head(form, 0, value_len)),
         };
         let extents = self.extents as usize + usize::from(form == Form::Extent);
         let more = extents * self.geometry.extent_charge() + key_len + value_len;
@@ -80,7 +90,18 @@ impl<'a> Builder<'a> {
 
     #[inline]
     pub(crate) fn push(&mut self, position: u64, record: Record<'_>) {
-        let Record { form, key, value } = record;
+        let Record { form, value, .. } = record;
+        let point = Point {
+            position,
+            name: record.key,
+            series_key: record.series_key,
+        };
+        // A series' name is stored once, and not with each record.
+        let key = if self.label.kind.is_series() {
+            &[]
+        } else {
+            record.key
+        };
         debug_assert!(form != Form::Tombstone || self.label.level < LEVELS - 1);
         if self.live.entries == 0 {
             self.live.first = position;
@@ -92,7 +113,7 @@ impl<'a> Builder<'a> {
 
         let head = stored_head(form, key.len(), value.len());
         if !head.has(Head::SPILLED) {
-            return self.push_stored(position, head, key, value);
+            return self.push_stored(point, head, key, value);
         }
         let spill = Spill {
             offset: self.overflow.len() as u32,
@@ -101,16 +122,22 @@ impl<'a> Builder<'a> {
         };
         self.overflow.extend_from_slice(key);
         self.overflow.extend_from_slice(value);
-        self.push_stored(position, head, &[], bytemuck::bytes_of(&spill));
+        self.push_stored(point, head, &[], bytemuck::bytes_of(&spill));
     }
 
     /// `None` if no record was pushed.
     pub(crate) fn finish(self, rng: &mut impl Rng) -> Option<Image> {
         let Self { label, live, .. } = self;
         (live.entries > 0).then_some(())?;
+        let mut series = None;
         let (layout, (mut bytes, layout_part)) = match self.body {
             Body::Exact(body) => (EXACT_LAYOUT, body.finish()),
             Body::Near(body) => (NEAR_LAYOUT, body.finish(&self.geometry, rng)),
+            Body::Series(body) => {
+                let (parts, ends) = body.finish(&self.geometry, rng);
+                series = Some(ends);
+                (SERIES_LAYOUT, parts)
+            }
         };
         let overflow_start = bytes.len();
         bytes.extend_from_slice(&self.overflow);
@@ -155,14 +182,16 @@ impl<'a> Builder<'a> {
             bytes,
             header,
             live,
+            series,
         })
     }
 
     #[inline]
-    fn push_stored(&mut self, position: u64, head: Head, key: &[u8], value: &[u8]) {
+    fn push_stored(&mut self, point: Point<'_>, head: Head, key: &[u8], value: &[u8]) {
         match &mut self.body {
-            Body::Exact(body) => body.push(position, head, key, value),
-            Body::Near(body) => body.push(position, head, value),
+            Body::Exact(body) => body.push(point.position, head, key, value),
+            Body::Near(body) => body.push(point.position, head, value),
+            Body::Series(body) => body.push(point, head, value),
         }
     }
 }

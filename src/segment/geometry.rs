@@ -33,6 +33,12 @@ impl Geometry {
         self.segment_pages as usize * PAGE
     }
 
+    /// The most records of a series that are kept as one run, without hash tables. Going through so
+    /// few takes no longer than finding their cells.
+    pub(crate) fn short_records(&self) -> usize {
+        (5 * self.cell_records).min(64)
+    }
+
     /// The room that an extent takes in its segment's budget, which bounds how many one has.
     pub(crate) fn extent_charge(&self) -> usize {
         self.segment_bytes() / 256

@@ -1,4 +1,4 @@
-//! Segments: immutable, checksummed runs of entries in order of position, in one of two layouts.
+//! Segments: immutable, checksummed runs of entries in order of position, in one of three layouts.
 
 mod builder;
 pub(crate) mod exact;
@@ -10,6 +10,7 @@ pub(crate) mod near;
 mod pages;
 mod reader;
 pub(crate) mod search;
+pub(crate) mod series;
 mod tracer;
 
 pub(crate) use builder::{Builder, Image, Label};

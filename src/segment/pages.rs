@@ -152,7 +152,12 @@ impl Pages {
             false => (head.key_len(), stored),
         };
         match (head.form(), bytes.split_at_checked(key_len)) {
-            (Some(form), Some((key, value))) => Ok(Record { form, key, value }),
+            (Some(form), Some((key, value))) => Ok(Record {
+                form,
+                key,
+                series_key: 0,
+                value,
+            }),
             _ => Err(self.malformed(at)),
         }
     }

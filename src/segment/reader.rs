@@ -7,15 +7,18 @@ use super::exact::{ExactScan, ExactSegment};
 use super::fragment::Fragment;
 use super::near::{NearScan, NearSegment};
 use super::pages::Pages;
+use super::series::{SeriesScan, SeriesSegment};
 use super::tracer::Tracer;
 use crate::disk::View;
 use crate::format::directory::SegmentPlace;
 use crate::format::record::Record;
 use crate::format::segment::{
-    CHECKED_FROM, EXACT_LAYOUT, NEAR_LAYOUT, SEGMENT_MAGIC, SegmentHeader,
+    CHECKED_FROM, EXACT_LAYOUT, NEAR_LAYOUT, SEGMENT_MAGIC, SERIES_LAYOUT, SegmentHeader,
 };
-use crate::format::{Damage, Decoder, PAGE, checksum, read_at};
+use crate::format::{Damage, Decoder, PAGE, TableKind, checksum, read_at};
 use crate::hash::fingerprint::KeyHasher;
+
+const OTHER_KIND: &str = "the segment belongs to another kind of table";
 
 /// A mapped segment.
 pub(crate) struct Segment {
@@ -28,6 +31,7 @@ pub(crate) struct Segment {
 pub(crate) enum Layout {
     Exact(ExactSegment),
     Near(NearSegment),
+    Series(SeriesSegment),
 }
 
 impl Segment {
@@ -51,7 +55,7 @@ impl Segment {
     pub(crate) fn exact(&self) -> Result<&ExactSegment, Damage> {
         match self.layout()? {
             Layout::Exact(exact) => Ok(exact),
-            Layout::Near(_) => Err(self.damage("the segment belongs to a near table")),
+            _ => Err(self.damage(OTHER_KIND)),
         }
     }
 
@@ -59,7 +63,15 @@ impl Segment {
     pub(crate) fn near(&self) -> Result<&NearSegment, Damage> {
         match self.layout()? {
             Layout::Near(near) => Ok(near),
-            Layout::Exact(_) => Err(self.damage("the segment belongs to an exact table")),
+            _ => Err(self.damage(OTHER_KIND)),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn series(&self) -> Result<&SeriesSegment, Damage> {
+        match self.layout()? {
+            Layout::Series(series) => Ok(series),
+            _ => Err(self.damage(OTHER_KIND)),
         }
     }
 
@@ -74,7 +86,7 @@ impl Segment {
         tracer: T,
     ) -> Result<SegmentScan<'a, T>, Damage> {
         let Some(hasher) = hasher else {
-            let scan = NearScan::new(self.near()?, positions, skip, tracer);
+            let scan = NearScan::new(self.near()?.cells(), positions, skip, tracer);
             return Ok(SegmentScan::Near(scan));
         };
         let mut scan = ExactScan::new(self.exact()?, hasher, positions, tracer);
@@ -163,7 +175,12 @@ impl Segment {
         );
         match header.layout {
             EXACT_LAYOUT => ExactSegment::decode(pages, header, rest).map(Layout::Exact),
-            NEAR_LAYOUT => NearSegment::decode(pages, header, rest).map(Layout::Near),
+            NEAR_LAYOUT => {
+                let near = NearSegment::decode(pages, header, &mut rest)?;
+                near.cells().validate(&mut near.most_cells(header))?;
+                Some(Layout::Near(near))
+            }
+            SERIES_LAYOUT => SeriesSegment::decode(pages, header, rest).map(Layout::Series),
             _ => None,
         }
     }
@@ -174,7 +191,8 @@ impl Layout {
     pub(crate) fn fragments(&self, last: u64) -> Box<dyn Iterator<Item = Fragment<'_>> + '_> {
         match self {
             Self::Exact(exact) => Box::new(exact.fragments(last)),
-            Self::Near(near) => Box::new(near.fragments()),
+            Self::Near(near) => Box::new(near.cells().fragments()),
+            Self::Series(series) => Box::new(series.fragments()),
         }
     }
 
@@ -182,14 +200,25 @@ impl Layout {
         match self {
             Self::Exact(exact) => &exact.pages,
             Self::Near(near) => &near.pages,
+            Self::Series(series) => &series.near.pages,
+        }
+    }
+
+    /// Whether a table of `kind` has this layout.
+    pub(crate) fn suits(&self, kind: TableKind) -> bool {
+        match self {
+            Self::Exact(_) => kind == TableKind::Exact,
+            Self::Near(_) => matches!(kind, TableKind::Near(_)),
+            Self::Series(_) => kind.is_series(),
         }
     }
 }
 
-/// A forward scan of a segment in either layout.
+/// A forward scan of a segment in any layout.
 pub(crate) enum SegmentScan<'a, T> {
     Exact(ExactScan<'a, T>),
     Near(NearScan<'a, T, false>),
+    Series(SeriesScan<'a, T>),
 }
 
 impl<'a, T: Tracer> SegmentScan<'a, T> {
@@ -199,6 +228,7 @@ impl<'a, T: Tracer> SegmentScan<'a, T> {
         match self {
             Self::Exact(scan) => scan.next(),
             Self::Near(scan) => scan.next(),
+            Self::Series(scan) => scan.next(),
         }
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Records,
-    /// Filters and bucket offsets.
+    /// Filters, bucket offsets, and what finds a series.
     Index,
 }
 

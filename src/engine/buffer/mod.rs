@@ -8,6 +8,7 @@ mod arena;
 mod entry;
 mod index;
 mod near;
+mod overlay;
 pub(crate) mod tree;
 
 use std::sync::atomic::AtomicU64;
@@ -15,7 +16,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use entry::Place;
-pub(crate) use near::{NearChanges, NearIndex, Overlay, ValuePlace};
+pub(crate) use near::{NearChanges, NearIndex, ValuePlace};
+pub(crate) use overlay::Overlay;
 
 use crate::engine::config::Config;
 use crate::error::Result;
@@ -145,7 +147,7 @@ impl OpenBuffer {
     #[inline]
     pub(crate) fn prefetch_for(&self, operations: &[u8]) {
         let first = Operation::all(operations).take(8);
-        for (operation, _) in first.filter(|(operation, _)| !operation.near) {
+        for (operation, _) in first.filter(|(operation, _)| !operation.is_near()) {
             self.buffer().prefetch(operation.table, operation.position);
         }
     }
@@ -165,16 +167,19 @@ impl OpenBuffer {
         for (operation, encoded) in Operation::all(operations) {
             let start = appender.len();
             let hash = index_hash(operation.table, operation.position);
-            let older = (!operation.near).then(|| buffer.exact.get(hash)).flatten();
+            let older = (!operation.is_near())
+                .then(|| buffer.exact.get(hash))
+                .flatten();
             let prefix = Prefix::new(commit, older, buffer.arena.bytes());
             appender.append(entry_len(&operation), |entry| {
                 let (front, back) = entry.split_at_mut(size_of::<Prefix>());
                 front.copy_from_slice(bytemuck::bytes_of(&prefix));
                 back[..encoded.len()].copy_from_slice(encoded);
             });
-            if operation.near {
+            if operation.is_near() {
                 any_near = true;
-                near.apply(&operation, start + size_of::<Prefix>() + encoded.len());
+                let end = start + size_of::<Prefix>() + encoded.len();
+                near.apply(&operation, &buffer.arena.bytes()[..end]);
                 continue;
             }
             buffer.exact.set(hash, place_at(start));
@@ -197,10 +202,10 @@ impl OpenBuffer {
 impl BufferVersion {
     #[inline]
     pub(crate) fn overlay(&self, table: TableId) -> Option<Overlay<'_>> {
-        Some(Overlay {
-            changes: self.near.table(table)?,
-            memory: self.buffer.arena.bytes(),
-        })
+        Some(Overlay::new(
+            self.near.table(table)?,
+            self.buffer.arena.bytes(),
+        ))
     }
 
     /// Whether it may have changes to `table`, of either kind.

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use bytemuck::bytes_of;
 
-use super::{Catalog, Level, RemovedKeys, SharedExtent, Slice, Table};
+use super::{Catalog, Level, RemovedKeys, RemovedRange, SharedExtent, Slice, Table, WHOLE_SEGMENT};
 use crate::engine::file::{Leased, Space, Store};
 use crate::error::Result;
 use crate::format::directory::{
     Chunk, Chunker, ExtentItem, KeyRange, SegmentPlace, SliceItem, TableItem,
 };
 use crate::format::root::Root;
+use crate::format::series::{Point, SeriesEnds};
 use crate::format::{
     Damage, Decoder, FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind, checksum, is_zeroed,
 };
@@ -25,7 +26,7 @@ pub(crate) fn encode(catalog: &Catalog) -> Vec<Vec<u8>> {
     }
     for table in &catalog.tables {
         chunker.push(bytes_of(&TableItem {
-            merge_cursors: table.merge_cursors,
+            merge_cursors: table.merge_cursors.each_ref().map(|cursor| cursor.position),
             slices: table
                 .levels
                 .each_ref()
@@ -45,6 +46,9 @@ pub(crate) fn encode(catalog: &Catalog) -> Vec<Vec<u8>> {
                 extents: slice.extents.len() as u32,
                 range_tombstones: slice.removed.ranges().len() as u32,
             }));
+            if let Some(ends) = &slice.series {
+                chunker.push(&ends.encode());
+            }
             slice
                 .extents
                 .iter()
@@ -54,8 +58,12 @@ pub(crate) fn encode(catalog: &Catalog) -> Vec<Vec<u8>> {
                     slice.removed.entries,
                     slice.removed.hides_more.into(),
                 ]));
-                let ranges = slice.removed.ranges().iter();
-                ranges.for_each(|range| chunker.push(bytes_of(range)));
+                for &RemovedRange { block, first, last } in slice.removed.ranges() {
+                    if slice.series.is_some() {
+                        chunker.push(bytes_of(&block));
+                    }
+                    chunker.push(bytes_of(&KeyRange { first, last }));
+                }
             }
         }
     }
@@ -82,6 +90,7 @@ pub(crate) struct StoredTable {
 /// A slice as the directory describes it.
 pub(crate) struct StoredSlice {
     pub(crate) item: SliceItem,
+    pub(crate) series: Option<Arc<SeriesEnds>>,
     pub(crate) extents: Vec<ExtentItem>,
     pub(crate) removed: RemovedKeys,
 }
@@ -180,6 +189,7 @@ impl Directory {
             let extents = stored.extents.iter().map(extent).collect::<Result<_>>()?;
             Ok(Slice {
                 live: *live,
+                series: stored.series.clone(),
                 segment,
                 extents,
                 removed: stored.removed.clone(),
@@ -241,7 +251,7 @@ impl StoredTable {
             id: item.id,
             kind: TableKind::from_code(item.kind)?,
             levels: Default::default(),
-            merge_cursors: item.merge_cursors,
+            merge_cursors: item.merge_cursors.map(|cursor| Point::bare(cursor).owned()),
             name: str::from_utf8(stream.bytes(item.name_len.into())?)
                 .ok()?
                 .into(),
@@ -250,11 +260,10 @@ impl StoredTable {
         let mut levels: [Vec<StoredSlice>; LEVELS] = Default::default();
         for (level, slices) in levels.iter_mut().zip(item.slices) {
             for _ in 0..slices {
-                let slice = StoredSlice::decode(stream)?;
-                let first = slice.item.live.first;
-                let valid = level
-                    .last()
-                    .is_none_or(|before| before.item.live.last <= first)
+                let slice = StoredSlice::decode(stream, table.kind)?;
+                let [first, last] = slice.ends();
+                let valid = level.last().is_none_or(|before| before.ends()[1] <= first)
+                    && first <= last
                     && (slice.removed.is_empty() || !table.is_exact());
                 valid.then(|| level.push(slice))?;
             }
@@ -264,22 +273,44 @@ impl StoredTable {
 }
 
 impl StoredSlice {
-    fn decode(stream: &mut Decoder<'_>) -> Option<Self> {
+    fn ends(&self) -> [Point<'_>; 2] {
+        let live = &self.item.live;
+        match &self.series {
+            Some(ends) => [ends.first.point(live.first), ends.last.point(live.last)],
+            None => [live.first, live.last].map(Point::bare),
+        }
+    }
+
+    fn decode(stream: &mut Decoder<'_>, kind: TableKind) -> Option<Self> {
         let item @ SliceItem { place, live, .. } = stream.value()?;
-        let extents = stream.values(item.extents as usize)?;
-        let ([hidden, hides_more], ranges): ([u32; 2], Vec<KeyRange>) = match item.range_tombstones
-        {
-            0 => ([0; 2], Vec::new()),
-            count => (stream.value()?, stream.values(count as usize)?),
+        let series = match kind.is_series() {
+            true => Some(Arc::new(SeriesEnds::decode(stream)?)),
+            false => None,
         };
-        let valid = live.first <= live.last
-            && (live.tombstones.max(1)..=place.entries).contains(&live.entries)
+        let extents = stream.values(item.extents as usize)?;
+        let [hidden, hides_more]: [u32; 2] = match item.range_tombstones {
+            0 => [0; 2],
+            _ => stream.value()?,
+        };
+        let range = |_| {
+            let block = if kind.is_series() {
+                stream.value()?
+            } else {
+                WHOLE_SEGMENT
+            };
+            let KeyRange { first, last } = stream.value()?;
+            (first <= last).then_some(RemovedRange { block, first, last })
+        };
+        let ranges: Vec<_> = (0..item.range_tombstones)
+            .map(range)
+            .collect::<Option<_>>()?;
+        let valid = (live.tombstones.max(1)..=place.entries).contains(&live.entries)
             && u64::from(place.entries) <= place.run().bytes()
             && hidden <= live.entries
-            && ranges.iter().all(|range| range.first <= range.last)
-            && ranges.is_sorted_by(|a, b| a.last < b.first);
+            && ranges.is_sorted_by(RemovedRange::precedes);
         valid.then(|| Self {
             item,
+            series,
             extents,
             removed: RemovedKeys::new(&ranges, hidden, hides_more != 0),
         })

@@ -1,6 +1,6 @@
 //! A level: segments in order of position. Equal positions may run on from one into the next.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use super::removed::RemovedKeys;
@@ -8,6 +8,7 @@ use crate::engine::file::Leased;
 use crate::format::directory::Live;
 use crate::format::operation::Operation;
 use crate::format::record::{ExtentPointer, Form, Record};
+use crate::format::series::{Point, SeriesEnds};
 use crate::format::{Damage, Run, read_at};
 use crate::segment::search::count_below;
 use crate::segment::{Extent, Segment};
@@ -20,7 +21,7 @@ pub(crate) type SharedExtent = Arc<Leased<Extent>>;
 pub(crate) struct Level {
     slices: Arc<[Slice]>,
     /// Each slice's last position, packed together for searching.
-    lasts: Arc<[u64]>,
+    pub(super) lasts: Arc<[u64]>,
     /// What is live in it. The bytes include its extents'.
     pub(crate) bytes: u64,
     pub(crate) entries: u64,
@@ -35,6 +36,8 @@ pub(crate) struct Level {
 #[derive(Clone)]
 pub(crate) struct Slice {
     pub(crate) live: Live,
+    /// In a series table, which series and keys the ends are.
+    pub(crate) series: Option<Arc<SeriesEnds>>,
     pub(crate) segment: Arc<Leased<Segment>>,
     /// Those of the live entries, in their order.
     pub(crate) extents: Vec<SharedExtent>,
@@ -46,8 +49,10 @@ pub(crate) struct Slice {
 #[derive(Clone, Copy)]
 pub(crate) struct Entry<'a> {
     pub(crate) position: u64,
-    /// Empty in a near table.
+    /// An exact key, or a series' name. Empty in a near table.
     pub(crate) key: &'a [u8],
+    /// The key within a series, and otherwise 0.
+    pub(crate) series_key: u64,
     pub(crate) value: Value<'a>,
 }
 
@@ -84,17 +89,16 @@ impl Level {
         self.slices.is_empty()
     }
 
-    /// How many slices end before `position`.
-    #[inline]
-    pub(crate) fn count_before(&self, position: u64) -> usize {
-        self.lasts.partition_point(|&last| last < position)
+    /// How many slices end before `point`.
+    pub(crate) fn count_before(&self, point: Point<'_>) -> usize {
+        self.slices.partition_point(|slice| slice.last() < point)
     }
 
     /// The slices that do not end before `key` or, going backward, start after it.
     #[inline(always)]
     pub(crate) fn slices_from<const BACKWARD: bool>(&self, key: u64) -> &[Slice] {
         if !BACKWARD {
-            return &self.slices[self.count_before(key)..];
+            return &self.slices[self.lasts.partition_point(|&last| last < key)..];
         }
         let ended = self.lasts.partition_point(|&last| last <= key);
         let straddles = self
@@ -120,6 +124,31 @@ impl Level {
 }
 
 impl Slice {
+    #[inline]
+    pub(crate) fn first(&self) -> Point<'_> {
+        let ends = self.series.as_ref();
+        ends.map_or(Point::bare(self.live.first), |ends| {
+            ends.first.point(self.live.first)
+        })
+    }
+
+    #[inline]
+    pub(crate) fn last(&self) -> Point<'_> {
+        let ends = self.series.as_ref();
+        ends.map_or(Point::bare(self.live.last), |ends| {
+            ends.last.point(self.live.last)
+        })
+    }
+
+    /// Its near keys are all within these.
+    pub(crate) fn keys(&self) -> RangeInclusive<u64> {
+        match &self.series {
+            Some(ends) if ends.first.block == ends.last.block => ends.first.key..=ends.last.key,
+            Some(ends) => ends.lowest..=ends.highest,
+            None => self.live.first..=self.live.last,
+        }
+    }
+
     pub(crate) fn is_trimmed(&self) -> bool {
         self.live.entries < self.segment.place.entries
     }
@@ -164,6 +193,7 @@ impl Slice {
         Ok(Entry {
             position,
             key: record.key,
+            series_key: record.series_key,
             value,
         })
     }
@@ -190,11 +220,30 @@ impl Slice {
 }
 
 impl<'a> Entry<'a> {
-    /// Compares by position and then by key, which is the order of a level.
+    /// Compares in the order of a level.
     #[inline]
     pub(crate) fn cmp(&self, other: &Entry<'_>) -> std::cmp::Ordering {
-        let by_position = self.position.cmp(&other.position);
-        by_position.then_with(|| self.key.cmp(other.key))
+        self.point().cmp(&other.point())
+    }
+
+    /// With an exact key for a name.
+    #[inline]
+    pub(crate) fn point(&self) -> Point<'a> {
+        Point {
+            position: self.position,
+            name: self.key,
+            series_key: self.series_key,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn at(point: Point<'a>, value: Value<'a>) -> Self {
+        Self {
+            position: point.position,
+            key: point.name,
+            series_key: point.series_key,
+            value,
+        }
     }
 
     #[inline]
@@ -227,6 +276,7 @@ impl<'a> From<Operation<'a>> for Entry<'a> {
         Self {
             position: operation.position,
             key: operation.key,
+            series_key: operation.point().series_key,
             value: operation.value().map_or(Value::Tombstone, Value::Bytes),
         }
     }

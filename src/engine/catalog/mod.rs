@@ -2,16 +2,19 @@
 
 pub(crate) mod directory;
 mod level;
+mod portion;
 mod removed;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 pub(crate) use level::{Entry, Level, SharedExtent, Slice, Value};
-pub(crate) use removed::RemovedKeys;
+pub(crate) use portion::{Portion, Portions, Share};
+pub(crate) use removed::{RemovedKeys, RemovedRange, WHOLE_SEGMENT};
 
 use crate::error::{Error, Result};
 use crate::format::features::Features;
+use crate::format::series::{OwnedPoint, Point};
 use crate::format::{LEVELS, Run, TableId, TableKind};
 
 /// Every table. A clone shares their segments.
@@ -31,7 +34,7 @@ pub(crate) struct Table {
     /// From the newest and smallest to the oldest.
     pub(crate) levels: [Level; LEVELS],
     /// Where the next merge out of each upper level starts.
-    pub(crate) merge_cursors: [u64; LEVELS - 1],
+    pub(crate) merge_cursors: [OwnedPoint; LEVELS - 1],
     pub(crate) name: Arc<str>,
     pub(crate) metadata: Arc<[u8]>,
 }
@@ -133,5 +136,24 @@ impl Table {
     #[inline]
     pub(crate) fn is_exact(&self) -> bool {
         self.kind == TableKind::Exact
+    }
+
+    /// The near key at `point`, or else its position.
+    #[inline]
+    pub(crate) fn near_key_of(&self, point: Point<'_>) -> u64 {
+        if self.kind.is_series() {
+            point.series_key
+        } else {
+            point.position
+        }
+    }
+
+    /// Where `entry` comes among the ends of slices, which do not have exact keys.
+    #[inline]
+    pub(crate) fn point_of<'a>(&self, entry: &Entry<'a>) -> Point<'a> {
+        match self.is_exact() {
+            true => Point::bare(entry.position),
+            false => entry.point(),
+        }
     }
 }

@@ -154,8 +154,8 @@ fn with_room<'a>(
 fn charge_of(operations: &[u8], store: &Store) -> Option<Charge> {
     let (mut charge, mut len) = (Charge::default(), 0);
     for (operation, encoded) in Operation::all(operations) {
-        (operation.near || operation.position == store.hasher.position(operation.key))
-            .then_some(())?;
+        let is_hashed = !operation.is_near() || operation.series().is_some();
+        (!is_hashed || operation.position == store.hasher.position(operation.key)).then_some(())?;
         (charge, len) = (charge.plus(&operation), len + encoded.len());
     }
     (len == operations.len() && charge.bytes <= MAX_BUFFER_BYTES).then_some(charge)

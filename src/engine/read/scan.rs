@@ -2,26 +2,28 @@
 
 use std::cmp::Ordering;
 
-use super::near::Forward;
+use super::near::{Forward, SeriesCursor};
 use super::snapshot::EngineSnapshot;
 use super::walk::Walk;
 use crate::engine::catalog::{Entry, Table, Value};
 use crate::engine::order::{self, Addressed};
-use crate::format::Damage;
+use crate::format::series::{Point, SeriesName};
+use crate::format::{Damage, TableKind};
 
-/// A record of either kind of table.
+/// A record of any kind of table.
 #[derive(Clone, Copy)]
 pub(crate) struct Hit<'a> {
-    pub(crate) position: u64,
-    /// Empty in a near table.
-    pub(crate) key: &'a [u8],
+    /// With an exact key for a name.
+    pub(crate) point: Point<'a>,
     pub(crate) value: &'a [u8],
 }
 
-/// A whole table of either kind.
+/// A whole table of any kind.
 pub(crate) enum TableScan<'a> {
     Exact(ExactMerge<'a>),
     Near(Box<Forward<'a>>),
+    /// The later series, and the present one with its records.
+    Series(Box<SeriesCursor<'a>>, SeriesName<'a>, Box<Forward<'a>>),
 }
 
 /// An exact table's levels and buffers, merged. It ends after its first error.
@@ -39,11 +41,16 @@ enum ExactInput<'a> {
 
 impl EngineSnapshot {
     pub(crate) fn scan<'a>(&'a self, table: &'a Table) -> Result<TableScan<'a>, Damage> {
-        if table.is_exact() {
-            return Ok(TableScan::Exact(self.scan_exact(table)));
-        }
-        let merge = Forward::over(self.near_view(Some(table)), 0..=u64::MAX, ())?;
-        Ok(TableScan::Near(Box::new(merge)))
+        let view = self.near_view(Some(table));
+        Ok(match table.kind {
+            TableKind::Exact => TableScan::Exact(self.scan_exact(table)),
+            TableKind::Near(_) => TableScan::Near(Box::new(Forward::over(view, 0..=u64::MAX, ())?)),
+            TableKind::Series(_) => TableScan::Series(
+                Box::new(SeriesCursor::new(view)),
+                SeriesName::default(),
+                Box::new(Forward::new(view, ())),
+            ),
+        })
     }
 
     /// The table's buffered entries are sorted for the occasion.
@@ -71,8 +78,10 @@ impl EngineSnapshot {
 
     /// How many records the table has. It is read through, unless the directory can tell.
     pub(crate) fn len(&self, table: &Table) -> Result<u64, Damage> {
-        if !table.is_exact() {
-            return self.near_view(Some(table)).len();
+        match table.kind {
+            TableKind::Near(_) => return self.near_view(Some(table)).len(),
+            TableKind::Series(_) => return self.near_view(Some(table)).len_of_all_series(),
+            TableKind::Exact => {}
         }
         let mut filled = table.levels.iter().filter(|level| !level.is_empty());
         match (
@@ -92,10 +101,19 @@ impl<'a> TableScan<'a> {
         match self {
             Self::Exact(merge) => merge.next(),
             Self::Near(merge) => Ok(merge.next()?.map(|(position, value)| Hit {
-                position,
-                key: &[],
+                point: Point::bare(position),
                 value,
             })),
+            Self::Series(later, name, merge) => loop {
+                if let Some((key, value)) = merge.next()? {
+                    let point = name.at(key);
+                    return Ok(Some(Hit { point, value }));
+                }
+                let Some((next, view)) = later.next()? else {
+                    return Ok(None);
+                };
+                (*name, **merge) = (next, Forward::over(view, 0..=u64::MAX, ())?);
+            },
         }
     }
 }
@@ -113,12 +131,11 @@ impl<'a> ExactMerge<'a> {
     #[inline]
     pub(crate) fn next(&mut self) -> Result<Option<Hit<'a>>, Damage> {
         let hit = self.next_record().and_then(|entry| {
-            let Some(entry @ Entry { position, key, .. }) = entry else {
+            let Some(entry) = entry else {
                 return Ok(None);
             };
             Ok(entry.bytes()?.map(|value| Hit {
-                position,
-                key,
+                point: entry.point(),
                 value,
             }))
         });

@@ -9,6 +9,7 @@ use crate::engine::catalog::{Catalog, Table};
 use crate::engine::file::Store;
 use crate::error::Error;
 use crate::format::root::Root;
+use crate::format::series::SeriesName;
 use crate::format::{Damage, Sequence, TableId};
 use crate::hash::fingerprint::KeyHasher;
 
@@ -73,15 +74,12 @@ impl EngineSnapshot {
         buffers.filter(move |buffer| buffer.may_have_exact(table))
     }
 
-    /// A near table, or with `None` one that is newer than the snapshot.
+    /// A whole near or series table, or with `None` one that is newer than the snapshot.
     #[inline(always)]
     pub(crate) fn near_view<'a>(&'a self, table: Option<&'a Table>) -> NearView<'a> {
         debug_assert!(self.buffers().len() <= 2);
         let overlay = |index: usize| self.buffers().get(index)?.overlay(table?.id);
-        NearView {
-            levels: table.map(|table| &table.levels),
-            overlays: [overlay(0), overlay(1), None],
-        }
+        NearView::new(table.map(|table| &table.levels), [overlay(0), overlay(1)])
     }
 
     #[inline(always)]
@@ -96,6 +94,12 @@ impl Store {
     #[inline]
     pub(crate) fn hasher_for(&self, table: &Table) -> Option<&KeyHasher> {
         table.is_exact().then_some(&self.hasher)
+    }
+
+    #[inline(always)]
+    pub(crate) fn series_name<'a>(&self, bytes: &'a [u8]) -> SeriesName<'a> {
+        let position = self.hasher.position(bytes);
+        SeriesName { position, bytes }
     }
 
     /// For `map_err`: makes an error of damage to `table`.

@@ -8,6 +8,7 @@ use super::{PUBLISH_SEGMENTS, Rebuilder, Step, merge, packing};
 use crate::engine::Progress;
 use crate::engine::catalog::{Catalog, Slice};
 use crate::error::Result;
+use crate::format::series::OwnedPoint;
 use crate::format::{LEVELS, Run, TableId};
 
 /// Holes are left alone while they add up to less than this share of the file.
@@ -32,9 +33,10 @@ pub(crate) struct Compaction {
 struct Pass {
     table: TableId,
     level: usize,
-    cursor: u64,
-    /// The level's last position when the pass began. Other threads may add to it for ever.
-    last: Option<u64>,
+    /// `None` once it has reached the level's end.
+    cursor: Option<OwnedPoint>,
+    /// The level's last point when the pass began. Other threads may add to it for ever.
+    last: Option<OwnedPoint>,
 }
 
 enum Packing {
@@ -53,7 +55,7 @@ impl Compaction {
             (0..LEVELS).rev().map(|level| Pass {
                 table: table.id,
                 level,
-                cursor: 0,
+                cursor: Some(OwnedPoint::default()),
                 last: None,
             })
         });
@@ -181,27 +183,36 @@ impl Pass {
             return Ok(false);
         };
         let level = &table.levels[self.level];
-        let last = *self
-            .last
-            .get_or_insert(level.slices().last().map_or(0, |slice| slice.live.last));
-        let start = level.count_before(self.cursor);
+        let end = || {
+            level
+                .slices()
+                .last()
+                .map(Slice::last)
+                .unwrap_or_default()
+                .owned()
+        };
+        let last = self.last.get_or_insert_with(end).point();
+        let Some(cursor) = self.cursor.take() else {
+            return Ok(false);
+        };
+        let start = level.count_before(cursor.point());
         let mut ahead = level.slices()[start..]
             .iter()
-            .take_while(|slice| slice.live.first <= last);
+            .take_while(|slice| slice.first() <= last);
         if self.level == LEVELS - 1 {
             let Some(index) = ahead.position(Slice::has_waste) else {
                 return Ok(false);
             };
-            self.cursor = level.slices()[start + index].live.last;
+            self.cursor = Some(level.slices()[start + index].last().owned());
             merge::rewrite(table, self.level, start + index, page_writer)?;
             return Ok(true);
         }
         if ahead.next().is_none() {
             return Ok(false);
         }
-        let next = merge::merge_down(table, self.level, self.cursor, page_writer)?;
-        // The cursor wraps to zero at the level's end, where this pass must not start again.
-        self.cursor = if next < self.cursor { u64::MAX } else { next };
+        let next = merge::merge_down(table, self.level, cursor.point(), page_writer)?;
+        // The cursor wraps at the level's end, where this pass must not start again.
+        self.cursor = (next.point() >= cursor.point()).then_some(next);
         Ok(true)
     }
 }

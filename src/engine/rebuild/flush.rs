@@ -4,14 +4,13 @@
 use super::input::SlotInput;
 use super::near_input::{NearInput, Resume};
 use super::page_writer::PageWriter;
-use super::range_removal::RangeRemoval;
+use super::range_removal::{RangeRemoval, common_to};
 use super::{merge, policy};
 use crate::disk::memory;
-use crate::engine::buffer::{BufferVersion, NearChanges};
+use crate::engine::buffer::{BufferVersion, NearChanges, Overlay};
 use crate::engine::catalog::{Catalog, Level, Slice, Table};
 use crate::engine::order::{self, Slot};
 use crate::error::{Error, Result};
-use crate::format::directory::Live;
 use crate::format::{Sequence, TableId};
 
 /// A flush that is under way.
@@ -48,16 +47,14 @@ impl Flush {
         catalog: &Catalog,
         page_writer: &mut PageWriter,
     ) -> Result<Self> {
-        let fits = |id, near| {
-            catalog
-                .table(id)
-                .is_some_and(|table| table.is_exact() != near)
-        };
+        let kind = |id| catalog.table(id).map(|table| table.kind);
+        let is_misfit =
+            |(id, changes): (_, &NearChanges)| kind(id).is_none_or(|kind| !changes.suits(kind));
         let mut slots = Vec::new();
         // Near entries are in order already, so without exact ones there is nothing to look for.
-        if frozen.buffer.has_exact() || frozen.near.tables().any(|(id, _)| !fits(id, true)) {
+        if frozen.buffer.has_exact() || frozen.near.tables().any(is_misfit) {
             for (place, sequence, operation) in frozen.buffer.entries() {
-                if !fits(operation.table, operation.near) {
+                if kind(operation.table).is_none_or(|kind| !operation.suits(kind)) {
                     let [path, _] = page_writer.store.folder.log_paths();
                     let reason = format!(
                         "or its twin has a commit, {}, for a table that does not exist",
@@ -65,7 +62,7 @@ impl Flush {
                     );
                     return Err(Error::log(&path, reason));
                 }
-                if !operation.near {
+                if !operation.is_near() {
                     memory::reserve(&mut slots, 1, "sorting a write buffer")?;
                     slots.push(Slot::buffered(&operation, place));
                 }
@@ -100,18 +97,27 @@ impl Flush {
         let tables = tables.filter(|table| version.may_have(table.id));
         let met = tables.map(|table| table.levels[policy::landing_level(table, bytes)].bytes);
         // A key with record tombstones is written whole.
-        let thinned = stored_bytes(version, catalog, |changes, live| {
-            let next = changes.record_tombstones.ceiling(live.first);
-            next.is_some_and(|(key, _)| key <= live.last)
+        let thinned = stored_bytes(version, catalog, |overlay, slice| {
+            let next = overlay.record_tombstones().entries(slice.keys()).next();
+            f64::from(u8::from(next.is_some()))
         });
         bytes + met.sum::<u64>() + thinned
     }
 
-    /// The bytes of the segments that flushing `version` drops.
+    /// The bytes of the segments that flushing `version` drops. Expiry takes a little from each
+    /// segment of a series table, so there a share is estimated from the keys.
     pub(super) fn freed(version: &BufferVersion, catalog: &Catalog) -> u64 {
-        stored_bytes(version, catalog, |changes, live| {
-            let tombstone = changes.tombstone_from(live.last);
-            tombstone.is_some_and(|keys| *keys.start() <= live.first)
+        stored_bytes(version, catalog, |overlay, slice| {
+            let (low, high) = slice.keys().into_inner();
+            match overlay.tombstone_from(low).map(|keys| keys.into_inner()) {
+                Some((first, last)) if first <= low && high <= last => 1.0,
+                Some((first, last)) if first <= low && slice.series.is_some() => {
+                    let kept =
+                        (high - last) as f64 / (high - low) as f64 * f64::from(slice.live.entries);
+                    (1.0 - kept / f64::from(slice.kept_entries())).max(0.0)
+                }
+                _ => 0.0,
+            }
         })
     }
 
@@ -166,14 +172,15 @@ impl Flush {
         }
         let last = self.tables.len() - 1;
         if let NearStage::Removing(removal) = &mut self.stage {
-            if removal.step(&mut self.tables[last], overlay.changes, page_writer) {
+            let more = removal.step(&mut self.tables[last], overlay, page_writer);
+            if more.map_err(page_writer.store.blame(stored))? {
                 return Ok(());
             }
             let entries = overlay.changes.records.len() + overlay.changes.tombstones.len();
             self.level = self.landing_level(&self.tables[last], entries);
             self.stage = NearStage::Merging(Resume::default());
         }
-        if let NearStage::Merging(resume) = self.stage {
+        if let NearStage::Merging(resume) = &self.stage {
             let store = page_writer.store.clone();
             let mut input = NearInput::new(&store, stored, overlay, resume)?;
             merge::merge_into(
@@ -196,20 +203,24 @@ impl Flush {
     }
 }
 
-/// The bytes of the slices that `counts` picks, in the near tables that `version` changes.
+/// Sums a `share` of each slice's bytes, in the near and series tables that `version` changes.
 fn stored_bytes(
     version: &BufferVersion,
     catalog: &Catalog,
-    counts: impl Fn(&NearChanges, &Live) -> bool,
+    share: impl Fn(Overlay<'_>, &Slice) -> f64,
 ) -> u64 {
-    let in_table = |(id, changes): (TableId, &NearChanges)| {
-        let levels = catalog
-            .table(id)
-            .into_iter()
-            .flat_map(|table| &table.levels);
-        let slices = levels.flat_map(Level::slices);
-        let picked = slices.filter(|slice| counts(changes, &slice.live));
-        picked.map(Slice::live_bytes).sum::<u64>()
+    let in_table = |(id, _)| {
+        let (table, overlay) = catalog.table(id).zip(version.overlay(id))?;
+        let bytes =
+            |slice| Some(share(common_to(slice, overlay)?, slice) * slice.live_bytes() as f64);
+        Some(
+            table
+                .levels
+                .iter()
+                .flat_map(Level::slices)
+                .filter_map(bytes)
+                .sum::<f64>(),
+        )
     };
-    version.near.tables().map(in_table).sum()
+    version.near.tables().filter_map(in_table).sum::<f64>() as u64
 }

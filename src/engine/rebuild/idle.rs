@@ -39,8 +39,8 @@ pub(super) fn next_merge<'a>(
 }
 
 fn affords_merge(slice: &Slice, lower: &Level, geometry: &Geometry) -> bool {
-    let from = lower.slices_from::<false>(slice.live.first).iter();
-    let met = from.take_while(|old| old.live.first <= slice.live.last);
+    let from = lower.slices()[lower.count_before(slice.first())..].iter();
+    let met = from.take_while(|old| old.first() <= slice.last());
     let rewritten: u64 = met.map(|old| old.segment.place.run().bytes()).sum();
     // A merge also takes in a small neighbour. One that has begun on a segment finishes it.
     let neighbour = lower.bytes.min(geometry.segment_bytes() as u64 / 2);

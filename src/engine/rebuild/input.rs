@@ -1,5 +1,8 @@
 //! The inputs of a merge: sorted operations, and a level's slices.
 
+use std::cmp::Ordering;
+use std::sync::Arc;
+
 use crate::engine::catalog::{Entry, RemovedKeys, Slice, Table, Value};
 use crate::engine::file::Store;
 use crate::engine::order::{Addressed, Slot};
@@ -7,6 +10,7 @@ use crate::engine::read::Walk;
 use crate::error::Result;
 use crate::format::Damage;
 use crate::format::directory::Live;
+use crate::format::series::{SeriesEnd, SeriesEnds};
 
 /// Entries in the order of a level, with the next one always in view.
 pub(crate) trait MergeInput<'a> {
@@ -117,11 +121,30 @@ impl<'a> SliceInput<'a> {
             Some(slice) => {
                 let moved = self.live.first_extent.wrapping_sub(slice.live.first_extent) as usize;
                 let extents = slice.extents.iter().skip(moved).cloned().collect();
-                let ranges = slice.removed.ranges_from(self.live.first);
+                let (block, first) = (
+                    self.walk.block(),
+                    self.head.map(|head| head.point()).unwrap_or_default(),
+                );
+                let key = if slice.series.is_some() {
+                    first.series_key
+                } else {
+                    first.position
+                };
+                let ranges = &slice.removed.ranges_from(block, key);
+                let series = slice.series.as_deref().map(|ends| SeriesEnds {
+                    first: SeriesEnd {
+                        key,
+                        block,
+                        name: first.name.into(),
+                    },
+                    last: ends.last.clone(),
+                    ..*ends
+                });
                 (
                     self.finished + 1,
                     Some(Slice {
                         live: self.live,
+                        series: series.map(Arc::new),
                         segment: slice.segment.clone(),
                         extents,
                         removed: RemovedKeys::new(
@@ -143,36 +166,43 @@ impl<'a> SliceInput<'a> {
         };
         slice.segment.will_need_all();
         (self.live, self.removed) = (slice.live, slice.removed.entries);
-        self.is_removed = slice.removed.contains(slice.live.first);
         let hasher = self.store.hasher_for(self.table);
         self.walk = Walk::new(std::slice::from_ref(slice), hasher, 0..=u64::MAX, ());
         self.head = self.walk.next()?;
         match self.head {
-            Some(first) if first.position == slice.live.first => Ok(()),
+            Some(first) if self.table.point_of(&first) == slice.first() => {
+                self.is_removed = self.walk.hides(&first);
+                Ok(())
+            }
             _ => Err(self.disagreement()),
         }
     }
 
     #[inline]
     fn step(&mut self) -> Result<(), Damage> {
-        let live = &mut self.live;
-        match self.head.map(|taken| taken.value) {
-            Some(Value::Tombstone) => live.tombstones = live.tombstones.saturating_sub(1),
-            Some(Value::Extent(_)) => live.first_extent = live.first_extent.wrapping_add(1),
-            _ => {}
+        let (live, Some(taken)) = (&mut self.live, self.head) else {
+            return Ok(());
+        };
+        match taken.value {
+            Value::Tombstone => live.tombstones = live.tombstones.saturating_sub(1),
+            Value::Extent(_) => live.first_extent = live.first_extent.wrapping_add(1),
+            Value::Bytes(_) => {}
         }
         live.entries -= 1;
         self.removed = self.removed.saturating_sub(self.is_removed.into());
         self.head = self.walk.next()?;
-        match (&self.head, live.entries) {
-            (Some(next), 1..) if next.position == live.first => {
-                live.skip = live.skip.saturating_add(1)
-            }
-            (Some(next), 1..) if next.position > live.first => {
+        let taken = self.table.point_of(&taken);
+        let next = self
+            .head
+            .as_ref()
+            .map(|next| (next, self.table.point_of(next).cmp(&taken)));
+        match (next, live.entries) {
+            (Some((_, Ordering::Equal)), 1..) => live.skip = live.skip.saturating_add(1),
+            (Some((next, Ordering::Greater)), 1..) => {
                 (live.first, live.skip) = (next.position, 0);
-                self.is_removed = self.slices[self.finished].removed.contains(live.first);
+                self.is_removed = self.walk.hides(next);
             }
-            (None, 0) if live.first == live.last => {
+            (None, 0) if taken == self.slices[self.finished].last() => {
                 self.finished += 1;
                 self.enter()?;
             }

@@ -13,6 +13,7 @@ use crate::engine::catalog::{Entry, Slice, Table};
 use crate::engine::read::Walk;
 use crate::error::Result;
 use crate::format::LEVELS;
+use crate::format::series::{OwnedPoint, Point};
 use crate::segment::Geometry;
 
 /// A step also ends once it has read this many times what it may write, as tombstones can hide it
@@ -25,14 +26,14 @@ const ENTRY_BYTES: usize = 8;
 pub(super) fn merge_down(
     table: &mut Table,
     level: usize,
-    cursor: u64,
+    cursor: Point<'_>,
     page_writer: &mut PageWriter,
-) -> Result<u64> {
+) -> Result<OwnedPoint> {
     let (before, store) = (table.clone(), page_writer.store.clone());
     let upper = before.levels[level].slices();
     let mut start = before.levels[level].count_before(cursor) % upper.len();
-    // The entries of one position must go down in their order.
-    while start > 0 && upper[start - 1].live.last == upper[start].live.first {
+    // The entries of one point must go down in their order.
+    while start > 0 && upper[start - 1].last() == upper[start].first() {
         start -= 1;
     }
 
@@ -56,7 +57,7 @@ pub(super) fn merge_down(
     };
     table.levels[level].splice(start..start + touched, rest);
     let next = table.levels[level].slices().get(start);
-    Ok(next.map_or(0, |slice| slice.live.first))
+    Ok(next.map(Slice::first).unwrap_or_default().owned())
 }
 
 /// Merges entries from `upper`, which must have one, into at most `segments` of `level`.
@@ -71,7 +72,7 @@ pub(super) fn merge_into<'a>(
         return Ok(());
     };
     let slices = table.levels[level].slices();
-    let mut start = table.levels[level].count_before(head.position);
+    let mut start = table.levels[level].count_before(table.point_of(head));
     while start < slices.len() && precedes(&slices[start], head, table, page_writer)? {
         start += 1;
     }
@@ -191,9 +192,9 @@ fn precedes(
     table: &Table,
     page_writer: &PageWriter,
 ) -> Result<bool> {
-    let position = entry.position;
-    if slice.live.last != position {
-        return Ok(slice.live.last < position);
+    let point @ Point { position, .. } = table.point_of(entry);
+    if slice.last() != point {
+        return Ok(slice.last() < point);
     }
     let Some(hasher) = page_writer.store.hasher_for(table) else {
         return Ok(!entry.is_tombstone());
@@ -220,14 +221,9 @@ fn gap_for(slice: &Slice, table: &Table, level: usize, geometry: &Geometry) -> O
     // A near slice without tombstones only adds to the records at its first key.
     let adds = !table.is_exact() && slice.live.tombstones == 0;
     let slices = table.levels[level].slices();
-    let gap = slices.partition_point(|old| {
-        old.live.last < slice.live.first || adds && old.live.last == slice.live.first
-    });
-    (keeps
-        && slices
-            .get(gap)
-            .is_none_or(|old| old.live.first > slice.live.last))
-    .then_some(gap)
+    let gap = slices
+        .partition_point(|old| old.last() < slice.first() || adds && old.last() == slice.first());
+    (keeps && slices.get(gap).is_none_or(|old| old.first() > slice.last())).then_some(gap)
 }
 
 /// A small slice is taken into any merge that passes next to it.

@@ -155,12 +155,9 @@ impl Rebuilder {
         };
         self.page_writer.reclaim()?;
         let table = &mut self.catalog.tables[table];
-        table.merge_cursors[level] = merge::merge_down(
-            table,
-            level,
-            table.merge_cursors[level],
-            &mut self.page_writer,
-        )?;
+        let cursor = table.merge_cursors[level].clone();
+        table.merge_cursors[level] =
+            merge::merge_down(table, level, cursor.point(), &mut self.page_writer)?;
         self.count_step()?;
         Ok(true)
     }
@@ -282,7 +279,8 @@ impl Rebuilder {
         let Some((table, level, slice)) = next else {
             return Ok(false);
         };
-        let from = slice.live.first;
+        let first = slice.first().owned();
+        let from = first.point();
         self.attempt(table, slice.segment.place, |table, page_writer| {
             merge::merge_down(table, level, from, page_writer).map(drop)
         })

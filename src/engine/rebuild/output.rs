@@ -44,7 +44,7 @@ impl<'a> Output<'a> {
     /// The bytes to be copied for `entry`.
     #[inline]
     pub(super) fn cost(&self, entry: &Entry<'_>) -> usize {
-        entry.key.len()
+        self.key_len(entry)
             + match entry.value {
                 Value::Bytes(value) => value.len(),
                 Value::Extent(_) => self.geometry.extent_charge(),
@@ -61,7 +61,17 @@ impl<'a> Output<'a> {
             Value::Bytes(_) | Value::Extent(_) => (Form::Extent, size_of::<ExtentPointer>()),
             Value::Tombstone => (Form::Tombstone, 0),
         };
-        self.builder.has_room(form, entry.key.len(), value_len)
+        self.builder.has_room(form, self.key_len(entry), value_len)
+    }
+
+    /// A series' name is not stored with each of its records.
+    #[inline]
+    fn key_len(&self, entry: &Entry<'_>) -> usize {
+        if self.label.kind.is_series() {
+            0
+        } else {
+            entry.key.len()
+        }
     }
 
     #[inline]
@@ -69,6 +79,7 @@ impl<'a> Output<'a> {
         let &Entry {
             position,
             key,
+            series_key,
             value,
         } = entry;
         match value {
@@ -82,6 +93,7 @@ impl<'a> Output<'a> {
                 Record {
                     form: Form::Plain,
                     key,
+                    series_key,
                     value,
                 },
             ),
@@ -90,6 +102,7 @@ impl<'a> Output<'a> {
                 Record {
                     form: Form::Tombstone,
                     key,
+                    series_key,
                     value: &[],
                 },
             ),
@@ -108,6 +121,7 @@ impl<'a> Output<'a> {
         let record = Record {
             form: Form::Extent,
             key: entry.key,
+            series_key: entry.series_key,
             value: bytemuck::bytes_of(&pointer),
         };
         self.builder.push(entry.position, record);

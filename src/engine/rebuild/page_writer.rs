@@ -242,6 +242,7 @@ impl PageWriter {
             bytes,
             header,
             live,
+            series,
         } = image;
         let (store, lease) = (self.store.clone(), self.take(bytes.len(), 0));
         let place = SegmentPlace {
@@ -257,6 +258,7 @@ impl PageWriter {
             let segment = Leased::new(Segment::new(place, view), Some(lease));
             let slice = Slice {
                 live,
+                series: series.map(Arc::new),
                 segment,
                 extents,
                 removed: RemovedKeys::default(),

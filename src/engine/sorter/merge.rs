@@ -12,14 +12,15 @@ use crate::engine::order::Addressed;
 use crate::engine::rebuild::MergeInput;
 use crate::error::{Error, Result};
 use crate::format::operation::Operation;
+use crate::format::series::Point;
 use crate::format::{Damage, Decoder, PAGE, checksum};
 
 /// Merges the runs. Of equal exact keys, only the latest run's comes out.
 pub(crate) struct RunInput<'a> {
     file: &'a Handle,
     runs: Vec<RunReader<'a>>,
-    /// Each unfinished run's next position and key, and its number.
-    heap: BinaryHeap<Reverse<(u64, &'a [u8], usize)>>,
+    /// Each unfinished run's next point, and its number.
+    heap: BinaryHeap<Reverse<(Point<'a>, usize)>>,
     head: Option<Entry<'a>>,
 }
 
@@ -49,7 +50,7 @@ impl<'a> RunInput<'a> {
             let first = run.peek(file)?;
             input
                 .heap
-                .extend(first.map(|first| Reverse((first.position, first.key, number))));
+                .extend(first.map(|first| Reverse((first.point(), number))));
         }
         input.advance()?;
         Ok(input)
@@ -60,14 +61,14 @@ impl<'a> RunInput<'a> {
         let Some(mut least) = self.heap.peek_mut() else {
             return Ok(None);
         };
-        let number = least.0.2;
+        let number = least.0.1;
         let run = &mut self.runs[number];
         let operation = run.block.operation_at(0);
         run.block = &run.block[operation.encoded_len()..];
         // The processor cannot follow as many streams as there may be runs.
         prefetch_fixed::<192>(run.block, 256);
         match run.peek(self.file)? {
-            Some(next) => least.0 = (next.position, next.key, number),
+            Some(next) => least.0 = (next.point(), number),
             None => drop(PeekMut::pop(least)),
         }
         Ok(Some(operation))
@@ -83,9 +84,9 @@ impl<'a> MergeInput<'a> for RunInput<'a> {
     #[inline]
     fn advance(&mut self) -> Result<()> {
         let mut latest = self.pop()?;
-        while let (Some(operation), Some(Reverse((position, key, _)))) = (&latest, self.heap.peek())
-            && !operation.near
-            && (operation.position, operation.key) == (*position, *key)
+        while let (Some(operation), Some(Reverse((next, _)))) = (&latest, self.heap.peek())
+            && !operation.is_near()
+            && operation.point() == *next
         {
             latest = self.pop()?;
         }

@@ -13,7 +13,7 @@ pub(crate) use merge::RunInput;
 use super::Rebuild;
 use super::file::{Handle, Store};
 use super::order::{self, Addressed, Slot};
-use super::rebuild::SlotInput;
+use super::rebuild::{MergeInput, SlotInput};
 use super::task::Task;
 use crate::disk::{View, memory};
 use crate::error::Result;
@@ -51,6 +51,15 @@ struct RunFile {
 pub(crate) enum Sorted {
     InMemory(Vec<u8>, Vec<Slot>),
     Runs(Handle, Vec<(u64, View)>),
+}
+
+impl Sorted {
+    pub(crate) fn input(&self) -> Result<Box<dyn MergeInput<'_> + '_>> {
+        Ok(match self {
+            Self::InMemory(operations, slots) => Box::new(SlotInput::new(&operations[..], slots)),
+            Self::Runs(file, runs) => Box::new(RunInput::new(file, runs)?),
+        })
+    }
 }
 
 impl Sorter {

@@ -157,7 +157,7 @@ fn is_folded(near: &NearSegment, span: &Span) -> bool {
 }
 
 fn cells(near: &NearSegment, start: u64) -> Vec<Cell> {
-    let cells = near.fragments().filter_map(|fragment| {
+    let cells = near.cells().fragments().filter_map(|fragment| {
         let records = fragment.records.ok()?;
         let (first, last) = (records.first()?, records.last()?);
         let home = fragment.hash_table.map(|number| {

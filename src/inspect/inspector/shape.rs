@@ -6,7 +6,7 @@ use crate::format::PAGE;
 use crate::format::segment::SegmentHeader;
 use crate::segment::Layout;
 use crate::segment::exact::{ExactSegment, page};
-use crate::segment::near::{DUPLICATE_RUN, MAX_TABLES, NearSegment};
+use crate::segment::near::{Cells, DUPLICATE_RUN, MAX_TABLES, NearSegment};
 
 /// Larger buckets are counted as this size.
 const MOST_BUCKET_SIZE: usize = 1024;
@@ -32,7 +32,7 @@ impl Shape {
     }
 
     /// The entries in each of a near table's four hash tables, from the coarsest to the finest.
-    /// Empty for an exact table.
+    /// Empty for an exact table. Short series are in none.
     pub fn hash_table_entries(&self) -> &[u64] {
         &self.hash_table_entries
     }
@@ -46,7 +46,14 @@ impl Shape {
     pub(super) fn add(&mut self, layout: &Layout, header: &SegmentHeader) {
         match layout {
             Layout::Exact(exact) => self.add_exact(exact),
-            Layout::Near(near) => self.add_near(near, header),
+            Layout::Near(near) => {
+                self.add_packed(near, header);
+                self.add_cells(near.cells());
+            }
+            Layout::Series(series) => {
+                self.add_packed(&series.near, header);
+                series.long_series().for_each(|cells| self.add_cells(cells));
+            }
         }
     }
 
@@ -57,15 +64,17 @@ impl Shape {
         }
     }
 
-    fn add_near(&mut self, segment: &NearSegment, header: &SegmentHeader) {
+    fn add_packed(&mut self, segment: &NearSegment, header: &SegmentHeader) {
         // Records are packed across pages, so only the end of the body has room to spare.
         let used = header.overflow_start as usize + header.overflow_len as usize;
         for start in (0..segment.pages.len()).step_by(PAGE) {
             self.add_page(used.saturating_sub(start).min(PAGE));
         }
-
         self.hash_table_entries.resize(MAX_TABLES, 0);
-        for span in &segment.spans {
+    }
+
+    fn add_cells(&mut self, cells: Cells<'_>) {
+        for span in cells.spans {
             *match span.table {
                 DUPLICATE_RUN => &mut self.duplicate_run_entries,
                 table => &mut self.hash_table_entries[table as usize],
@@ -73,14 +82,14 @@ impl Shape {
         }
 
         let mut sizes = HashMap::<_, usize>::new();
-        for fragment in segment.fragments() {
+        for fragment in cells.fragments() {
             if let (Some(number), Ok(records)) = (fragment.hash_table, fragment.records) {
-                let table = &segment.tables[number];
+                let table = &cells.tables[number];
                 let bucket = table.leg(table.cell(*fragment.positions.start())).bucket;
                 *sizes.entry((number, bucket)).or_default() += records.len();
             }
         }
-        let buckets: u64 = segment
+        let buckets: u64 = cells
             .tables
             .iter()
             .map(|table| u64::from(table.buckets))

@@ -9,6 +9,7 @@ mod reading;
 mod report;
 mod sorting;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 pub use report::{SalvageReport, SalvagedTable};
@@ -20,11 +21,11 @@ use crate::engine::catalog::Table;
 use crate::engine::new_file::NewFile;
 use crate::engine::{Config, Progress};
 use crate::error::{Error, Result};
-use crate::format::{LEVELS, TableKind};
+use crate::format::LEVELS;
 use crate::hash::fingerprint::HashParameters;
 use gaps::Gaps;
 use logged::Logged;
-use reading::Reading;
+use reading::{Reading, Rescued};
 use sorting::{ONLY_COPY, Sorting};
 
 /// Progress is reported after this many entries.
@@ -116,6 +117,7 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
         let mut sorting = Sorting::new(file, table, self.memory);
         let mut logged = Logged::of(survey.log.operations(), table);
         let (mut lost, mut doubtful, mut gaps, mut keys) = (0, 0, Gaps::default(), Vec::new());
+        let mut series = BTreeSet::new();
 
         for (source, number) in found.sources.iter().zip(0..) {
             let (replaced, copy) = match survey.basis {
@@ -126,17 +128,23 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
             if replaced.covers(&(live.first..=live.last)) {
                 continue;
             }
-            let losses = Reading::new(survey, source, table.is_exact()).run(|entry| {
+            let losses = Reading::new(survey, source, table.kind).run(|entry| {
                 self.meter.tick();
-                let position = *entry.positions.start();
-                if replaced.covers(&entry.positions) || logged.removes_key(position) {
+                let Rescued { point, .. } = entry;
+                let in_level = match table.kind.is_series() {
+                    true => &(point.position..=point.position),
+                    false => &entry.positions,
+                };
+                if replaced.covers(in_level)
+                    || logged.removes_key(point.name, table.near_key_of(point))
+                {
                     return Ok(());
                 }
                 let is_shadowed = shadows[..source.level]
                     .iter()
                     .any(|above| above.meets(&entry.positions));
                 doubtful += u64::from(is_shadowed && entry.value.is_some());
-                sorting.push(position, entry.key, entry.value, copy)
+                sorting.push(point, entry.value, copy)
             })?;
             // A failing disk can refuse a page that it gave a moment ago.
             let shadow = shadows
@@ -147,24 +155,20 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
             }
             lost += losses.entries;
             losses.gaps.iter().for_each(|gap| gaps.add(gap));
+            series.extend(losses.series);
             keys.extend(losses.keys.into_iter().map(Key::Bytes));
             self.problems
                 .extend(losses.damage.into_iter().map(survey.store.blame(table)));
         }
         for operation in std::mem::take(&mut logged.operations) {
             self.meter.tick();
-            sorting.push(
-                operation.position,
-                operation.key,
-                operation.value(),
-                ONLY_COPY,
-            )?;
+            sorting.push(operation.point(), operation.value(), ONLY_COPY)?;
         }
 
         let records = sorting.finish(&mut logged, || self.meter.tick())?;
-        let lost_keys = match table.kind {
-            TableKind::Exact => keys.into_iter().map(|key| key.clone()..=key).collect(),
-            TableKind::Near(of) => gaps
+        let lost_keys = match table.kind.key_type() {
+            None => keys.into_iter().map(|key| key.clone()..=key).collect(),
+            Some(of) => gaps
                 .iter()
                 .map(|gap| Key::at(*gap.start(), of)..=Key::at(*gap.end(), of))
                 .collect(),
@@ -180,17 +184,18 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
                 records.min(doubtful)
             },
             lost_keys,
+            lost_series: series.into_iter().collect(),
         })
     }
 
     /// For each upper level, the positions at which it has lost entries that hide older ones.
     fn shadows(&self, found: &TableSurvey) -> Result<[Gaps; LEVELS - 1]> {
-        let (mut shadows, is_exact) = (<[Gaps; LEVELS - 1]>::default(), found.table.is_exact());
+        let mut shadows = <[Gaps; LEVELS - 1]>::default();
         for source in &found.sources {
             if let Some(shadow) = shadows.get_mut(source.level)
                 && can_hide(source, &found.table)
             {
-                let losses = Reading::new(self.survey, source, is_exact).run(|_| Ok(()))?;
+                let losses = Reading::new(self.survey, source, found.table.kind).run(|_| Ok(()))?;
                 losses.gaps.iter().for_each(|gap| shadow.add(gap));
             }
         }

@@ -1,20 +1,23 @@
 //! Reads the live entries of one segment, around whatever is damaged.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use super::gaps::Gaps;
+use crate::engine::catalog::WHOLE_SEGMENT;
 use crate::error::Result;
-use crate::format::Damage;
-use crate::format::directory::Live;
 use crate::format::record::{Form, Record};
+use crate::format::series::{Point, SeriesName};
+use crate::format::{Damage, TableKind};
 use crate::inspect::survey::{FileSurvey, Source};
 use crate::segment::{Segment, Stored};
 
 /// An entry that could be read.
 pub(super) struct Rescued<'a> {
-    /// Its position or, if page 0 is lost and it is an exact record, its page's.
+    /// Its position or, if page 0 is lost and it is an exact record, its page's. In a series, its key.
     pub(super) positions: RangeInclusive<u64>,
-    pub(super) key: &'a [u8],
+    /// With an exact key for a name.
+    pub(super) point: Point<'a>,
     /// `None` for a tombstone.
     pub(super) value: Option<&'a [u8]>,
 }
@@ -26,6 +29,8 @@ pub(super) struct Losses {
     pub(super) gaps: Gaps,
     /// Exact keys whose large values are damaged.
     pub(super) keys: Vec<Vec<u8>>,
+    /// The series that are known to have lost something.
+    pub(super) series: BTreeSet<Vec<u8>>,
     pub(super) damage: Vec<Damage>,
 }
 
@@ -33,7 +38,7 @@ pub(super) struct Losses {
 pub(super) struct Reading<'a> {
     survey: &'a FileSurvey,
     source: &'a Source,
-    is_exact: bool,
+    kind: TableKind,
     /// How many used-up entries are still to come, until damage makes it lose count.
     dead: Option<u32>,
     read: u64,
@@ -41,11 +46,11 @@ pub(super) struct Reading<'a> {
 }
 
 impl<'a> Reading<'a> {
-    pub(super) fn new(survey: &'a FileSurvey, source: &'a Source, is_exact: bool) -> Self {
+    pub(super) fn new(survey: &'a FileSurvey, source: &'a Source, kind: TableKind) -> Self {
         Self {
             survey,
             source,
-            is_exact,
+            kind,
             dead: source
                 .slice
                 .place
@@ -58,12 +63,7 @@ impl<'a> Reading<'a> {
 
     /// Gives `take` each live entry, in order.
     pub(super) fn run(mut self, mut take: impl FnMut(Rescued<'_>) -> Result<()>) -> Result<Losses> {
-        let Live {
-            first,
-            last,
-            entries,
-            ..
-        } = self.source.slice.live;
+        let (entries, all) = (self.source.slice.live.entries, self.all_positions());
         let (segment, damage) = self.survey.pages().segment(self.source.slice.place);
         self.losses.damage = damage;
         if let Some(segment) = &segment {
@@ -73,9 +73,9 @@ impl<'a> Reading<'a> {
         let mut losses = self.losses;
         let unread = u64::from(entries - self.source.removed.entries).abs_diff(self.read);
         if unread == 0 {
-            losses.gaps = Gaps::default();
+            (losses.gaps, losses.series) = Default::default();
         } else if losses.gaps.iter().next().is_none() {
-            losses.gaps.add(first..=last);
+            losses.gaps.add(all);
             let reason = "the segment's records disagree with the directory";
             losses
                 .damage
@@ -92,22 +92,22 @@ impl<'a> Reading<'a> {
         segment: &Segment,
         take: &mut impl FnMut(Rescued<'_>) -> Result<()>,
     ) -> Result<()> {
-        let layout = segment
-            .exact()
-            .is_ok()
-            .eq(&self.is_exact)
-            .then(|| segment.layout());
-        let Some(Ok(layout)) = layout else {
+        let Some(layout) = segment
+            .layout()
+            .ok()
+            .filter(|layout| layout.suits(self.kind))
+        else {
             return Ok(());
         };
         for fragment in layout.fragments(self.source.slice.live.last) {
+            let series = fragment.series;
             match fragment.records {
-                Ok(records) => records
-                    .into_iter()
-                    .try_for_each(|stored| self.read_record(stored, &fragment.positions, take))?,
+                Ok(records) => records.into_iter().try_for_each(|stored| {
+                    self.read_record(stored, series, &fragment.positions, take)
+                })?,
                 Err(damage) => {
                     self.dead.take_if(|dead| *dead > 0);
-                    self.lose(fragment.positions, Some(damage));
+                    self.lose(series, fragment.positions, Some(damage));
                 }
             }
         }
@@ -117,6 +117,7 @@ impl<'a> Reading<'a> {
     fn read_record(
         &mut self,
         stored: Stored<'_>,
+        series: Option<(SeriesName<'_>, u32)>,
         fragment: &RangeInclusive<u64>,
         take: &mut impl FnMut(Rescued<'_>) -> Result<()>,
     ) -> Result<()> {
@@ -125,28 +126,36 @@ impl<'a> Reading<'a> {
             .position
             .or_else(hashed)
             .map_or(fragment.clone(), |at| at..=at);
-        let live = &self.source.slice.live;
+        let (live, start) = (&self.source.slice.live, *positions.start());
+        let (mut point, block) = series
+            .map_or((Point::bare(start), WHOLE_SEGMENT), |(name, block)| {
+                (name.at(start), block)
+            });
+        let ends = self.source.series.as_ref();
+        let first = ends.map_or(Point::bare(live.first), |ends| ends.first.point(live.first));
         match &mut self.dead {
             Some(0) => {}
             Some(dead) => {
                 *dead -= 1;
                 return Ok(());
             }
-            None if (*positions.start(), 0) >= (live.first, live.skip) => {}
+            None if (point, 0) >= (first, live.skip) => {}
             // Used up, or too close to tell. A merge may have replaced it, so it must not return.
             None => {
-                self.lose(positions, None);
+                self.lose(series, positions, None);
                 return Ok(());
             }
         }
 
-        if self.source.removed.contains(*positions.start()) {
+        if self.source.removed.contains(block, start) {
             return Ok(());
         }
-        let Record { form, key, value } = match stored.record {
+        let Record {
+            form, key, value, ..
+        } = match stored.record {
             Ok(record) if record.key.len() <= crate::MAX_KEY_BYTES => record,
             unreadable => {
-                self.lose(positions, unreadable.err());
+                self.lose(series, positions, unreadable.err());
                 return Ok(());
             }
         };
@@ -159,29 +168,56 @@ impl<'a> Reading<'a> {
             None => (form == Form::Plain).then_some(value),
             Some(Ok(value)) => Some(value),
             // The key is known, so a tombstone can keep its older values from coming back.
-            Some(Err(damage)) if self.is_exact => {
+            Some(Err(damage)) if self.kind == TableKind::Exact => {
                 self.losses.damage.push(damage);
                 self.losses.keys.push(key.to_vec());
                 self.losses.entries += 1;
                 None
             }
             Some(Err(damage)) => {
-                self.lose(positions, Some(damage));
+                self.lose(series, positions, Some(damage));
                 return Ok(());
             }
         };
         self.read += 1;
+        if self.kind == TableKind::Exact {
+            point.name = key;
+        }
         take(Rescued {
             positions,
-            key,
+            point,
             value,
         })
     }
 
-    fn lose(&mut self, positions: RangeInclusive<u64>, damage: Option<Damage>) {
-        let first = self.source.slice.live.first.max(*positions.start());
-        if first <= *positions.end() {
-            self.losses.gaps.add(first..=*positions.end());
+    /// Those of the live entries or, in a series table, their keys.
+    fn all_positions(&self) -> RangeInclusive<u64> {
+        match &self.source.series {
+            Some(ends) => ends.lowest..=ends.highest,
+            None if self.kind.is_series() => 0..=u64::MAX,
+            None => self.source.slice.live.first..=self.source.slice.live.last,
+        }
+    }
+
+    fn lose(
+        &mut self,
+        series: Option<(SeriesName<'_>, u32)>,
+        positions: RangeInclusive<u64>,
+        damage: Option<Damage>,
+    ) {
+        let (first, last) = self.all_positions().into_inner();
+        let lost = first.max(*positions.start())..=last.min(*positions.end());
+        let is_used_up = |block| {
+            self.source
+                .series
+                .as_ref()
+                .is_some_and(|ends| block < ends.first.block)
+        };
+        if !lost.is_empty() && series.is_none_or(|(_, block)| !is_used_up(block)) {
+            self.losses.gaps.add(lost);
+            self.losses
+                .series
+                .extend(series.map(|(name, _)| name.bytes.to_vec()));
         }
         if self.losses.damage.last() != damage.as_ref() {
             self.losses.damage.extend(damage);

@@ -26,6 +26,7 @@ pub struct SalvagedTable {
     pub(super) lost: u64,
     pub(super) doubtful: u64,
     pub(super) lost_keys: Vec<RangeInclusive<Key>>,
+    pub(super) lost_series: Vec<Vec<u8>>,
 }
 
 impl SalvageReport {
@@ -65,7 +66,7 @@ impl SalvagedTable {
         &self.name
     }
 
-    /// Its kind, and for a near table its key type.
+    /// Its kind, and for a near or series table its key type.
     pub fn kind(&self) -> TableKind {
         self.kind
     }
@@ -87,10 +88,16 @@ impl SalvagedTable {
         self.doubtful
     }
 
-    /// For a near table, intervals that hold every [`lost`](Self::lost) entry, in order. An exact
+    /// For a near or series table, intervals that hold every [`lost`](Self::lost) entry, in order. An exact
     /// table's keys are lost with their page: it lists only those whose large value is damaged,
     /// each as an interval of one key.
     pub fn lost_keys(&self) -> &[RangeInclusive<Key>] {
         &self.lost_keys
+    }
+
+    /// The names of the series that are known to have lost entries, in order. Others may have too,
+    /// since a name can be lost with its page.
+    pub fn lost_series(&self) -> &[Vec<u8>] {
+        &self.lost_series
     }
 }

@@ -1,42 +1,49 @@
 //! Takes a table's entries oldest first, and gives back those that nothing later hides.
 //!
 //! The bulk load's sorter does the work, in bounded memory. It keeps the last of equal exact keys.
-//! A near entry goes through it under a made-up key that says when it came and from where:
+//! Near records keep their order in it, and their tombstones are sorted apart, so that a key's last
+//! tombstone is known before its records are read. Each goes through with a [`Tag`] after its value.
 //!
-//! ```text
-//! record: key = | arrival: u64, big-endian | source: u32 |     tombstone: no key, value = arrival
-//! ```
-//!
-//! So a position's last tombstone comes out first, and then its records in their order.
-//!
-//! A large value goes straight into the new file, and only its number through the sorter. The last
-//! byte of a record's sorted value says which of the two the bytes before it are.
+//! A large value goes straight into the new file, and only its number through the sorter.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
+
+use bytemuck::{Pod, Zeroable};
 
 use super::logged::Logged;
 use crate::engine::Rebuild;
 use crate::engine::catalog::{Entry, SharedExtent, Table, Value};
 use crate::engine::new_file::NewFile;
-use crate::engine::rebuild::{MergeInput, SlotInput};
-use crate::engine::sorter::{RunInput, Sorted, Sorter};
+use crate::engine::rebuild::MergeInput;
+use crate::engine::sorter::Sorter;
 use crate::error::Result;
-use crate::format::operation::Operation;
-use crate::format::{Damage, TableId, read_at};
+use crate::format::operation::{Change, Operation};
+use crate::format::series::Point;
+use crate::format::{Damage, TableId, TableKind, append, read_at};
 
 /// The source of a near record that cannot be a copy of another.
 pub(super) const ONLY_COPY: u32 = u32::MAX;
 /// Copies are looked for among this many different values of one key.
 const MOST_VALUES: usize = 1 << 20;
-const INLINE: u8 = 0;
-const EXTENT: u8 = 1;
+
+/// When an entry came, and from where.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+struct Tag {
+    arrival: u64,
+    source: u32,
+    /// If not 0, the value before it is the number of an extent.
+    is_extent: u8,
+}
 
 /// One table's entries, on their way into the new file.
 pub(super) struct Sorting<'a> {
     file: &'a mut NewFile,
     table: &'a Table,
-    sorter: Sorter,
+    records: Sorter,
+    /// Those of a near or series table.
+    tombstones: Sorter,
     extents: Vec<SharedExtent>,
     /// The value being pushed, as the sorter gets it.
     tagged: Vec<u8>,
@@ -49,7 +56,8 @@ impl<'a> Sorting<'a> {
         Self {
             file,
             table,
-            sorter: Sorter::new(memory / 2, Rebuild::Manual),
+            records: Sorter::new(memory / 2, Rebuild::Manual),
+            tombstones: Sorter::new(memory / 8, Rebuild::Manual),
             extents: Vec::new(),
             tagged: Vec::new(),
             arrivals: 0,
@@ -57,121 +65,101 @@ impl<'a> Sorting<'a> {
         }
     }
 
-    /// Only a near entry's `position` is used. Equal records from two `source`s count as one.
+    /// Exact keys and names get their positions in the new file. Equal records from two `source`s
+    /// count as one.
     pub(super) fn push(
         &mut self,
-        position: u64,
-        key: &[u8],
+        mut point: Point<'_>,
         value: Option<&[u8]>,
         source: u32,
     ) -> Result<()> {
-        self.arrivals += 1;
-        let mut tag = [0; 12];
-        tag[..8].copy_from_slice(&self.arrivals.to_be_bytes());
-        tag[8..].copy_from_slice(&source.to_le_bytes());
-        if let Some(value) = value {
-            self.tag_value(value)?;
+        if !matches!(self.table.kind, TableKind::Near(_)) {
+            point.position = self.file.store.hasher.position(point.name);
         }
-        let value = value.map(|_| &self.tagged[..]);
-        let (position, key, value) = match value {
-            _ if self.table.is_exact() => (self.file.store.hasher.position(key), key, value),
-            Some(_) => (position, &tag[..], value),
-            None => (position, &[][..], Some(&tag[..8])),
-        };
-        let operation = Operation {
-            table: TableId(0),
-            near: false,
-            position,
-            key,
-            change: value.into(),
-        };
-        self.bytes += operation.encoded_len() as u64;
-        self.sorter.push(&self.file.store, &operation)
-    }
-
-    fn tag_value(&mut self, value: &[u8]) -> Result<()> {
+        self.arrivals += 1;
         self.tagged.clear();
-        match self.file.write_if_large(value)? {
+        let extent = self.file.write_if_large(value.unwrap_or_default())?;
+        let tag = Tag {
+            arrival: self.arrivals,
+            source,
+            is_extent: extent.is_some().into(),
+        };
+        match extent {
             Some(extent) => {
-                self.tagged.extend(self.extents.len().to_ne_bytes());
-                self.tagged.push(EXTENT);
+                append(&mut self.tagged, &self.extents.len());
                 self.extents.push(extent);
             }
-            None => {
-                self.tagged.extend_from_slice(value);
-                self.tagged.push(INLINE);
-            }
+            None => self.tagged.extend_from_slice(value.unwrap_or_default()),
         }
-        Ok(())
+        append(&mut self.tagged, &tag);
+
+        let mut operation = Operation::write(TableId(0), self.table.kind, point, &self.tagged);
+        self.bytes += operation.encoded_len() as u64;
+        let sorter = match value {
+            None if !self.table.is_exact() => &mut self.tombstones,
+            None => {
+                operation.change = Change::Remove;
+                &mut self.records
+            }
+            Some(_) => &mut self.records,
+        };
+        sorter.push(&self.file.store, &operation)
     }
 
     /// Writes the table, calling `tick` for each entry, and returns how many records it has.
-    pub(super) fn finish(mut self, logged: &mut Logged<'_>, tick: impl FnMut()) -> Result<u64> {
-        match &self.sorter.finish()? {
-            Sorted::InMemory(operations, slots) => {
-                self.write(SlotInput::new(&operations[..], slots), logged, tick)
-            }
-            Sorted::Runs(file, runs) => self.write(RunInput::new(file, runs)?, logged, tick),
-        }
-    }
-
-    fn write<'f>(
-        self,
-        mut input: impl MergeInput<'f>,
-        logged: &mut Logged<'_>,
-        mut tick: impl FnMut(),
-    ) -> Result<u64> {
-        let (mut near, mut records) = (AtPosition::default(), 0);
-        let (is_exact, store) = (self.table.is_exact(), self.file.store.clone());
+    pub(super) fn finish(mut self, logged: &mut Logged<'_>, mut tick: impl FnMut()) -> Result<u64> {
+        let sorted = [self.records.finish()?, self.tombstones.finish()?];
+        let (mut records, mut tombstones) = (sorted[0].input()?, sorted[1].input()?);
+        let (mut at, mut count) = (AtPoint::default(), 0);
+        let store = self.file.store.clone();
+        let blame = store.blame(self.table);
         self.file.add(self.table, self.bytes, || {
-            while let Some(&entry) = input.head() {
-                input.advance()?;
+            while let Some(&entry) = records.head() {
+                records.advance()?;
                 tick();
-                let Value::Bytes(sorted) = entry.value else {
+                let Some((value, tag)) = untag(&entry, &self.extents) else {
                     continue;
                 };
-                let (key, value) = match is_exact {
-                    true => (entry.key, untag(sorted, &self.extents)),
-                    false if near.is_hidden(entry.position, entry.key, sorted) => continue,
-                    false => (&[][..], untag(sorted, &self.extents)),
-                };
-                let is_copy = !is_exact
-                    && near
-                        .is_copy(entry.key, value)
-                        .map_err(store.blame(self.table))?;
-                let blame = store.blame(self.table);
-                if !is_copy
-                    && !logged
-                        .removes_record(entry.position, value)
-                        .map_err(blame)?
-                {
-                    records += 1;
-                    let position = entry.position;
-                    return Ok(Some(Entry {
-                        position,
-                        key,
-                        value,
-                    }));
+                if !self.table.is_exact() {
+                    at.move_to(entry.point(), &mut *tombstones)?;
+                    let key = self.table.near_key_of(entry.point());
+                    if { tag.arrival } < at.last_tombstone
+                        || at.is_copy(tag.source, value).map_err(blame)?
+                        || logged
+                            .removes_record(entry.key, key, value)
+                            .map_err(blame)?
+                    {
+                        continue;
+                    }
                 }
+                count += 1;
+                return Ok(Some(Entry { value, ..entry }));
             }
             Ok(None)
         })?;
-        Ok(records)
+        Ok(count)
     }
 }
 
-fn untag<'a>(tagged: &'a [u8], extents: &'a [SharedExtent]) -> Value<'a> {
-    let (bytes, form) = tagged.split_at(tagged.len() - 1);
-    match read_at::<usize>(bytes, 0).filter(|_| form == [EXTENT]) {
-        Some(number) => Value::Extent(&extents[number]),
-        None => Value::Bytes(bytes),
-    }
+/// `None` for an exact table's tombstone.
+fn untag<'a>(entry: &Entry<'a>, extents: &'a [SharedExtent]) -> Option<(Value<'a>, Tag)> {
+    let Value::Bytes(tagged) = entry.value else {
+        return None;
+    };
+    let (bytes, tag) = tagged.split_at(tagged.len() - size_of::<Tag>());
+    let tag: Tag = read_at(tag, 0)?;
+    Some(
+        match read_at::<usize>(bytes, 0).filter(|_| tag.is_extent != 0) {
+            Some(number) => (Value::Extent(&extents[number]), tag),
+            None => (Value::Bytes(bytes), tag),
+        },
+    )
 }
 
-/// What has come so far at one position of a near table.
+/// What has come so far at one key of a near table or a series.
 #[derive(Default)]
-struct AtPosition {
-    position: u64,
+struct AtPoint<'a> {
+    point: Option<Point<'a>>,
     last_tombstone: u64,
     /// By a hash of the value.
     copies: HashMap<[u64; 2], Copies>,
@@ -186,25 +174,24 @@ struct Copies {
     in_source: u32,
 }
 
-impl AtPosition {
-    /// Whether the entry is a tombstone, or a record that came before one.
-    fn is_hidden(&mut self, position: u64, tag: &[u8], value: &[u8]) -> bool {
-        if position != self.position {
-            (self.position, self.last_tombstone) = (position, 0);
+impl<'a> AtPoint<'a> {
+    fn move_to(&mut self, point: Point<'a>, tombstones: &mut dyn MergeInput<'a>) -> Result<()> {
+        if self.point.replace(point) != Some(point) {
+            self.last_tombstone = 0;
             self.copies.clear();
             self.copies.shrink_to(16);
         }
-        let arrival = |bytes| read_at(bytes, 0).map_or(0, u64::from_be_bytes);
-        if tag.is_empty() {
-            self.last_tombstone = arrival(value);
-            return true;
+        while let Some(tombstone) = tombstones.head().filter(|head| head.point() <= point) {
+            if let Some((_, tag)) = untag(tombstone, &[]).filter(|_| tombstone.point() == point) {
+                self.last_tombstone = tag.arrival;
+            }
+            tombstones.advance()?;
         }
-        arrival(tag) < self.last_tombstone
+        Ok(())
     }
 
     /// Whether another source has given this record already.
-    fn is_copy(&mut self, tag: &[u8], value: Value<'_>) -> Result<bool, Damage> {
-        let source = read_at(tag, 8).unwrap_or(ONLY_COPY);
+    fn is_copy(&mut self, source: u32, value: Value<'_>) -> Result<bool, Damage> {
         if source == ONLY_COPY || self.copies.len() >= MOST_VALUES {
             return Ok(false);
         }

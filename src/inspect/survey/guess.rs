@@ -11,6 +11,7 @@ use super::search::{Finds, FoundSegment};
 use super::{Basis, FileSurvey, Source, TableSurvey};
 use crate::engine::catalog::Table;
 use crate::engine::catalog::directory::Directory;
+use crate::format::operation::Scope;
 use crate::format::root::Root;
 use crate::format::{KeyType, LEVELS, TableId, TableKind};
 
@@ -87,6 +88,7 @@ impl FileSurvey {
                 .extend((owner.table.kind == kind).then(|| Source {
                     level: header.level.into(),
                     slice,
+                    series: None,
                     extents: Vec::new(),
                     removed: Default::default(),
                 }));
@@ -113,17 +115,17 @@ impl FileSurvey {
         let logged = self
             .log
             .operations()
-            .map(|operation| (operation.table, operation.near));
-        for (id, near) in logged.collect::<BTreeMap<_, _>>() {
+            .map(|operation| (operation.table, operation.scope));
+        for (id, scope) in logged.collect::<BTreeMap<_, _>>() {
             if self.tables.iter().all(|known| known.table.id != id) {
                 let mut name = format!("table-{}", id.0);
                 while self.tables.iter().any(|known| *known.table.name == name) {
                     name.push('_');
                 }
-                let kind = if near {
-                    TableKind::Near(KeyType::Uint)
-                } else {
-                    TableKind::Exact
+                let kind = match scope {
+                    Scope::Exact => TableKind::Exact,
+                    Scope::Near => TableKind::Near(KeyType::Uint),
+                    Scope::Series(_) | Scope::EverySeries => TableKind::Series(KeyType::Uint),
                 };
                 self.tables
                     .push(TableSurvey::new(bare_table(id, &name, kind)));

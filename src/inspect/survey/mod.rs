@@ -24,6 +24,7 @@ use crate::format::header::Header;
 use crate::format::log::Stamp;
 use crate::format::record::ExtentPointer;
 use crate::format::root::{ROOT_PAGES, Root};
+use crate::format::series::SeriesEnds;
 use crate::format::{Damage, PAGE, Run, read_at, unseal};
 use crate::hash::fingerprint::{HashParameters, KeyHasher};
 use crate::segment::Extent;
@@ -73,6 +74,8 @@ pub(super) struct TableSurvey {
 pub(super) struct Source {
     pub(super) level: usize,
     pub(super) slice: SliceItem,
+    /// In a series table, unless the segment was found without a directory.
+    pub(super) series: Option<Arc<SeriesEnds>>,
     pub(super) extents: Vec<ExtentItem>,
     pub(super) removed: RemovedKeys,
 }
@@ -236,6 +239,7 @@ impl FileSurvey {
                 slices.into_iter().map(move |stored| Source {
                     level,
                     slice: stored.item,
+                    series: stored.series,
                     extents: stored.extents,
                     removed: stored.removed,
                 })

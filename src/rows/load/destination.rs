@@ -60,6 +60,7 @@ impl Destination {
         match (info.kind(), load.is_near) {
             (TableKind::Exact, false) => {}
             (TableKind::Exact, true) => return refuse("is an exact table".into()),
+            (TableKind::Series(_), _) => return refuse("is a series table".into()),
             (TableKind::Near(_), false) => return refuse("is a near table".into()),
             (TableKind::Near(_), true) if !load.by.is_empty() => {
                 return refuse("is a near table without series".into());

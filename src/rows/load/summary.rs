@@ -37,6 +37,7 @@ impl fmt::Display for LoadSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let kind = match self.kind {
             TableKind::Exact => "exact".to_owned(),
+            TableKind::Series(key_type) => format!("series, {} keys", key_type.name()),
             TableKind::Near(key_type) => format!("near, {} keys", key_type.name()),
         };
         let (rows, table) = (counted(self.rows, "row"), quoted(&self.table));

@@ -15,6 +15,7 @@ impl ExactSegment {
             let end = self.fences.get(page + 1).map(|next| next.saturating_sub(1));
             Fragment {
                 positions: fence & !CONTINUED..=end.unwrap_or(last),
+                series: None,
                 hash_table: None,
                 records: self.records_of(page),
             }

@@ -52,7 +52,7 @@ impl NearSegment {
     fn sampled_starts(&self) -> Result<&[u32], Damage> {
         let sample = || {
             let ends = self.tables.iter().map(|table| table.offset_bytes().end);
-            let area = ends.max().unwrap_or(0)..self.pages.overflow_start();
+            let area = ends.max().unwrap_or(0)..self.records_end;
             let (end, mut starts) = (area.end, Vec::new());
             let mut rest = self.pages.read(area, Purpose::Records, ())?;
             for index in 0usize.. {

@@ -20,7 +20,7 @@ pub(crate) struct NearBody {
     starts: Vec<u32>,
     records: Vec<u8>,
     framing: Framing,
-    body: Vec<u8>,
+    pub(crate) body: Vec<u8>,
 }
 
 impl NearBody {
@@ -35,15 +35,26 @@ impl NearBody {
         }
     }
 
-    /// The bytes of the records so far, if the next one has `head`. Counts a byte and a half for
-    /// each one's share of the offsets and spans.
+    /// The bytes of the records so far, if the next one has `head`.
     #[inline]
-    pub(crate) fn len_before(&self, head: Head) -> usize {
+    pub(crate) fn records_len(&self, head: Head) -> usize {
         let head_bytes = match self.framing_with(head) {
             Framing::OwnHeads => Head::NEAR_BYTES,
             Framing::SharedHead(_) => 0,
         };
-        self.records.len() + self.keys.len() * (2 * head_bytes + 3) / 2
+        self.records.len() + self.keys.len() * head_bytes
+    }
+
+    /// The bytes of the offsets and spans for so many records, at a byte and a half each.
+    #[inline]
+    pub(crate) fn index_len(records: usize) -> usize {
+        records * 3 / 2
+    }
+
+    /// The keys so far.
+    #[inline]
+    pub(crate) fn keys(&self) -> &[u64] {
+        &self.keys
     }
 
     #[inline]
@@ -58,20 +69,55 @@ impl NearBody {
 
     /// The body so far, and the layout's part of the trailer.
     pub(crate) fn finish(mut self, geometry: &Geometry, rng: &mut impl Rng) -> (Vec<u8>, Vec<u8>) {
+        let all = 0..self.keys.len();
+        let (trailer, _) = self.lay_out(&[all], geometry, rng);
+        (self.body, trailer)
+    }
+
+    /// Gives each group of records, in key order, hash tables of its own. Returns their part of
+    /// the trailer, and for each group how many tables and spans there are up to its end.
+    pub(crate) fn lay_out(
+        &mut self,
+        groups: &[Records],
+        geometry: &Geometry,
+        rng: &mut impl Rng,
+    ) -> (Vec<u8>, Vec<[u32; 2]>) {
         self.starts.push(self.records.len() as u32);
-        let mut plan = Plan::new(
-            &self.keys,
-            geometry,
-            self.keys.len() / RECORDS_PER_BUCKET,
-            rng,
-        );
-        for planned in &mut plan.tables {
+        let plan = |group: &Records| {
+            let budget = group.len() / RECORDS_PER_BUCKET;
+            Plan::new(&self.keys, group.clone(), geometry, budget, rng)
+        };
+        let mut plans: Vec<Plan> = groups.iter().map(plan).collect();
+        for planned in plans.iter_mut().flat_map(|plan| &mut plan.tables) {
             planned.table.offsets = self.body.len() as u32;
             let offsets = planned.table.buckets as usize + 1;
             self.body.resize(self.body.len() + 4 * offsets, 0);
         }
 
         let offsets_len = self.body.len();
+        let (mut tables, mut spans, mut ends) = (Vec::new(), Vec::new(), Vec::new());
+        for plan in &plans {
+            tables.extend(plan.tables.iter().map(|planned| planned.table));
+            spans.extend(self.follow(plan));
+            ends.push([tables.len() as u32, spans.len() as u32]);
+        }
+
+        let (offsets, _) = self.body[..offsets_len].as_chunks::<4>();
+        let sparse_index = offsets.iter().step_by(INDEX_STEP);
+        let mut trailer = Vec::new();
+        append(
+            &mut trailer,
+            &[tables.len(), spans.len(), sparse_index.len()].map(|count| count as u32),
+        );
+        append(&mut trailer, &self.framing.encode());
+        trailer.extend_from_slice(bytemuck::cast_slice(&tables));
+        trailer.extend_from_slice(bytemuck::cast_slice(&spans));
+        trailer.extend(sparse_index.flatten());
+        (trailer, ends)
+    }
+
+    /// Places the records of `plan`, fills in its offsets, and returns its spans.
+    fn follow(&mut self, plan: &Plan) -> Vec<Span> {
         let mut spans = Vec::new();
         for (planned, number) in plan.tables.iter().zip(0..) {
             let mut cells = planned.cells.iter().peekable();
@@ -83,33 +129,15 @@ impl NearBody {
                     self.place(records);
                 }
             }
-            spans.extend(
-                planned
-                    .spans
-                    .iter()
-                    .map(|records| self.span(records, number, [0; 2])),
-            );
+            let own = planned.spans.iter();
+            spans.extend(own.map(|records| self.span(records, number, [0; 2])));
         }
         for records in &plan.duplicate_runs {
             let duplicates = self.place(records);
             spans.push(self.span(records, DUPLICATE_RUN, duplicates));
         }
         spans.sort_unstable_by_key(|span| span.first);
-
-        let (offsets, _) = self.body[..offsets_len].as_chunks::<4>();
-        let sparse_index = offsets.iter().step_by(INDEX_STEP);
-        let mut trailer = Vec::new();
-        append(
-            &mut trailer,
-            &[plan.tables.len(), spans.len(), sparse_index.len()].map(|count| count as u32),
-        );
-        append(&mut trailer, &self.framing.encode());
-        plan.tables
-            .iter()
-            .for_each(|planned| append(&mut trailer, &planned.table));
-        trailer.extend_from_slice(bytemuck::cast_slice(&spans));
-        trailer.extend(sparse_index.flatten());
-        (self.body, trailer)
+        spans
     }
 
     #[inline]
@@ -121,7 +149,7 @@ impl NearBody {
     }
 
     /// Copies records to the end of the body, and returns where they start and end.
-    fn place(&mut self, records: &Records) -> [u32; 2] {
+    pub(crate) fn place(&mut self, records: &Records) -> [u32; 2] {
         let start = self.body.len() as u32;
         let staged = |records: Records| {
             &self.records[self.starts[records.start] as usize..self.starts[records.end] as usize]

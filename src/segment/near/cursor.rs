@@ -16,7 +16,8 @@ pub(crate) fn mirror<const BACKWARD: bool>(key: u64) -> u64 {
     if BACKWARD { !key } else { key }
 }
 
-/// The lowest and the highest key of a scan whose mirrored keys go from `from` to `end`.
+/// The lowest and the highest key of a scan whose mirrored keys go from `from` to `end`. Its own
+/// inverse too.
 #[inline(always)]
 pub(crate) fn unmirror<const BACKWARD: bool>(from: u64, end: u64) -> (u64, u64) {
     if BACKWARD { (!end, !from) } else { (from, end) }

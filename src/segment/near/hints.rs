@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::INDEX_STEP;
+use super::cells::Cells;
 use super::reader::NearSegment;
 
 /// A small query's records, and the usual error of the sparse index on either side.
@@ -10,7 +11,7 @@ const LIKELY_BYTES: usize = 1024;
 /// How finely a key is placed within its bucket.
 const BUCKET_PARTS: usize = 16;
 
-impl NearSegment {
+impl Cells<'_> {
     /// Starts fetching the offset of `key`'s bucket, and the records around where that
     /// probably leads.
     #[inline]
@@ -23,13 +24,16 @@ impl NearSegment {
         };
         let key = key.max(span.first).min(span.last);
         let at = table.offset_of(table.leg(table.cell(key)).bucket);
-        self.pages.prefetch_fixed::<64>(at);
-        if let Some(likely) = self.likely_offset(at, table.share_of_cell(key, BUCKET_PARTS)) {
+        let segment = self.segment;
+        segment.pages.prefetch_fixed::<64>(at);
+        if let Some(likely) = segment.likely_offset(at, table.share_of_cell(key, BUCKET_PARTS)) {
             let start = likely.saturating_sub(LIKELY_BYTES * 3 / 8);
-            self.pages.prefetch_fixed::<LIKELY_BYTES>(start);
+            segment.pages.prefetch_fixed::<LIKELY_BYTES>(start);
         }
     }
+}
 
+impl NearSegment {
     /// Has the disk read the records that `offsets` probably lead to, while it reads the offsets.
     #[cold]
     pub(super) fn read_records_ahead(&self, offsets: &Range<usize>) {

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::cells::Cells;
 use super::reader::NearSegment;
 use crate::format::Damage;
 use crate::segment::Purpose;
@@ -16,6 +17,8 @@ pub(crate) struct Located<'a> {
     segment: &'a NearSegment,
     /// Where in the body the offsets of their start and their end are.
     offsets: [u32; 2],
+    /// It is a short series, and `offsets` are where its records themselves start and end.
+    is_run: bool,
     /// The keys whose records are all in those buckets, and in order there. May be none.
     pub(crate) first: u64,
     pub(crate) last: u64,
@@ -28,9 +31,19 @@ pub(crate) struct PlainRecords<'a> {
     bytes: &'a [u8],
 }
 
-impl NearSegment {
+impl<'a> Cells<'a> {
     #[inline]
-    pub(crate) fn locate(&self, keys: &RangeInclusive<u64>) -> Option<Located<'_>> {
+    pub(crate) fn locate(&self, keys: &RangeInclusive<u64>) -> Option<Located<'a>> {
+        let segment = self.segment;
+        if self.spans.is_empty() {
+            return segment.is_plain.then_some(Located {
+                segment,
+                offsets: self.run,
+                is_run: true,
+                first: 0,
+                last: u64::MAX,
+            });
+        }
         let span = self.span_from::<false>(*keys.start())?;
         let table = self.tables.get(span.table as usize)?;
         let (low, high) = (span.first.max(*keys.start()), span.last.min(*keys.end()));
@@ -42,14 +55,15 @@ impl NearSegment {
         let lowest = leg.bucket - if leg.ascending { 0 } else { further };
         let offsets = [lowest, lowest + further + 1].map(|bucket| table.offset_of(bucket));
         for at in offsets {
-            self.pages.prefetch_fixed::<64>(at);
+            segment.pages.prefetch_fixed::<64>(at);
         }
-        let (first, last) = match self.is_plain && (leg.ascending || further == 0) {
+        let (first, last) = match segment.is_plain && (leg.ascending || further == 0) {
             true => (table.first_key_of(cell), table.last_key_of(cell + further)),
             false => (u64::MAX, 0),
         };
         Some(Located {
-            segment: self,
+            segment,
+            is_run: false,
             offsets: [offsets[0].try_into().ok()?, offsets[1].try_into().ok()?],
             first: first.max(span.first),
             last: last.min(span.last),
@@ -61,7 +75,9 @@ impl<'a> Located<'a> {
     #[inline]
     pub(crate) fn prefetch_records(&self) {
         let pages = &self.segment.pages;
-        if let [Some(start), Some(end)] = self.offsets.map(|at| pages.peek(at as usize)) {
+        if !self.is_run
+            && let [Some(start), Some(end)] = self.offsets.map(|at| pages.peek(at as usize))
+        {
             pages.prefetch(start..end.min(start + MOST_BYTES / 2));
         }
     }
@@ -69,10 +85,13 @@ impl<'a> Located<'a> {
     /// `None` if they are too many to go through.
     #[inline(always)]
     pub(crate) fn records(&self) -> Result<Option<PlainRecords<'a>>, Damage> {
-        let (pages, [start, end]) = (&self.segment.pages, self.offsets.map(|at| at as usize));
-        let (offsets, _) = pages.read(start..end + 4, Purpose::Index, ())?.as_chunks();
-        let ends = [offsets[0], offsets[offsets.len() - 1]];
-        let [start, end] = ends.map(|offset| u32::from_le_bytes(offset) as usize);
+        let pages = &self.segment.pages;
+        let [mut start, mut end] = self.offsets.map(|at| at as usize);
+        if !self.is_run {
+            let (offsets, _) = pages.read(start..end + 4, Purpose::Index, ())?.as_chunks();
+            let ends = [offsets[0], offsets[offsets.len() - 1]];
+            [start, end] = ends.map(|offset| u32::from_le_bytes(offset) as usize);
+        }
         if end.wrapping_sub(start) > MOST_BYTES {
             return Ok(None);
         }

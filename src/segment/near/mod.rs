@@ -14,6 +14,7 @@
 
 mod boundaries;
 mod builder;
+mod cells;
 mod cursor;
 mod fragments;
 mod framing;
@@ -30,14 +31,18 @@ use crate::hash::scale;
 use crate::hash::zigzag::{Leg, ZigZag};
 
 pub(super) use builder::NearBody;
+pub(crate) use cells::Cells;
 pub(crate) use cursor::{mirror, unmirror};
 pub(crate) use located::Located;
+pub(super) use plan::Records;
 pub(crate) use reader::NearSegment;
 pub(crate) use scan::NearScan;
 
 pub(crate) const MAX_TABLES: usize = 4;
 /// In place of a span's table.
 pub(crate) const DUPLICATE_RUN: u32 = u32::MAX;
+/// In place of the table of a span that is not stored: a short series' records, in key order.
+const SORTED_RUN: u32 = u32::MAX - 1;
 /// The sparse index repeats one bucket offset in so many. It stays in the cache, so a query can
 /// start fetching records from about the right place while it waits for the offsets themselves.
 const INDEX_STEP: usize = 32;

@@ -13,7 +13,7 @@ const BUCKETS_PER_CELL: usize = 16;
 const DRAWS: usize = 4;
 
 /// Indexes into the segment's keys.
-pub(super) type Records = Range<usize>;
+pub(crate) type Records = Range<usize>;
 
 /// Where each of a segment's records will go.
 pub(super) struct Plan {
@@ -30,14 +30,15 @@ pub(super) struct PlannedTable {
 }
 
 impl Plan {
-    /// `bucket_budget` is how many buckets the segment has room for, in all.
+    /// For the `records` among `keys`, which have room for `bucket_budget` buckets in all.
     pub(super) fn new(
         keys: &[u64],
+        records: Records,
         geometry: &Geometry,
         bucket_budget: usize,
         rng: &mut impl Rng,
     ) -> Self {
-        let (duplicate_runs, rest) = set_duplicates_aside(keys, geometry.crowded_records);
+        let (duplicate_runs, rest) = set_duplicates_aside(keys, records, geometry.crowded_records);
         let mut tables = pass_crowds_on(keys, rest, geometry);
 
         // Other legs' records cost queries about cells · records / buckets in each zig-zag table.
@@ -125,10 +126,14 @@ fn pass_crowds_on(
 }
 
 /// Returns the crowds at single keys, and the stretches between them.
-fn set_duplicates_aside(keys: &[u64], crowded_above: usize) -> (Vec<Records>, Vec<Records>) {
+fn set_duplicates_aside(
+    keys: &[u64],
+    all: Records,
+    crowded_above: usize,
+) -> (Vec<Records>, Vec<Records>) {
     let (mut duplicate_runs, mut rest) = (Vec::new(), Vec::new());
-    let mut start = 0;
-    for same in keys.chunk_by(|a, b| a == b) {
+    let mut start = all.start;
+    for same in keys[all].chunk_by(|a, b| a == b) {
         let records = start..start + same.len();
         start = records.end;
         match same.len() > crowded_above {

@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
+use super::cells::Cells;
 use super::cursor::{Cursor, PREFETCH_BYTES, mirror, unmirror};
 use super::framing::{Framing, Unread};
-use super::reader::NearSegment;
 use super::window::Window;
 use crate::disk::{prefetch, prefetch_fixed};
 use crate::format::record::Record;
@@ -28,30 +28,25 @@ pub(crate) struct NearScan<'a, T, const BACKWARD: bool> {
     skip: u32,
     /// How many windows have been opened, up to a few.
     windows: u8,
-    segment: &'a NearSegment,
+    cells: Cells<'a>,
     tracer: T,
 }
 
 impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     /// Leaves out the first `skip` records at the lowest of `keys`.
     #[inline(always)]
-    pub(crate) fn new(
-        segment: &'a NearSegment,
-        keys: RangeInclusive<u64>,
-        skip: u32,
-        tracer: T,
-    ) -> Self {
+    pub(crate) fn new(cells: Cells<'a>, keys: RangeInclusive<u64>, skip: u32, tracer: T) -> Self {
         let (low, high) = keys.into_inner();
-        let (from, end) = if BACKWARD { (!high, !low) } else { (low, high) };
+        let (from, end) = unmirror::<BACKWARD>(low, high);
         Self {
-            cursor: Cursor::new(&[], segment.framing),
+            cursor: Cursor::new(&[], cells.segment.framing),
             window: Window::default(),
             from,
             through: from,
             end,
             skip,
             windows: 0,
-            segment,
+            cells,
             tracer,
         }
     }
@@ -59,7 +54,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     /// Starts fetching what it will read first.
     #[inline]
     pub(crate) fn prefetch_first(&self) {
-        self.segment
+        self.cells
             .prefetch::<BACKWARD>(mirror::<BACKWARD>(self.from));
     }
 
@@ -98,7 +93,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
         let Some((key, head, stored)) = self.next_stored()? else {
             return Ok(None);
         };
-        let (pages, at) = (&self.segment.pages, self.window.stretch.start);
+        let (pages, at) = (&self.cells.segment.pages, self.window.stretch.start);
         Ok(Some((key, pages.record(head, stored, at, self.tracer)?)))
     }
 
@@ -160,7 +155,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
                     false => stretch.start -= cut,
                 }
             } else if cut > 0 {
-                return Err(self.segment.pages.malformed(stretch.start));
+                return Err(self.cells.segment.pages.malformed(stretch.start));
             } else if !self.window.advance() {
                 if !self.open_window()? {
                     return Ok(None);
@@ -174,7 +169,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     /// Moves the near end of the stretch into the cursor.
     #[inline(always)]
     fn read_chunk(&mut self) -> Result<(), Damage> {
-        let (segment, stretch) = (self.segment, self.window.stretch.clone());
+        let (segment, stretch) = (self.cells.segment, self.window.stretch.clone());
         let pages = &segment.pages;
         if stretch.len() > CHUNK_BYTES {
             pages.read_ahead(stretch.clone());
@@ -206,7 +201,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
 
     #[inline(always)]
     fn prefetch(&self, chunk: &[u8], start: usize) {
-        let (pages, end) = (&self.segment.pages, start + chunk.len());
+        let (pages, end) = (&self.cells.segment.pages, start + chunk.len());
         // A small query's records were prefetched already, by the sparse index.
         if chunk.len() > PREFETCH_BYTES / 2
             || self.windows > 1 && self.window.later_bytes().is_none()
@@ -234,7 +229,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
             return Ok(false);
         };
         let (low, high) = unmirror::<BACKWARD>(from, self.end);
-        let span = self.segment.span_from::<BACKWARD>(mirror::<BACKWARD>(from));
+        let span = self.cells.span_from::<BACKWARD>(mirror::<BACKWARD>(from));
         let Some(span) = span.filter(|span| span.first <= high && low <= span.last) else {
             return Ok(false);
         };
@@ -248,8 +243,8 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
         }
         let extra_cells = self.extra_cells(span.table, low, high);
         let (window, far_key) =
-            self.segment
-                .window::<BACKWARD>(span, keys, extra_cells, self.tracer)?;
+            self.cells
+                .window::<BACKWARD>(&span, keys, extra_cells, self.tracer)?;
         (self.window, self.windows) = (window, self.windows.saturating_add(1));
         (self.from, self.through) = (from, mirror::<BACKWARD>(far_key));
         if skips {
@@ -262,7 +257,7 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     /// wanted only for its first record, so its windows start small.
     #[inline(always)]
     fn extra_cells(&self, table: u32, low: u64, high: u64) -> u64 {
-        let table = self.segment.tables.get(table as usize);
+        let table = self.cells.tables.get(table as usize);
         match (self.windows, table) {
             (0..3, Some(table)) if (high - low) >> table.grain >= WINDOW_CELLS => {
                 [0, 3, 31][usize::from(self.windows)]
@@ -275,13 +270,13 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
     fn skip_at(&mut self, key: u64) -> Result<(), Damage> {
         let stretch = &mut self.window.stretch;
         while stretch.start < stretch.end
-            && let (found, end) = self.segment.record_end(stretch.start)?
+            && let (found, end) = self.cells.segment.record_end(stretch.start)?
             && found < key
         {
             stretch.start = end;
         }
         let skip = self.skip as usize;
-        stretch.start = self.segment.boundary_after(stretch.start, skip)?;
+        stretch.start = self.cells.segment.boundary_after(stretch.start, skip)?;
         Ok(())
     }
 }

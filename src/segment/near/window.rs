@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::reader::NearSegment;
-use super::{HashTable, Span};
+use super::cells::Cells;
+use super::{DUPLICATE_RUN, HashTable, Span};
 use crate::format::{Damage, read_at};
 use crate::segment::{Purpose, Tracer};
 
@@ -65,7 +65,7 @@ impl Window<'_> {
     }
 }
 
-impl NearSegment {
+impl<'a> Cells<'a> {
     /// The window that starts with `low` or, going backward, ends with `high`, and the key at its
     /// other end. Both must be in `span`. It reaches at most `extra_cells` cells beyond its first.
     #[inline(always)]
@@ -75,15 +75,16 @@ impl NearSegment {
         (mut low, mut high): (u64, u64),
         extra_cells: u64,
         tracer: impl Tracer,
-    ) -> Result<(Window<'_>, u64), Damage> {
+    ) -> Result<(Window<'a>, u64), Damage> {
         debug_assert!(span.first <= low && low <= high && high <= span.last);
         let Some(table) = self.tables.get(span.table as usize) else {
             let window = Window {
-                is_duplicate_run: true,
+                is_duplicate_run: span.table == DUPLICATE_RUN,
                 ..Window::of(span.duplicates[0] as usize..span.duplicates[1] as usize)
             };
             return Ok((window, if BACKWARD { low } else { high }));
         };
+        let segment = self.segment;
         tracer.enter_hash_table(span.table as usize);
         let (mut first, mut last) = (table.cell(low), table.cell(high));
         if BACKWARD {
@@ -107,19 +108,22 @@ impl NearSegment {
         let rising = leg.ascending != BACKWARD;
         let (at, further) = (table.offset_of(lowest), further as usize);
         let stored = at..at + 4 * (further + 2);
-        if self.pages.is_unread(at) {
-            self.read_records_ahead(&stored);
+        if segment.pages.is_unread(at) {
+            segment.read_records_ahead(&stored);
         }
-        let (offsets, _) = self.pages.read(stored, Purpose::Index, tracer)?.as_chunks();
+        let (offsets, _) = segment
+            .pages
+            .read(stored, Purpose::Index, tracer)?
+            .as_chunks();
         let bucket = |index: usize| offset(&offsets[index])..offset(&offsets[index + 1]);
         let (front, back) = (bucket(0), bucket(further));
         let whole = front.start..back.end;
 
         // A descending leg's buckets are in reverse order, and records of many sizes cannot be
         // parsed from their end.
-        let stride = self.framing.stride();
+        let stride = segment.framing.stride();
         if further > 0 && (!leg.ascending || BACKWARD && stride.is_none()) {
-            self.pages.read_ahead(whole);
+            segment.pages.read_ahead(whole);
             let window = Window {
                 buckets: offsets,
                 rising,
@@ -140,7 +144,7 @@ impl NearSegment {
             let start = likely_bytes(table, low, &front, stride).start;
             let end = likely_bytes(table, high, &back, stride).end;
             let key_at = |at: usize| {
-                let key = self.pages.read(at..at + 8, Purpose::Records, tracer)?;
+                let key = segment.pages.read(at..at + 8, Purpose::Records, tracer)?;
                 Ok(read_at::<u64>(key, 0).unwrap_or_default())
             };
             // A bucket is in key order, so an unwanted key at a cut speaks for all beyond it.

@@ -1,12 +1,15 @@
 //! Many queries at once, with the fetches of later ones under way while earlier ones are served.
 //!
 //! Fetching works out each query's buckets. If those are all that it needs, as in a table with
-//! one level and no buffered changes, the query is answered from them without a merge.
+//! one level and no buffered changes, the query is answered from them without a merge. In a series
+//! table, finding each query's series comes first, in three more stages.
 
 use std::ops::RangeInclusive;
 
-use super::merge::{Backward, Forward, NearRecord};
+use super::merge::{Backward, Forward, NearMerge, NearRecord};
 use super::view::NearView;
+use crate::disk::prefetch;
+use crate::format::series::SeriesName;
 use crate::format::{Damage, LEVELS};
 use crate::segment::near::Located;
 
@@ -27,6 +30,17 @@ pub(crate) struct Fetched<'a> {
     high: u64,
     /// Buckets that have all the table's records with their keys.
     whole: Option<Located<'a>>,
+    /// In a series table, the view of its series.
+    series: Option<NearView<'a>>,
+}
+
+/// A batch of queries.
+#[derive(Clone, Copy)]
+pub(crate) enum Queries<'q> {
+    /// So many, of a near table or of one series.
+    Near(usize),
+    /// One for each of these series.
+    Series(&'q [SeriesName<'q>]),
 }
 
 /// Answers fetched queries.
@@ -40,56 +54,81 @@ impl<'a> NearView<'a> {
     #[inline]
     pub(crate) fn overlapped<E>(
         &self,
-        queries: usize,
+        queries: Queries<'_>,
+        blame: impl Fn(Damage) -> E,
         mut keys: impl FnMut(usize) -> Result<RangeInclusive<u64>, E>,
         mut serve: impl FnMut(usize, &Fetched<'a>) -> Result<(), E>,
     ) -> Result<(), E> {
+        let (queries, names) = match queries {
+            Queries::Near(count) => (count, &[][..]),
+            Queries::Series(names) => (names.len(), names),
+        };
         let segments: usize = self.levels().map(|(_, level)| level.slices().len()).sum();
         for start in (0..queries).step_by(MOST_GROUPED) {
             let count = MOST_GROUPED.min(queries - start);
+            let place = |query| match names.get(start + query) {
+                Some(SeriesName { position, .. }) => Ok(*position),
+                None => Ok(*keys(start + query)?.start()),
+            };
             let order = match segments >= LEAST_SEGMENTS && count >= LEAST_PER_SEGMENT * segments {
-                true => grouped(count, |query| Ok(*keys(start + query)?.start()))?,
+                true => grouped(count, place)?,
                 false => Vec::new(),
             };
             let nth = |n: usize| start + order.get(n).map_or(n, |&query| query as usize);
-            self.pipeline(count, |n| keys(nth(n)), |n, query| serve(nth(n), query))?;
+            let name = |n: usize| names.get(nth(n)).filter(|_| n < count);
+            let query = |n: usize| {
+                let series = match names.is_empty() {
+                    true => None,
+                    false => self.nth_series(n, name).map_err(&blame)?,
+                };
+                Ok((keys(nth(n))?, series))
+            };
+            self.pipeline(count, query, |n, query| serve(nth(n), query))?;
         }
         Ok(())
+    }
+
+    /// The view of the `n`th query's series. Takes the search for later ones' a stage further.
+    #[inline(always)]
+    fn nth_series<'q>(
+        &self,
+        n: usize,
+        name: impl Fn(usize) -> Option<&'q SeriesName<'q>>,
+    ) -> Result<Option<Self>, Damage> {
+        // The first query starts the stages of all those that are not far enough behind it.
+        let due = |lead: usize| (if n == 0 { 0 } else { n + lead }..=n + lead).filter_map(&name);
+        for later in due(3 * STAGGER) {
+            prefetch(later.bytes.get(..1).unwrap_or_default());
+            self.prefetch_series::<0>(later.position);
+        }
+        due(2 * STAGGER).for_each(|later| self.prefetch_series::<1>(later.position));
+        due(STAGGER).for_each(|later| self.prefetch_series::<2>(later.position));
+        name(n).map(|&name| self.of_series(name, ())).transpose()
     }
 
     #[inline(always)]
     fn pipeline<E>(
         &self,
         queries: usize,
-        mut keys: impl FnMut(usize) -> Result<RangeInclusive<u64>, E>,
+        mut query: impl FnMut(usize) -> Result<(RangeInclusive<u64>, Option<Self>), E>,
         mut serve: impl FnMut(usize, &Fetched<'a>) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut ring = [(Fetched::default(), [None; LEVELS]); RING];
-        let is_alone = self.levels().count() == 1 && self.overlays.iter().all(Option::is_none);
+        let is_alone = !self.has_many_lanes();
         for newest in 0..queries + 2 * STAGGER {
             let lagging = |lag| newest.checked_sub(lag).filter(|&query| query < queries);
             if newest < queries {
-                let (query, located) = &mut ring[newest % RING];
-                let wanted = keys(newest)?;
-                (query.low, query.high, query.whole) = (*wanted.start(), *wanted.end(), None);
-                for (age, level) in self.levels() {
-                    located[age] = None;
-                    // Damage is left for the query itself to report.
-                    if let Some(slice) = level.slices_from::<false>(query.low).first()
-                        && let Ok(segment) = slice.segment.near()
-                        && let Some(mut found) = segment.locate(&wanted)
-                    {
-                        located[age] = Some(found);
-                        // The records of a slice's first and last keys may run on into the next.
-                        found.first = found.first.max(slice.live.first.saturating_add(1));
-                        found.last = found.last.min(slice.live.last.saturating_sub(1));
-                        let is_inside =
-                            slice.live.first < query.low && query.high < slice.live.last;
-                        let covers = found.first <= query.low && query.high <= found.last;
-                        let is_whole = is_alone && is_inside && covers && slice.removed.is_empty();
-                        query.whole = is_whole.then_some(found);
+                let (fetched, located) = &mut ring[newest % RING];
+                let (keys, series) = query(newest)?;
+                (fetched.low, fetched.high) = (*keys.start(), *keys.end());
+                fetched.whole = match &series {
+                    None => self.locate(&keys, located).filter(|_| is_alone),
+                    Some(view) => {
+                        fetched.series = series;
+                        view.locate(&keys, located)
+                            .filter(|_| !view.has_many_lanes())
                     }
-                }
+                };
             }
             if let Some(query) = lagging(STAGGER) {
                 let located = ring[query % RING].1.iter().flatten();
@@ -100,6 +139,51 @@ impl<'a> NearView<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Starts fetching the offsets of `keys` in each level. Returns some level's buckets, if they
+    /// have all its records with those keys. Damage is left for the query itself to report.
+    #[inline(always)]
+    fn locate(
+        &self,
+        keys: &RangeInclusive<u64>,
+        located: &mut [Option<Located<'a>>; LEVELS],
+    ) -> Option<Located<'a>> {
+        let mut whole = None;
+        *located = [None; LEVELS];
+        for level @ (age, _) in self.levels() {
+            if let Some(portion) = self
+                .portions_from::<false>(level, *keys.start())
+                .pop::<false>()
+                && let Ok(cells) = portion.cells(())
+                && let Some(mut found) = cells.locate(keys)
+            {
+                located[age] = Some(found);
+                // The records of a portion's first and last keys may run on into the next.
+                let (first, last) = portion.ends();
+                let (Some(first), Some(last)) = (first.checked_add(1), last.checked_sub(1)) else {
+                    continue;
+                };
+                (found.first, found.last) = (found.first.max(first), found.last.min(last));
+                let covers = found.first <= *keys.start() && *keys.end() <= found.last;
+                whole = (covers && portion.slice.removed.is_empty()).then_some(found);
+            }
+        }
+        whole
+    }
+}
+
+impl<'a> Fetched<'a> {
+    #[inline(always)]
+    fn start<const BACKWARD: bool>(
+        &self,
+        merge: &mut NearMerge<'a, (), BACKWARD>,
+        keys: RangeInclusive<u64>,
+    ) -> Result<(), Damage> {
+        if let Some(series) = &self.series {
+            merge.look_at(series);
+        }
+        merge.start(keys, false)
     }
 }
 
@@ -123,7 +207,7 @@ impl<'a> BatchReader<'a> {
         {
             return records.for_each_in(keys, each);
         }
-        self.forward.start(keys, false)?;
+        query.start(&mut self.forward, keys)?;
         while let Some(record) = self.forward.next()? {
             each(record);
         }
@@ -152,11 +236,11 @@ impl<'a> BatchReader<'a> {
             })?;
         }
         if wanted[0] && before.is_none() {
-            self.backward.start(0..=point, false)?;
+            query.start(&mut self.backward, 0..=point)?;
             before = self.backward.next()?;
         }
         if wanted[1] && after.is_none() {
-            self.forward.start(point..=u64::MAX, false)?;
+            query.start(&mut self.forward, point..=u64::MAX)?;
             after = self.forward.next()?;
         }
         Ok([before.filter(|_| wanted[0]), after.filter(|_| wanted[1])])

@@ -20,16 +20,20 @@ pub(super) struct BufferLane<'a, const BACKWARD: bool> {
 impl<'a, const BACKWARD: bool> BufferLane<'a, BACKWARD> {
     #[inline]
     pub(super) fn open(overlay: Overlay<'a>, from: u64) -> Self {
-        let records = &overlay.changes.records;
+        let records = overlay.records();
         let mut lane = Self {
             keys: &[],
             values: &[],
-            edge: records.len(),
+            edge: overlay.changes.records.len(),
             overlay,
         };
-        let split = mirror::<BACKWARD>(from).checked_add(u64::from(BACKWARD));
-        if let Some((leaf, index)) = split.and_then(|key| records.seek(key)) {
-            lane.enter(leaf, index);
+        match mirror::<BACKWARD>(from).checked_add(u64::from(BACKWARD)) {
+            None => lane.edge = records.end(),
+            Some(split) => {
+                if let Some((leaf, index)) = records.seek(split) {
+                    lane.enter(leaf, index);
+                }
+            }
         }
         lane
     }
@@ -39,7 +43,7 @@ impl<'a, const BACKWARD: bool> BufferLane<'a, BACKWARD> {
     pub(super) fn seek(&mut self, end: u64) -> Option<u64> {
         if self.keys.is_empty() {
             let rank = self.edge.checked_sub(usize::from(BACKWARD))?;
-            let leaf = self.overlay.changes.records.leaf_at(rank)?;
+            let leaf = self.overlay.records().leaf_at(rank)?;
             let index = self.edge - leaf.rank;
             self.enter(leaf, index);
         }

@@ -9,11 +9,11 @@ use std::ops::RangeInclusive;
 use super::buffer_lane::BufferLane;
 use super::level_lane::LevelLane;
 use super::view::{NearView, OVERLAYS};
-use crate::engine::buffer::NearChanges;
+use crate::engine::buffer::Overlay;
 use crate::engine::catalog::Value;
 use crate::format::{Damage, LEVELS};
 use crate::segment::Tracer;
-use crate::segment::near::mirror;
+use crate::segment::near::{mirror, unmirror};
 
 /// Lanes are numbered by age, from the bottom level to the transaction.
 const LANES: usize = LEVELS + OVERLAYS;
@@ -95,6 +95,12 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
         self.view
     }
 
+    /// Turns to another series. It must then be started.
+    #[inline(always)]
+    pub(super) fn look_at(&mut self, view: &NearView<'a>) {
+        self.view = *view;
+    }
+
     /// Turns to `keys`. Unless their pages were just fetched, `prefetch` has the levels' cache
     /// misses overlap each other and the search of the buffers.
     pub(crate) fn start(
@@ -104,13 +110,16 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
     ) -> Result<(), Damage> {
         self.stop();
         let (low, high) = keys.into_inner();
-        let (from, end) = if BACKWARD { (!high, !low) } else { (low, high) };
+        let (from, end) = unmirror::<BACKWARD>(low, high);
         if from > end {
             return Ok(());
         }
         let mut live = 0;
-        for (age, level) in self.view.levels() {
-            self.levels[age] = LevelLane::open(level, from, end, self.tracer)?;
+        for level @ (age, _) in self.view.levels() {
+            let portions = self
+                .view
+                .portions_from::<BACKWARD>(level, mirror::<BACKWARD>(from));
+            self.levels[age] = LevelLane::open(portions, from, end, self.tracer)?;
             if let Some(lane) = &self.levels[age] {
                 self.tracer.enter_level(LEVELS - 1 - age);
                 if prefetch {
@@ -305,14 +314,14 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
         let mut look_at = |key: Option<u64>| until = until.into_iter().chain(key).min();
         for (index, overlay) in self.view.overlays.into_iter().enumerate() {
             let Some(overlay) = overlay else { continue };
-            match next_tombstone::<BACKWARD>(overlay.changes, key) {
+            match next_tombstone::<BACKWARD>(overlay, key) {
                 Some((first, last)) if first <= key => {
                     self.skip_through(LEVELS + index, last)?;
                     look_at(last.checked_add(1));
                 }
                 later => look_at(later.map(|(first, _)| first)),
             }
-            let thinned = next_thinned_key::<BACKWARD>(overlay.changes, key);
+            let thinned = next_thinned_key::<BACKWARD>(overlay, key);
             is_thinned |= thinned == Some(key);
             look_at(thinned.and_then(|at| at.checked_add(u64::from(at == key))));
         }
@@ -386,8 +395,11 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
     }
 
     fn reopen(&mut self, lane: usize, from: u64) -> Result<(), Damage> {
-        if let Some((_, level)) = self.view.levels().find(|&(age, _)| age == lane) {
-            self.levels[lane] = LevelLane::open(level, from, self.end, self.tracer)?;
+        if let Some(level) = self.view.levels().find(|&(age, _)| age == lane) {
+            let portions = self
+                .view
+                .portions_from::<BACKWARD>(level, mirror::<BACKWARD>(from));
+            self.levels[lane] = LevelLane::open(portions, from, self.end, self.tracer)?;
         } else {
             let overlay = self.view.overlays[lane - LEVELS];
             self.buffers[lane - LEVELS] = overlay.map(|overlay| BufferLane::open(overlay, from));
@@ -397,9 +409,13 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
 }
 
 impl NearView<'_> {
+    pub(crate) fn has_any(self, keys: RangeInclusive<u64>) -> Result<bool, Damage> {
+        Ok(Forward::over(self, keys, ())?.next_key()?.is_some())
+    }
+
     /// How many records there are. Large values are not read.
     pub(crate) fn len(self) -> Result<u64, Damage> {
-        if let Some(len) = self.known_len() {
+        if let Some(len) = self.known_len()? {
             return Ok(len);
         }
         let (mut merge, mut len) = (Forward::over(self, 0..=u64::MAX, ())?, 0);
@@ -420,18 +436,18 @@ fn lanes_in(mut set: u8) -> impl Iterator<Item = usize> {
 }
 
 /// The ends of the first tombstone that does not end before `key`, all mirrored.
-fn next_tombstone<const BACKWARD: bool>(changes: &NearChanges, key: u64) -> Option<(u64, u64)> {
+fn next_tombstone<const BACKWARD: bool>(overlay: Overlay<'_>, key: u64) -> Option<(u64, u64)> {
     match BACKWARD {
-        true => changes
+        true => overlay
             .tombstone_up_to(!key)
             .map(|keys| (!keys.end(), !keys.start())),
-        false => changes.tombstone_from(key).map(RangeInclusive::into_inner),
+        false => overlay.tombstone_from(key).map(RangeInclusive::into_inner),
     }
 }
 
 /// The first key from `key` on that has a record tombstone, both mirrored.
-fn next_thinned_key<const BACKWARD: bool>(changes: &NearChanges, key: u64) -> Option<u64> {
-    let tombstones = &changes.record_tombstones;
+fn next_thinned_key<const BACKWARD: bool>(overlay: Overlay<'_>, key: u64) -> Option<u64> {
+    let tombstones = overlay.record_tombstones();
     let found = match BACKWARD {
         true => tombstones.at(tombstones.ranks(0..=!key).end.checked_sub(1)?),
         false => tombstones.ceiling(key),

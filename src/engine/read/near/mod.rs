@@ -9,9 +9,11 @@ mod buffer_lane;
 mod level_lane;
 mod merge;
 mod outward;
+mod series;
 mod view;
 
-pub(crate) use batched::BatchReader;
+pub(crate) use batched::{BatchReader, Queries};
 pub(crate) use merge::{Backward, Forward, NearRecord};
 pub(crate) use outward::Descent;
+pub(crate) use series::SeriesCursor;
 pub(crate) use view::NearView;

@@ -1,24 +1,74 @@
-//! One near table, as one snapshot or transaction has it.
+//! One near table or series, as one snapshot or transaction has it.
 
 use std::collections::HashMap;
 
 use crate::engine::buffer::Overlay;
-use crate::engine::catalog::Level;
-use crate::format::LEVELS;
+use crate::engine::catalog::{Level, Portions, Share};
+use crate::format::series::SeriesName;
+use crate::format::{Damage, LEVELS};
+use crate::segment::Tracer;
 
 /// The frozen buffer, the open one, and a transaction.
 pub(super) const OVERLAYS: usize = 3;
 
-/// Everything that a near query reads.
+/// Everything that a near query reads. That of a whole series table only leads to its series'.
 #[derive(Clone, Copy)]
 pub(crate) struct NearView<'a> {
     /// Newest first. `None` if the table is newer than the snapshot.
-    pub(crate) levels: Option<&'a [Level; LEVELS]>,
+    levels: Option<&'a [Level; LEVELS]>,
+    /// For a series, its share of each level, oldest first.
+    shares: Option<[Share; LEVELS]>,
     /// Oldest first.
     pub(crate) overlays: [Option<Overlay<'a>>; OVERLAYS],
 }
 
 impl<'a> NearView<'a> {
+    /// Of a whole table.
+    #[inline(always)]
+    pub(crate) fn new(
+        levels: Option<&'a [Level; LEVELS]>,
+        [frozen, open]: [Option<Overlay<'a>>; 2],
+    ) -> Self {
+        Self {
+            levels,
+            shares: None,
+            overlays: [frozen, open, None],
+        }
+    }
+
+    /// Narrows a series table's view to one series. It keeps nothing of the name.
+    #[inline(always)]
+    pub(crate) fn of_series(
+        mut self,
+        name: SeriesName<'_>,
+        tracer: impl Tracer,
+    ) -> Result<Self, Damage> {
+        debug_assert!(self.shares.is_none());
+        for overlay in &mut self.overlays {
+            *overlay = overlay.and_then(|overlay| overlay.of_series(name));
+        }
+        let mut shares = [Share::default(); LEVELS];
+        for (age, level) in self.levels() {
+            shares[age] = level.share(name, tracer)?;
+        }
+        self.shares = Some(shares);
+        Ok(self)
+    }
+
+    /// Starts, in every level, the `STAGE`th fetch that [`Self::of_series`] waits for.
+    #[inline(always)]
+    pub(crate) fn prefetch_series<const STAGE: usize>(&self, position: u64) {
+        for (_, level) in self.levels() {
+            level.prefetch_series::<STAGE>(position);
+        }
+    }
+
+    /// Whether it has several levels or buffers, whose waits for memory can overlap.
+    #[inline(always)]
+    pub(crate) fn has_many_lanes(&self) -> bool {
+        self.levels().count() + self.overlays.iter().flatten().count() > 1
+    }
+
     /// With what an open transaction has changed.
     #[inline(always)]
     pub(crate) fn with_transaction(mut self, own: Option<Overlay<'a>>) -> Self {
@@ -30,39 +80,69 @@ impl<'a> NearView<'a> {
         self.overlays[OVERLAYS - 1].is_some()
     }
 
-    /// The levels that are not empty, oldest first, each with its age: 0 for the bottom.
+    /// The levels that have anything of it, oldest first, each with its age: 0 for the bottom.
     #[inline(always)]
     pub(super) fn levels(&self) -> impl Iterator<Item = (usize, &'a Level)> + use<'a> {
-        let levels = self.levels.map_or(&[][..], |levels| &levels[..]);
+        let (levels, shares) = (
+            self.levels.map_or(&[][..], |levels| &levels[..]),
+            self.shares,
+        );
         let by_age = levels.iter().rev().enumerate();
-        by_age.filter(|(_, level)| !level.is_empty())
+        by_age
+            .filter(move |&(age, level)| shares.map_or(!level.is_empty(), |of| !of[age].is_empty()))
     }
 
-    /// How many records there are, if no tombstone makes that a matter of reading them.
-    pub(super) fn known_len(&self) -> Option<u64> {
+    /// As [`Level::portions_from`], for one of [`Self::levels`].
+    #[inline(always)]
+    pub(super) fn portions_from<const BACKWARD: bool>(
+        &self,
+        (age, level): (usize, &'a Level),
+        key: u64,
+    ) -> Portions<'a> {
+        level.portions_from::<BACKWARD>(self.shares.map(|shares| shares[age]), key)
+    }
+
+    /// How many records there are, if no tombstone makes that a matter of reading them all. Of a
+    /// series, what shares a segment with others is read.
+    pub(super) fn known_len(&self) -> Result<Option<u64>, Damage> {
         let mut len = 0;
-        for (_, level) in self.levels() {
-            len += (!level.hides_more && level.tombstones == 0).then_some(level.entries)?;
+        for (age, level) in self.levels() {
+            let known = match self.shares {
+                None => (!level.hides_more && level.tombstones == 0).then_some(level.entries),
+                Some(shares) => level.portions(shares[age]).records()?,
+            };
+            let Some(known) = known else { return Ok(None) };
+            len += known;
         }
-        for Overlay { changes, .. } in self.overlays.iter().flatten() {
-            (len == 0 || changes.tombstones.is_empty()).then_some(())?;
-            len += changes.records.len() as u64;
-            len = len.checked_sub(changes.record_tombstones.len() as u64)?;
-        }
-        Some(len)
+        let add = |len: u64, overlay: &Overlay<'_>| {
+            let changes = overlay.changes;
+            let (removes, added, thinned) = match self.shares {
+                None => (
+                    !changes.tombstones.is_empty(),
+                    changes.records.len(),
+                    changes.record_tombstones.len(),
+                ),
+                Some(_) => (
+                    overlay.tombstone_from(0).is_some(),
+                    overlay.records().len(),
+                    overlay.record_tombstones().len(),
+                ),
+            };
+            (len == 0 || !removes).then_some(())?;
+            (len + added as u64).checked_sub(thinned as u64)
+        };
+        Ok(self.overlays.iter().flatten().try_fold(len, add))
     }
 
     /// For each value, how many of the oldest records that have it and `key` are removed.
     pub(super) fn removed_values(&self, key: u64) -> HashMap<&'a [u8], usize> {
         let mut values = HashMap::new();
-        for Overlay { changes, memory } in self.overlays.iter().flatten() {
-            let tombstone = changes.tombstone_from(key);
-            if tombstone.is_some_and(|keys| keys.contains(&key)) {
+        for overlay in self.overlays.iter().flatten() {
+            if overlay.removes(&(key..=key)) {
                 values.clear();
             }
-            let tombstones = &changes.record_tombstones;
-            for (_, place) in tombstones.entries(tombstones.ranks(key..=key)) {
-                *values.entry(place.read(memory)).or_default() += 1;
+            for (_, place) in overlay.record_tombstones().entries(key..=key) {
+                *values.entry(place.read(overlay.memory)).or_default() += 1;
             }
         }
         values

@@ -13,6 +13,7 @@ use crate::inspect::Role;
 use crate::inspect::survey::FileSurvey;
 use crate::segment::Layout;
 use crate::segment::exact::page::{self, PageHeader};
+use crate::segment::near::NearSegment;
 
 impl Page {
     pub(super) fn decode(&mut self, survey: &FileSurvey) -> Result<()> {
@@ -185,12 +186,16 @@ impl Page {
                 self.field("data pages", exact.data_pages());
                 self.field("filter", format!("{} bytes", exact.filter_bytes().len()));
             }
+            Layout::Series(series) => {
+                let long = series.long_series().count();
+                self.field(
+                    "series",
+                    format!("{}, of which {long} have hash tables", series.series),
+                );
+                self.decode_spans(&series.near);
+            }
             Layout::Near(near) => {
-                self.field("spans", near.spans.len());
-                match near.framing.stride() {
-                    Some(stride) => self.field("records", format!("{stride} bytes each")),
-                    None => self.field("records", "of various lengths"),
-                }
+                self.decode_spans(near);
                 for (number, table) in near.tables.iter().enumerate() {
                     let walk = if table.zigzag().is_some() {
                         "zig-zag"
@@ -207,6 +212,14 @@ impl Page {
         }
     }
 
+    fn decode_spans(&mut self, near: &NearSegment) {
+        self.field("spans", near.spans.len());
+        match near.framing.stride() {
+            Some(stride) => self.field("records", format!("{stride} bytes each")),
+            None => self.field("records", "of various lengths"),
+        }
+    }
+
     fn decode_body(
         &mut self,
         layout: &Layout,
@@ -218,14 +231,14 @@ impl Page {
         let overflow = header.overflow_start as usize
             ..header.overflow_start as usize + header.overflow_len as usize;
         let mut areas = Vec::new();
-        let records_start = match layout {
+        let records = match layout {
             Layout::Exact(exact) => {
                 if start < exact.filter_bytes().start {
                     self.decode_index();
                 }
                 areas.push(("records".to_owned(), 0..exact.filter_bytes().start));
                 areas.push(("filter".to_owned(), exact.filter_bytes()));
-                overflow.start
+                0..0
             }
             Layout::Near(near) => {
                 let offsets = near.tables.iter().map(|table| table.offset_bytes());
@@ -234,10 +247,27 @@ impl Page {
                         .enumerate()
                         .map(|(n, bytes)| (format!("bucket offsets of hash table {n}"), bytes)),
                 );
-                areas.last().map_or(0, |(_, bytes)| bytes.end)
+                areas.last().map_or(0, |(_, bytes)| bytes.end)..overflow.start
+            }
+            Layout::Series(series) => {
+                let offsets = 0..series
+                    .near
+                    .tables
+                    .last()
+                    .map_or(0, |table| table.offset_bytes().end);
+                areas.push(("bucket offsets of long series".to_owned(), offsets.clone()));
+                areas.push((
+                    "perfect hash of the series".to_owned(),
+                    series.index_bytes(),
+                ));
+                areas.push((
+                    "names, and short series' records".to_owned(),
+                    series.block_bytes(),
+                ));
+                offsets.end..series.index_bytes().start
             }
         };
-        areas.push(("records".to_owned(), records_start..overflow.start));
+        areas.push(("records".to_owned(), records));
         areas.push((
             "padding".to_owned(),
             overflow.end..place.body_pages as usize * PAGE,
@@ -257,13 +287,13 @@ impl Page {
             }
         }
 
-        let stored = layout
-            .fragments(header.last)
-            .flat_map(|fragment| fragment.records.unwrap_or_default());
-        let here = stored.filter(|stored| (start..start + PAGE).contains(&stored.offset));
-        self.records = here
-            .filter_map(|stored| PageRecord::of(&stored, kind))
-            .collect();
+        for fragment in layout.fragments(header.last) {
+            let series = fragment.series.map(|(name, _)| name.bytes);
+            let stored = fragment.records.into_iter().flatten();
+            let here = stored.filter(|stored| (start..start + PAGE).contains(&stored.offset));
+            self.records
+                .extend(here.filter_map(|stored| PageRecord::of(&stored, series, kind)));
+        }
         self.records.sort_by_key(|record| record.offset);
     }
 

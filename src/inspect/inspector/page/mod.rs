@@ -25,6 +25,7 @@ pub struct Page {
 #[derive(Clone, Debug, PartialEq)]
 pub struct PageRecord {
     offset: usize,
+    series: Option<Vec<u8>>,
     key: Key,
     content: Content,
 }
@@ -87,6 +88,11 @@ impl PageRecord {
         self.offset
     }
 
+    /// The name of its series, in a series table.
+    pub fn series(&self) -> Option<&[u8]> {
+        self.series.as_deref()
+    }
+
     /// Its key.
     pub fn key(&self) -> &Key {
         &self.key
@@ -97,13 +103,14 @@ impl PageRecord {
         &self.content
     }
 
-    fn of(stored: &Stored<'_>, kind: TableKind) -> Option<Self> {
+    fn of(stored: &Stored<'_>, series: Option<&[u8]>, kind: TableKind) -> Option<Self> {
         let record = stored.record.ok()?;
         Some(Self {
             offset: stored.offset % PAGE,
-            key: match kind {
-                TableKind::Exact => Key::Bytes(record.key.to_vec()),
-                TableKind::Near(key_type) => Key::at(stored.position?, key_type),
+            series: series.map(<[u8]>::to_vec),
+            key: match kind.key_type() {
+                None => Key::Bytes(record.key.to_vec()),
+                Some(key_type) => Key::at(stored.position?, key_type),
             },
             content: match record.form {
                 Form::Plain => Content::Value(record.value.to_vec()),
