@@ -5,6 +5,8 @@ mod costs;
 mod extremes;
 mod near_model;
 mod removals;
+mod series;
+mod series_model;
 mod space;
 mod threads;
 

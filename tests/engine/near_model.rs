@@ -9,16 +9,16 @@ use rand::{Rng, SeedableRng};
 
 use crate::Fixture;
 
-type Record = (u64, Vec<u8>);
+pub type Record = (u64, Vec<u8>);
 
 /// The kinds of keys and values that one run draws.
-struct Draws {
-    rng: StdRng,
-    seed: u64,
+pub struct Draws {
+    pub rng: StdRng,
+    pub seed: u64,
 }
 
 impl Draws {
-    fn key(&mut self) -> u64 {
+    pub fn key(&mut self) -> u64 {
         let rng = &mut self.rng;
         match (self.seed % 4, rng.random_range(0..10)) {
             (_, 0) => [0, 500, u64::MAX][rng.random_range(0..3)],
@@ -29,7 +29,7 @@ impl Draws {
         }
     }
 
-    fn keys(&mut self, model: &[Record], most: usize) -> RangeInclusive<u64> {
+    pub fn keys(&mut self, model: &[Record], most: usize) -> RangeInclusive<u64> {
         let (low, records) = (self.key(), self.rng.random_range(0..most));
         let from = model.partition_point(|record| record.0 < low);
         low..=model
@@ -37,7 +37,7 @@ impl Draws {
             .map_or(u64::MAX, |record| record.0)
     }
 
-    fn value(&mut self) -> Vec<u8> {
+    pub fn value(&mut self) -> Vec<u8> {
         let len = match self.seed % 3 {
             0 => 16,
             1 => self.rng.random_range(0..40),
@@ -52,7 +52,7 @@ fn owned<'a>(records: impl Iterator<Item = Result<(u64, &'a [u8])>>) -> Vec<Reco
     owned.collect::<Result<_>>().unwrap()
 }
 
-fn within<'a>(model: &'a [Record], keys: &RangeInclusive<u64>) -> &'a [Record] {
+pub fn within<'a>(model: &'a [Record], keys: &RangeInclusive<u64>) -> &'a [Record] {
     let from = &model[model.partition_point(|record| record.0 < *keys.start())..];
     &from[..from.partition_point(|record| record.0 <= *keys.end())]
 }
@@ -63,7 +63,7 @@ fn by_distance(model: &[Record], point: u64, count: usize) -> Vec<Record> {
     sorted.into_iter().take(count).cloned().collect()
 }
 
-fn compare(snapshot: &Snapshot, table: &NearTable<u64>, model: &[Record], draws: &mut Draws) {
+pub fn compare(snapshot: &Snapshot, table: &NearTable<u64>, model: &[Record], draws: &mut Draws) {
     assert_eq!(snapshot.len(table).unwrap(), model.len() as u64);
     let ranges = [0..=u64::MAX, draws.keys(model, 5), draws.keys(model, 200)];
     let mut batched = vec![Vec::new(); ranges.len()];
@@ -113,7 +113,7 @@ fn compare(snapshot: &Snapshot, table: &NearTable<u64>, model: &[Record], draws:
     }
 }
 
-fn transact(f: &Fixture, table: &NearTable<u64>, model: &mut Vec<Record>, draws: &mut Draws) {
+pub fn transact(f: &Fixture, table: &NearTable<u64>, model: &mut Vec<Record>, draws: &mut Draws) {
     let (mut tx, mut next) = (f.db.write().unwrap(), model.clone());
     for _ in 0..draws.rng.random_range(1..80) {
         let key = draws.key();

@@ -97,6 +97,13 @@ fn print(report: &SalvageReport) -> io::Result<()> {
         }
         let lost = table.lost_keys().iter();
         notes.extend(lost.map(|keys| format!("Lost from {name}: {}", key_range(keys))));
+        let series = table
+            .lost_series()
+            .iter()
+            .map(|series| terminal::escape(series));
+        notes.extend(
+            series.map(|series| format!("Lost from {name}: records of the series \"{series}\"")),
+        );
     }
     if !notes.is_empty() {
         writeln!(out, "\n{}", notes.join("\n"))?;

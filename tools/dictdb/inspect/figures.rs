@@ -1,7 +1,8 @@
 //! The figures that the text and the web page both work out from a summary.
 
-use dictdb::inspect::{Shape, Statistics, TableStatistics};
+use dictdb::inspect::{SeriesStatistics, Shape, Statistics, TableStatistics};
 
+use crate::output::terminal;
 use crate::output::words::{count, percent};
 
 /// The parts of the data file, which add up to its size.
@@ -78,4 +79,16 @@ mod tests {
             [1, 1, 2, 4]
         );
     }
+}
+
+/// How many series there are, and which is the largest.
+pub fn series(series: &SeriesStatistics) -> String {
+    let largest = series.largest().map(|(name, records)| {
+        format!(
+            "; the largest is \"{}\", with {}",
+            terminal::escape(name),
+            count(records)
+        )
+    });
+    format!("{}{}", count(series.count()), largest.unwrap_or_default())
 }

@@ -2,12 +2,13 @@
 
 use std::io::{self, IsTerminal, Write};
 
-use dictdb::inspect::{LevelStatistics, Shape, TableStatistics};
+use dictdb::inspect::{LevelStatistics, SeriesStatistics, Shape, TableStatistics};
 use dictdb::{Error, TableKind};
 use serde_json::{Value, json};
 
 use super::Overview;
 use crate::output;
+use crate::output::terminal;
 
 pub fn write(value: &Value, out: &mut impl Write) -> io::Result<()> {
     let text = format!("{value:#}\n");
@@ -44,6 +45,7 @@ fn table(table: &TableStatistics, shape: Option<&Shape>) -> Value {
     let shape = shape.unwrap_or(&none);
     let (kind, key_type) = match table.kind() {
         TableKind::Near(key_type) => ("near".to_owned(), Some(key_type.to_string())),
+        TableKind::Series(key_type) => ("series".to_owned(), Some(key_type.to_string())),
         other => (other.to_string(), None),
     };
     json!({
@@ -51,6 +53,7 @@ fn table(table: &TableStatistics, shape: Option<&Shape>) -> Value {
         "kind": kind,
         "key_type": key_type,
         "records": table.records(),
+        "series": table.series().map(series),
         "bytes": table.bytes(),
         "levels": table.levels().iter().map(level).collect::<Value>(),
         "page_fill": distribution("percent", "pages", shape.page_fill()),
@@ -83,4 +86,9 @@ fn problem(problem: &Error) -> Value {
         _ => (None, None),
     };
     json!({ "message": format!("{problem:#}"), "page": page, "table": table })
+}
+
+fn series(series: &SeriesStatistics) -> Value {
+    let largest = |(name, records)| json!({ "name": terminal::escape(name), "name_hex": hex::encode(name), "records": records });
+    json!({ "count": series.count(), "largest": series.largest().map(largest) })
 }

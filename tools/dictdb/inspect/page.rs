@@ -73,9 +73,12 @@ fn write(page: &Page, number: u64, out: &mut impl Write) -> io::Result<()> {
             Content::LargeValue(bytes) => format!("(a large value of {bytes} bytes)"),
             _ => "(removed)".to_owned(),
         };
+        let series = record
+            .series()
+            .map(|name| format!(" in {}", terminal::escape(name)));
         [
             record.offset().to_string(),
-            words::key(record.key()),
+            words::key(record.key()) + &series.unwrap_or_default(),
             content,
         ]
     };
@@ -118,6 +121,7 @@ fn to_json(page: &Page, number: u64) -> Value {
         };
         json!({
             "offset": record.offset(),
+            "series": record.series().map(terminal::escape),
             "key": words::key(record.key()),
             "value_hex": value,
             "large_value_bytes": large,

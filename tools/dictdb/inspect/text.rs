@@ -70,6 +70,9 @@ fn write_one(table: &TableStatistics, is_estimate: bool, out: &mut impl Write) -
         if table.records() == 1 { "" } else { "s" },
         size(table.bytes()),
     )?;
+    if let Some(series) = table.series() {
+        writeln!(out, "  series: {}", figures::series(series))?;
+    }
     if table.levels().is_empty() {
         return Ok(());
     }

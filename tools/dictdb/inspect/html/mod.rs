@@ -114,7 +114,7 @@ fn table_section(overview: &Overview, table: &TableStatistics, plot: Option<&Plo
     let shape = overview.summary.shape(table.name());
     let shape = shape.filter(|shape| !shape.page_fill().is_empty());
     format!(
-        r#"<section class="{colour}"><h2><i></i>{name}<small>{kind} · {about}{records} records · {bytes}</small></h2>
+        r#"<section class="{colour}"><h2><i></i>{name}<small>{kind} · {about}{records} records · {bytes}{series}</small></h2>
 <div class="panels">{levels}{distributions}</div>{plot}</section>
 "#,
         colour = colour(overview, table.name()),
@@ -127,6 +127,12 @@ fn table_section(overview: &Overview, table: &TableStatistics, plot: Option<&Plo
         },
         records = count(table.records()),
         bytes = size(table.bytes()),
+        series = table
+            .series()
+            .map_or(String::new(), |series| escape(&format!(
+                " · series: {}",
+                figures::series(series)
+            ))),
         levels = levels(table.levels()),
         distributions = shape.map(distributions).unwrap_or_default(),
         plot = plot.map(zigzag::draw).unwrap_or_default(),
