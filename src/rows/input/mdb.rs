@@ -9,13 +9,14 @@
 //! DATA=END
 //! ```
 
-use std::io::{BufRead, Read};
+use std::io::{self, BufRead, Read};
 
 use super::reader::{InputRow, RowReader};
 use crate::rows::error::{InputError, InputResult};
 use crate::rows::phrases::{list, quoted};
 
 const MAX_HEADER_LINE_BYTES: usize = 4096;
+const STEP_BYTES: usize = 64 << 10;
 const MAX_NAME_BYTES: usize = 511;
 const MOST_NAMES_SHOWN: usize = 20;
 
@@ -63,11 +64,20 @@ impl MdbReader {
     fn next_line(&mut self, limit: usize) -> InputResult<bool> {
         self.text.clear();
         self.line += 1;
-        let read = self
-            .reader
-            .by_ref()
-            .take(limit as u64)
-            .read_until(b'\n', &mut self.text)?;
+        let mut line = self.reader.by_ref().take(limit as u64);
+        // In steps, since a line may be longer than the memory that is left.
+        while !self.text.ends_with(b"\n") {
+            reserve(&mut self.text, STEP_BYTES)?;
+            if line
+                .by_ref()
+                .take(STEP_BYTES as u64)
+                .read_until(b'\n', &mut self.text)?
+                == 0
+            {
+                break;
+            }
+        }
+        let read = self.text.len();
         if self.text.pop_if(|last| *last == b'\n').is_none() && read == limit {
             return Err(self.error(format!("the line is longer than {limit} bytes")));
         }
@@ -93,10 +103,18 @@ impl MdbReader {
         let Some(text) = self.text.strip_prefix(b" ") else {
             return Err(self.error("expected a key or a value, which starts with a space"));
         };
+        let mut bytes = Vec::new();
+        reserve(
+            &mut bytes,
+            text.len() / if self.is_printable { 1 } else { 2 },
+        )?;
         if !self.is_printable {
-            return hex::decode(text).map_err(|error| self.error(format!("bad hex: {error}")));
+            bytes.resize(text.len() / 2, 0);
+            hex::decode_to_slice(text, &mut bytes)
+                .map_err(|error| self.error(format!("bad hex: {error}")))?;
+            return Ok(bytes);
         }
-        unescape(text).ok_or_else(|| {
+        unescape(text, bytes).ok_or_else(|| {
             self.error(
                 "a backslash starts no escape; some versions of `mdb_dump -p` do not escape \
                  backslashes, so dump without -p",
@@ -196,8 +214,12 @@ fn names_a_database(row: &InputRow) -> bool {
     is_tree && flags & !KNOWN_FLAGS == 0 && row.key.len() <= MAX_NAME_BYTES && !row.key.contains(&0)
 }
 
-fn unescape(mut text: &[u8]) -> Option<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(text.len());
+fn reserve(bytes: &mut Vec<u8>, more: usize) -> io::Result<()> {
+    Ok(bytes.try_reserve(more)?)
+}
+
+/// Appends to `bytes`.
+fn unescape(mut text: &[u8], mut bytes: Vec<u8>) -> Option<Vec<u8>> {
     loop {
         let (byte, rest) = match text {
             [] => return Some(bytes),

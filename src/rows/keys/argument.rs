@@ -82,13 +82,14 @@ impl KeyParser {
         self.between(Some(text), Some(text))
     }
 
-    /// The key of a new row. Its text is stored, so a load must read it as a query does.
+    /// The key of a new row. It must not be one that the table's files would mean another by.
     pub fn key(&self, text: &str) -> RowResult<Rank> {
         let refuse = |fault: &str| RowError::Argument(format!("{} {fault}", quoted(text)));
         let literal = self.literal(text, MarkHint::Typed)?;
-        if !self
-            .literal(text, MarkHint::Nothing)
-            .is_ok_and(|loaded| loaded.is_same(&literal))
+        if self.conventions.is_grouped
+            && !self
+                .literal(text, MarkHint::Nothing)
+                .is_ok_and(|loaded| loaded.is_same(&literal))
         {
             return Err(refuse(
                 "is ambiguous among keys with decimal commas; write it with a comma, or with no point",
@@ -109,11 +110,10 @@ impl KeyParser {
     /// Whether a key has a decimal point, though the table's keys all have commas.
     pub fn mixes_marks(&self, text: &str) -> bool {
         let bare = unit::split(text).map_or(text.into(), |(bare, _)| bare);
-        let reads = |mark| number::canonical(&bare, mark).is_some();
         self.conventions.decimal == Some(DecimalMark::Comma)
             && !self.conventions.is_mixed
-            && reads(DecimalMark::Point)
-            && !reads(DecimalMark::Comma)
+            && bare.contains('.')
+            && number::canonical(&bare, DecimalMark::Point).is_some()
     }
 
     /// A distance in the keys' unit.
