@@ -23,6 +23,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! [`Load::by`] makes a series table, in which a join matches each row within its own series.
+//!
 //! Keys and tolerances are given as text, and worked on in exact decimal: 100.0 and 100.2 are both
 //! within 0.1 of 100.1. Files are read as people save them. What has two meanings is refused with
 //! the [option](ReadOptions) that settles it, and what is skipped or assumed is in the report's

@@ -8,7 +8,7 @@ use super::keys::argument::KeyParser;
 use super::keys::rank::Rank;
 use super::keys::zone::Zone;
 use super::metadata::Metadata;
-use super::near::{Near, Order, RankedRecord};
+use super::near::{self, Near, Order, RankedRecord};
 use super::phrases::{counted, list, quoted};
 use super::row::{Heading, Row, Rows};
 use super::scope::Scope;
@@ -48,7 +48,7 @@ pub struct RowTable<'db> {
     pub(super) selected: Option<Vec<Vec<u8>>>,
 }
 
-/// The engine's handle to a table of either kind.
+/// The engine's handle to an exact table, or to a near or series table.
 pub(super) enum EngineTable {
     Exact(ExactTable),
     Near(Near),
@@ -72,11 +72,11 @@ impl<'db> RowTable<'db> {
         let metadata = Metadata::of(&info)?;
         let handle = match info.kind() {
             TableKind::Exact => EngineTable::Exact(db.existing_exact_table(name)?),
-            TableKind::Near(kind) | TableKind::Series(kind) => EngineTable::Near(Near::open(
-                db,
-                name,
-                KeyParser::new(kind, metadata.conventions),
-            )?),
+            TableKind::Near(kind) | TableKind::Series(kind) => {
+                let keys = KeyParser::new(kind, metadata.conventions);
+                let has_series = matches!(info.kind(), TableKind::Series(_));
+                EngineTable::Near(Near::open(db, name, keys, has_series)?)
+            }
         };
         let heading = Heading {
             name: name.to_owned(),
@@ -91,7 +91,7 @@ impl<'db> RowTable<'db> {
             selected: None,
         };
         // A row that was put settles the key type, and leaves the metadata as it was.
-        let has_put = table.is_untyped() && table.scan()?.next().is_some();
+        let has_put = table.is_untyped() && table.has_rows()?;
         if let (true, EngineTable::Near(near)) = (has_put, &mut table.handle) {
             near.keys.conventions.is_untyped = false;
         }
@@ -103,11 +103,11 @@ impl<'db> RowTable<'db> {
         &self.heading.name
     }
 
-    /// Its kind, and for a near table its key type.
+    /// Its kind, and for a near or series table its key type.
     pub fn kind(&self) -> TableKind {
         match &self.handle {
             EngineTable::Exact(_) => TableKind::Exact,
-            EngineTable::Near(near) => TableKind::Near(near.keys.kind),
+            EngineTable::Near(near) => near::table_kind(near.keys.kind, near.has_series),
         }
     }
 
@@ -272,6 +272,14 @@ impl<'db> RowTable<'db> {
 
     pub(super) fn scope<'a>(&'a self, near: &'a Near) -> RowResult<Scope<'a>> {
         Scope::new(near, &self.snapshot, self.selected.as_deref())
+    }
+
+    /// In any series. Unlike a scan, this does not list them.
+    pub(super) fn has_rows(&self) -> RowResult<bool> {
+        Ok(!match &self.handle {
+            EngineTable::Exact(table) => self.snapshot.is_empty(table)?,
+            EngineTable::Near(near) => near.records.is_empty(&self.snapshot)?,
+        })
     }
 
     pub(super) fn has_series(&self) -> bool {

@@ -205,6 +205,29 @@ fn quakes() {
 
 #[test]
 #[ignore = "needs DICTDB_DATA"]
+fn the_previous_quake_in_the_same_network() {
+    const NET: usize = 10;
+    let DataSet { sandbox, rows, .. } = DataSet::load("quakes.csv", "time");
+    sandbox
+        .run("load nets quakes.csv --near time --by net")
+        .ok();
+    let joined = sandbox.run("join nets quakes.csv --on time --asof backward --no-exact");
+    let joined = joined.rows();
+    assert_eq!(joined.len(), 1 + rows.len());
+    for ((time, row), found) in rows.iter().zip(&joined[1..]).step_by(7) {
+        let earlier = rows
+            .iter()
+            .filter(|other| other.0 < *time && other.1[NET] == row[NET]);
+        let previous = earlier.max_by_key(|other| other.0);
+        let difference = previous.map(|other| decimal(other.0 - time));
+        assert_eq!(found[2 * row.len()], difference.unwrap_or_default());
+        let id = previous.map_or("", |other| &other.1[NET + 1]);
+        assert_eq!(found[row.len() + NET + 1], id);
+    }
+}
+
+#[test]
+#[ignore = "needs DICTDB_DATA"]
 fn lipids() {
     let lipids = DataSet::load("lipids.tsv", "exactmass");
     assert_eq!(lipids.count("581.371639", "0.005"), "9\n");

@@ -154,6 +154,11 @@ fn a_dump_loads_back_with_the_same_keys() {
 }
 
 #[test]
+fn series_are_kept_apart() {
+    run("series");
+}
+
+#[test]
 fn joins_take_the_rows_that_their_flags_say() {
     run("joins");
 }

@@ -10,14 +10,15 @@ use crate::output::bytes::ByteArgs;
 use crate::output::terminal;
 use crate::phrases::counted;
 use crate::query::{Bounds, ZoneArg};
-use crate::table::TableArg;
+use crate::table::{SeriesArg, TableArg};
 
 const EXAMPLES: &str = "\
 Examples:
   dictdb delete notes.dictdb greeting
-  dictdb delete quakes.dictdb --table by_time --to 2015-01-01";
+  dictdb delete quakes.dictdb --table by_time --to 2015-01-01
+  dictdb delete readings.dictdb --series sensor-17";
 
-/// Delete the rows with these keys, or a near table's rows between two keys
+/// Delete the rows with these keys, a near table's rows between two keys, or whole series
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Delete {
@@ -25,10 +26,12 @@ pub struct Delete {
     db: WriteArgs,
     /// The keys to delete. An absent one is no error
     #[arg(value_name = "KEY", allow_negative_numbers = true)]
-    #[arg(required_unless_present_any = ["from", "to"], conflicts_with_all = ["from", "to"])]
+    #[arg(required_unless_present_any = ["from", "to", "series"], conflicts_with_all = ["from", "to"])]
     keys: Vec<OsString>,
     #[command(flatten)]
     table: TableArg,
+    #[command(flatten)]
+    series: SeriesArg,
     #[command(flatten)]
     bounds: Bounds,
     #[command(flatten)]
@@ -45,7 +48,7 @@ impl Delete {
     }
 
     fn delete(&self, db: &Database) -> Result<u64> {
-        let mut table = self.zone.apply(self.table.open(db)?)?;
+        let mut table = self.zone.apply(self.series.select(self.table.open(db)?)?)?;
         if self.keys.is_empty() {
             return Ok(table.delete_range(self.bounds.from.as_deref(), self.bounds.to.as_deref())?);
         }

@@ -2,6 +2,7 @@
 
 use std::io::{self, IsTerminal, Write};
 
+use dictdb::TableKind;
 use dictdb::rows::{KeyStyle, RowTable};
 
 use crate::failure::{Failure, Result};
@@ -11,7 +12,7 @@ use crate::output::separated::Separated;
 use crate::output::{self, OutputOptions, Printer, RowFormat, terminal};
 use crate::parquet;
 use crate::phrases::quoted;
-use crate::table::TableArg;
+use crate::table::{SeriesArg, TableArg};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,7 +20,7 @@ Examples:
   dictdb dump cache.dictdb --format mdb | mdb_load -n cache.mdb
   dictdb dump cache.dictdb --format cdb | cdb -c cache.cdb";
 
-/// Print a whole table: a near table in key order, an exact one in no order
+/// Print a whole table: a near table in key order, series one after another, an exact one in no order
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Dump {
@@ -27,6 +28,8 @@ pub struct Dump {
     db: ReadArgs,
     #[command(flatten)]
     table: TableArg,
+    #[command(flatten)]
+    series: SeriesArg,
     /// How to print rows [default: table on a terminal, csv otherwise]
     #[arg(long, help_heading = "Output")]
     format: Option<Format>,
@@ -76,8 +79,14 @@ enum Keys {
 impl Dump {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let table = self.table.open(&db)?;
+        let table = self.series.select(self.table.open(&db)?)?;
         let format = match self.format {
+            Some(Format::Mdb | Format::Cdb) if matches!(table.kind(), TableKind::Series(_)) => {
+                return Err(Failure::usage(format!(
+                    "table {} has series, which this format lacks; --format csv keeps them",
+                    quoted(table.name())
+                )));
+            }
             Some(Format::Mdb) => return Self::mdb(&table),
             Some(Format::Cdb) => return Self::cdb(&table),
             Some(Format::Parquet) => return parquet::write_rows(&table, table.scan()?),

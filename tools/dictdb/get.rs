@@ -9,7 +9,7 @@ use crate::failure::{Failure, Result};
 use crate::open::ReadArgs;
 use crate::output::{self, RowOptions};
 use crate::phrases::list;
-use crate::table::TableArg;
+use crate::table::{SeriesArg, TableArg};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -27,6 +27,8 @@ pub struct Get {
     keys: Vec<OsString>,
     #[command(flatten)]
     table: TableArg,
+    #[command(flatten)]
+    series: SeriesArg,
     /// Print just the stored bytes, with no newline after them
     #[arg(long, conflicts_with = "format")]
     raw: bool,
@@ -37,7 +39,7 @@ pub struct Get {
 impl Get {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let table = self.table.open(&db)?;
+        let table = self.series.select(self.table.open(&db)?)?;
         let absent;
         if self.raw || (!table.has_columns() && self.rows.format.is_none()) {
             let (mut out, is_terminal) = (output::stdout(), io::stdout().is_terminal());

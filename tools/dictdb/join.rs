@@ -1,4 +1,4 @@
-//! `dictdb join`: streams a file past a near table.
+//! `dictdb join`: streams a file past a near or series table.
 
 use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
@@ -18,7 +18,7 @@ use crate::table::TableArg;
 const EXAMPLES: &str = "\
 Examples:
   dictdb join lipids.dictdb peaks.csv --on mass --within 5ppm
-  dictdb join quotes.dictdb trades.csv --on time --asof backward --within 2s
+  dictdb join quotes.dictdb trades.csv --on time --by ticker --asof backward --within 2s
   dictdb join features.dictdb run2.csv --on mz --within 5ppm --also rt:0.2 --one-to-one";
 
 /// Match each row of a file to the table's rows that are close to it
@@ -37,6 +37,9 @@ pub struct Join {
     /// The file's column to match on (a name, or a number from 1)
     #[arg(long, value_name = "COL")]
     on: String,
+    /// The file's column that names the series (repeatable) [default: as in the table]
+    #[arg(long, value_name = "COL")]
+    by: Vec<String>,
     #[command(flatten)]
     search: SearchArgs,
     /// A further column that must be within D too, as in rt:0.2 (repeatable)
@@ -104,6 +107,7 @@ impl Join {
     fn request(&self) -> rows::Join {
         let mut join = rows::Join::on(&self.on, self.search.search())
             .options(self.input.options(self.input_format))
+            .by(&self.by)
             .one_to_one(self.one_to_one);
         if self.keep_unmatched {
             join = join.keep_unmatched(true);

@@ -18,6 +18,7 @@ const EXAMPLES: &str = "\
 Examples:
   dictdb load quakes.dictdb quakes.csv --table by_id --key id
   dictdb load quakes.dictdb quakes.csv --table by_time --near time
+  dictdb load quotes.dictdb quotes.csv --near time --by ticker
   mdb_dump -n cache.mdb | dictdb load cache.dictdb";
 
 /// Load a CSV, TSV, JSON Lines or Parquet file, or a dump of LMDB or cdb, all or nothing
@@ -38,6 +39,9 @@ pub struct Load {
     /// Make a near table, keyed by this column of numbers or times
     #[arg(long, value_name = "COL")]
     near: Option<String>,
+    /// Make a series table, with a series for each value of this column (repeatable)
+    #[arg(long, value_name = "COL", requires = "near", conflicts_with = "key")]
+    by: Vec<String>,
     /// The type of the near keys [default: from the whole column]
     #[arg(long, value_name = "TYPE", requires = "near")]
     key_type: Option<KeyTypeArg>,
@@ -107,6 +111,7 @@ impl Load {
             ));
         }
         Ok(load
+            .by(&self.by)
             .replace(self.replace)
             .options(self.input.options(self.format)))
     }

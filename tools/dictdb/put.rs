@@ -10,7 +10,8 @@ use dictdb::rows::RowTable;
 use crate::failure::{Failure, Result};
 use crate::open::{InputFile, WriteArgs};
 use crate::output::bytes::ByteArgs;
-use crate::table::TableArg;
+use crate::phrases::quoted;
+use crate::table::{SeriesArg, TableArg};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,6 +36,8 @@ pub struct Put {
     file: Option<PathBuf>,
     #[command(flatten)]
     table: TableArg,
+    #[command(flatten)]
+    series: SeriesArg,
     #[command(flatten)]
     bytes: ByteArgs,
 }
@@ -65,8 +68,13 @@ impl Put {
         let tables = db.tables()?;
         let name = self.table.name_to_write(&tables)?;
         if tables.iter().any(|table| table.name() == name) {
-            let mut table = RowTable::open(db, &name)?;
+            let mut table = self.series.select(RowTable::open(db, &name)?)?;
             return Ok(table.put(self.bytes.key(&self.key, &table)?, value)?);
+        } else if !self.series.values.is_empty() {
+            return Err(Failure::usage(format!(
+                "there is no table {}; `load --near COL --by COL` makes one with series",
+                quoted(&name)
+            )));
         }
         // A load creates the table and stores the record as one commit.
         let mut load = db.load_exact(&name, dictdb::LoadMode::Append)?;

@@ -3,7 +3,7 @@
 use crate::failure::Result;
 use crate::open::ReadArgs;
 use crate::query::{Answer, Bounds, ZoneArg};
-use crate::table::TableArg;
+use crate::table::{SeriesArg, TableArg};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,6 +19,8 @@ pub struct Range {
     #[command(flatten)]
     table: TableArg,
     #[command(flatten)]
+    series: SeriesArg,
+    #[command(flatten)]
     bounds: Bounds,
     #[command(flatten)]
     zone: ZoneArg,
@@ -29,7 +31,9 @@ pub struct Range {
 impl Range {
     pub fn run(self) -> Result<()> {
         let db = self.db.open()?;
-        let table = self.zone.apply(self.table.open(&db)?)?;
+        let table = self
+            .zone
+            .apply(self.series.select(self.table.open(&db)?)?)?;
         let rows = table.range(self.bounds.from.as_deref(), self.bounds.to.as_deref())?;
         self.answer.print(&table, rows)
     }

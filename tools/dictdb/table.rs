@@ -1,5 +1,7 @@
 //! The table that a command means.
 
+use std::ffi::OsString;
+
 use dictdb::rows::RowTable;
 use dictdb::{Database, TableInfo};
 
@@ -14,6 +16,30 @@ pub struct TableArg {
     /// The table; needed only if the database has several
     #[arg(long = "table", short = 't', id = "table", value_name = "NAME")]
     pub name: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub struct SeriesArg {
+    /// Only this series. Repeat it for each of the table's --by columns, and again for more series
+    #[arg(
+        long = "series",
+        id = "series",
+        value_name = "VALUE",
+        allow_hyphen_values = true
+    )]
+    pub values: Vec<OsString>,
+}
+
+impl SeriesArg {
+    pub fn select<'db>(&self, mut table: RowTable<'db>) -> Result<RowTable<'db>> {
+        let values: Vec<_> = self
+            .values
+            .iter()
+            .map(|value| value.as_encoded_bytes())
+            .collect();
+        table.select_series(&values)?;
+        Ok(table)
+    }
 }
 
 impl TableArg {

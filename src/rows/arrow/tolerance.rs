@@ -116,11 +116,14 @@ impl<'a> BoundJoin<'a> {
 
     fn find(&self, places: &Places, visit: MatchVisitor<'_, 'a>) -> RowResult<()> {
         let queries = (0..places.len()).map(|row| places.query(row, |key| key.number()));
-        let queries: Vec<_> = queries.collect();
+        let mut queries: Vec<_> = queries.collect();
         if self.also.is_empty() {
             return self.matcher.for_each(&queries, visit);
         }
         let conditions = self.conditions_of(places)?;
+        for (index, query) in queries.iter_mut().enumerate() {
+            query.take_if(|_| !conditions.can_hold(index));
+        }
         let accepts = |index: usize, record: RankedRecord| {
             conditions.accept(index, self.table.row(places.series(index), record)?)
         };
@@ -169,7 +172,7 @@ impl<'a> BoundJoin<'a> {
         let chosen = pairs.choose(|row| {
             let places = &held[held.partition_point(|places| start(places) <= row) - 1];
             places.series(row - start(places))
-        });
+        })?;
         let (mut matched, mut missing) = (0, 0);
         for places in &held {
             let mut assembler = output.assembler(places, &mut *emit);

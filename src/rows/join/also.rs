@@ -125,6 +125,13 @@ impl Conditions {
         Ok(())
     }
 
+    /// Whether the batch's row with this index has all its values. If not, a search for it would
+    /// only turn down every row within reach.
+    pub fn can_hold(&self, index: usize) -> bool {
+        let mut windows = self.0.iter().map(|also| &also.windows[index]);
+        windows.all(|(low, high)| low <= high)
+    }
+
     /// Whether a stored row may match the batch's row with this index.
     pub fn accept(&self, index: usize, row: Row) -> RowResult<bool> {
         let fields = row.fields()?;

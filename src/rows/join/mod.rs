@@ -105,7 +105,7 @@ impl<'a> JoinedRows<'a> {
         if let Some(limit) = self.one_to_one {
             let (mut rows, mut centres) = (Vec::new(), Vec::new());
             let pairs = self.all_pairs(limit, &mut rows, &mut centres)?;
-            let chosen = pairs.choose(|index| &rows[index].series);
+            let chosen = pairs.choose(|index| &rows[index].series)?;
             let mut output = self.output((&rows, &centres), &mut summary, &mut visit);
             for (index, record) in chosen.into_iter().enumerate() {
                 record.map_or(Ok(()), |record| output.add(index, record))?;
@@ -152,12 +152,15 @@ impl<'a> JoinedRows<'a> {
         mut visit: impl FnMut(usize, &Query<Decimal>, RankedRecord<'a>) -> Result<(), E>,
     ) -> Result<(), E> {
         let (rows, centres) = self.queries.batch();
-        let queries = rows.iter().zip(centres).map(|(row, centre)| {
-            let series = &*row.series;
-            centre.clone().map(|centre| Query { series, centre })
-        });
-        let queries: Vec<_> = queries.collect();
         let conditions = &self.queries.conditions;
+        let query = |index: usize| {
+            let centre = centres[index]
+                .clone()
+                .filter(|_| conditions.can_hold(index))?;
+            let series = &*rows[index].series;
+            Some(Query { series, centre })
+        };
+        let queries: Vec<_> = (0..rows.len()).map(query).collect();
         let accepts = |index: usize, record: RankedRecord| {
             let row = self.table.row(&rows[index].series, record)?;
             conditions.accept(index, row)

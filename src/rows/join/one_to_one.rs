@@ -1,7 +1,7 @@
 //! Chooses among a join's pairs, so that no row of either side is used twice.
 //!
 //! A record has no identity but its series, key and value, so those that agree in all three are
-//! numbered. Every search that takes several of them takes the earliest, so all count alike.
+//! numbered as a search meets them. Only an as-of search on both sides meets them from either end.
 
 use std::collections::{HashMap, HashSet};
 
@@ -66,11 +66,9 @@ impl<'a> Pairs<'a> {
     ) -> RowResult<()> {
         let kind = self.table.as_near()?.keys.kind;
         let difference = kind.number(record.0).minus(&query.centre);
-        let may_be_either_end = self.rule.pick == Pick::Asof && self.rule.side == Side::Both;
-        let copy = match may_be_either_end {
-            // Going backward takes the last of identical records, which may be the first too.
-            true if difference <= Decimal::ZERO => self.has_twin(query.series, record)?.into(),
-            _ => self.count_copy(row, record),
+        let copy = match self.meets_either_end() {
+            true => usize::from(difference <= Decimal::ZERO),
+            false => self.count_copy(row, record),
         };
         self.pairs.push(Pair {
             distance: difference.abs(),
@@ -86,17 +84,29 @@ impl<'a> Pairs<'a> {
     pub fn choose<'s>(
         mut self,
         series_of: impl Fn(usize) -> &'s [u8],
-    ) -> Vec<Option<RankedRecord<'a>>> {
+    ) -> RowResult<Vec<Option<RankedRecord<'a>>>> {
         let order = |a: &Pair, b: &Pair| (&a.distance, a.number).cmp(&(&b.distance, b.number));
         self.pairs.sort_unstable_by(order);
         let (mut chosen, mut used) = (vec![None; self.rows], HashSet::new());
-        for pair in self.pairs {
-            let series = series_of(pair.row);
-            if chosen[pair.row].is_none() && used.insert((series, pair.record, pair.copy)) {
-                chosen[pair.row] = Some(pair.record);
+        for &Pair {
+            row, record, copy, ..
+        } in &self.pairs
+        {
+            let series = series_of(row);
+            if chosen[row].is_some() || !used.insert((series, record, copy)) {
+                continue;
             }
+            // The last of identical records may be the first too.
+            let is_taken = self.meets_either_end()
+                && used.contains(&(series, record, 1 - copy))
+                && !self.has_twin(series, record)?;
+            chosen[row] = (!is_taken).then_some(record);
         }
-        chosen
+        Ok(chosen)
+    }
+
+    fn meets_either_end(&self) -> bool {
+        self.rule.pick == Pick::Asof && self.rule.side == Side::Both
     }
 
     /// How many identical records came before this one among a row's matches.

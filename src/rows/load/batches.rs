@@ -31,7 +31,7 @@ impl Load {
         let (kind, records) = if self.is_near {
             let (kind, has_series) = (
                 rows.take_key_type(destination.key_type)?,
-                !self.by.is_empty(),
+                !destination.series.is_empty(),
             );
             let mut load = near::begin_load(db, table, (kind, has_series), destination.mode)?;
             destination.confirm(db, table)?;
@@ -40,7 +40,7 @@ impl Load {
             })?;
             metadata(rows).map_or(Ok(()), |metadata| load.set_metadata(&metadata))?;
             let records = load.commit(&mut |done| report(LoadPhase::Writing, done))?;
-            (TableKind::Near(kind), records)
+            (near::table_kind(kind, has_series), records)
         } else {
             let mut load = db.load_exact(table, destination.mode)?;
             destination.confirm(db, table)?;
@@ -55,6 +55,7 @@ impl Load {
             rows: records,
             kind,
             key_column,
+            series_columns: destination.series.names(),
             warnings,
         })
     }

@@ -3,13 +3,14 @@
 use std::mem::discriminant;
 
 use super::request::Load;
+use crate::rows::columns;
 use crate::rows::conventions::Conventions;
 use crate::rows::error::{InputError, RowError, RowResult};
 use crate::rows::input::reader::RowReader;
 use crate::rows::metadata::Metadata;
 use crate::rows::phrases::{list, quoted};
 use crate::rows::schema::{RowKind, Schema};
-use crate::rows::series::SeriesColumns;
+use crate::rows::series::{self, SeriesColumns};
 use crate::rows::table::RowTable;
 use crate::{Database, KeyType, LoadMode, TableInfo, TableKind};
 
@@ -54,26 +55,37 @@ impl Destination {
             let remedy = "pass --replace to swap its content, or name another with --table";
             Err(InputError::new(format!("table {} {fault}; {remedy}", quoted(name))).into())
         };
-        destination.has_rows = load.is_near && RowTable::open(db, name)?.scan()?.next().is_some();
+        destination.has_rows = load.is_near && RowTable::open(db, name)?.has_rows()?;
         destination.metadata = Metadata::of(info)?;
         let is_untyped = destination.metadata.conventions.is_untyped && !destination.has_rows;
         match (info.kind(), load.is_near) {
             (TableKind::Exact, false) => {}
             (TableKind::Exact, true) => return refuse("is an exact table".into()),
-            (TableKind::Series(_), _) => return refuse("is a series table".into()),
             (TableKind::Near(_), false) => return refuse("is a near table".into()),
+            (TableKind::Series(_), false) => return refuse("is a series table".into()),
             (TableKind::Near(_), true) if !load.by.is_empty() => {
                 return refuse("is a near table without series".into());
             }
-            (TableKind::Near(_), true) if is_untyped => destination.mode = LoadMode::Replace,
-            (TableKind::Near(kind), true) if load.key_type.is_some_and(|wanted| wanted != kind) => {
+            (_, true) if is_untyped => destination.mode = LoadMode::Replace,
+            (TableKind::Near(kind) | TableKind::Series(kind), true)
+                if load.key_type.is_some_and(|wanted| wanted != kind) =>
+            {
                 return refuse(format!(
                     "has {} keys, which change only if its dump is loaded in place of it",
                     kind.name()
                 ));
             }
-            (TableKind::Near(kind), true) => destination.key_type = Some(kind),
+            (TableKind::Near(kind) | TableKind::Series(kind), true) => {
+                destination.key_type = Some(kind)
+            }
         }
+        let by = match info.kind() {
+            TableKind::Series(_) => match destination.series_columns(load, reader)? {
+                Ok(by) => by,
+                Err(fault) => return refuse(fault),
+            },
+            _ => Vec::new(),
+        };
         let (stored, found) = (
             destination.metadata.schema.as_ref(),
             load.stored_schema(reader).cloned(),
@@ -88,7 +100,47 @@ impl Destination {
             let (stored, found) = (describe(stored), describe(found.as_ref()));
             return refuse(format!("has {stored}, but the file has {found}"));
         }
+        destination.series = find_series(reader, &by)?;
         Ok(destination)
+    }
+
+    /// What the series columns are called once the file's rows suit the table, in the table's
+    /// order. The inner error completes "table NAME ...".
+    fn series_columns(
+        &self,
+        load: &Load,
+        reader: &dyn RowReader,
+    ) -> RowResult<Result<Vec<String>, String>> {
+        let Metadata {
+            schema, by: own, ..
+        } = &self.metadata;
+        let named = match load.by.is_empty() {
+            false => self.series.names(),
+            true if schema.is_some() && reader.schema().is_some() => {
+                find_series(reader, own)?.names()
+            }
+            true => Vec::new(),
+        };
+        if named.is_empty() {
+            return Ok(Err("has series, whose columns --by must name".into()));
+        }
+        let columns = match schema {
+            None => series::align(&named, own),
+            // A member's name is stored in each row, and must be spelled the same in all.
+            Some(schema)
+                if schema.kind == RowKind::Json && !named.iter().all(|name| own.contains(name)) =>
+            {
+                None
+            }
+            Some(_) => columns::permutation(&named, own).map(|_| own.clone()),
+        };
+        Ok(columns.ok_or_else(|| {
+            format!(
+                "has a series for each {}, and not for each {}",
+                list(own),
+                list(&named)
+            )
+        }))
     }
 
     /// Fails if another thread has changed what the file was fitted to. The load must have begun,
@@ -97,11 +149,9 @@ impl Destination {
         let Some(found) = &self.found else {
             return Ok(());
         };
-        let would_lose_rows =
-            || -> RowResult<bool> {
-                Ok(self.mode == LoadMode::Replace
-                    && RowTable::open(db, name)?.scan()?.next().is_some())
-            };
+        let would_lose_rows = || -> RowResult<bool> {
+            Ok(self.mode == LoadMode::Replace && RowTable::open(db, name)?.has_rows()?)
+        };
         if info(db, name)? != *found || would_lose_rows()? {
             let message = format!(
                 "table {} changed while the file was being read",

@@ -128,7 +128,8 @@ impl LoadJob<'_> {
             .into_iter()
             .chain(column.warnings(options, kind))
             .chain(guess);
-        Ok(self.summary(rows, TableKind::Near(kind), warnings))
+        let kind = near::table_kind(kind, !self.destination.series.is_empty());
+        Ok(self.summary(rows, kind, warnings))
     }
 
     /// Names the row's series, if the table has any, and then cuts its value down to `bare`. The
@@ -202,6 +203,7 @@ impl LoadJob<'_> {
             rows,
             kind,
             key_column: self.reader.key_name().to_owned(),
+            series_columns: self.destination.series.names(),
             warnings,
         }
     }

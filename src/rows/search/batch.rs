@@ -75,14 +75,8 @@ impl<'a> Batch<'a> {
             Direction::Forward,
             &mut self.single,
         )?;
-        let wants_one = matches!(
-            rule.pick,
-            Pick::Asof
-                | Pick::Nearest {
-                    count: 1,
-                    ties: false
-                }
-        );
+        let wants_one =
+            rule.pick == Pick::Asof || (rule.pick == Pick::Nearest(1) && !rule.keeps_ties);
         let mut lower_keys = Vec::new();
         for (number, (below, chosen)) in below.into_iter().zip(&mut self.single).enumerate() {
             if has_condition || !wants_one {

@@ -28,7 +28,6 @@ use crate::{Direction, KeyType};
 pub struct Search {
     within: Option<String>,
     at_least: Option<String>,
-    ties: bool,
     pub(in crate::rows) rule: Rule,
 }
 
@@ -36,9 +35,9 @@ impl Search {
     const EVERYTHING: Self = Self {
         within: None,
         at_least: None,
-        ties: false,
         rule: Rule {
             pick: Pick::All,
+            keeps_ties: false,
             side: Side::Both,
             skips_equal: false,
         },
@@ -64,18 +63,14 @@ impl Search {
     /// Keeps the `count` closest rows, closest first. At equal distances the lower key comes
     /// first, and then the row that was loaded first.
     pub fn keep_nearest(mut self, count: usize) -> Self {
-        let ties = self.ties;
-        self.rule.pick = Pick::Nearest { count, ties };
+        self.rule.pick = Pick::Nearest(count);
         self
     }
 
     /// Whether also to keep every row that is as close as the last of the nearest.
     pub fn ties(mut self, keeps_ties: bool) -> Self {
-        self.ties = keeps_ties;
-        match self.rule.pick {
-            Pick::Nearest { count, .. } => self.keep_nearest(count),
-            _ => self,
-        }
+        self.rule.keeps_ties = keeps_ties;
+        self
     }
 
     /// The one row of [`keep_asof`](Self::keep_asof), at any distance.

@@ -15,6 +15,8 @@ pub type Chosen<'a, T> = Box<dyn Iterator<Item = RowResult<(Rank, T)>> + 'a>;
 #[derive(Clone, Copy, Debug)]
 pub struct Rule {
     pub pick: Pick,
+    /// Whether the nearest records include all that are as close as the last of them.
+    pub keeps_ties: bool,
     pub side: Side,
     pub skips_equal: bool,
 }
@@ -23,11 +25,8 @@ pub struct Rule {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pick {
     All,
-    /// So many of the closest, and with `ties` all that are as close as the last of those.
-    Nearest {
-        count: usize,
-        ties: bool,
-    },
+    /// So many of the closest.
+    Nearest(usize),
     /// The last record that is not above the query, or the first that is not below it.
     Asof,
 }
@@ -114,7 +113,7 @@ impl Rule {
                 let first = walk(first, Order::Ascending)?;
                 return Ok(Box::new(first.chain(walk(second, Order::Ascending)?)));
             }
-            Pick::Nearest { count, ties } => (Order::KeysDescending, count, ties),
+            Pick::Nearest(count) => (Order::KeysDescending, count, self.keeps_ties),
             Pick::Asof => (Order::Reversed, 1, false),
         };
         let walks = [

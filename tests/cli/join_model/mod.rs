@@ -169,7 +169,7 @@ fn check_queries(scene: &Scene) {
 }
 
 fn check(seed: u64, kind: KeyType, by: &'static [&'static str]) {
-    for by in [&by[..0]] {
+    for by in [&[], by] {
         let scene = Scene::new(seed, kind, by);
         check_joins(&scene);
         check_queries(&scene);
