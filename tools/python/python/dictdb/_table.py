@@ -1,0 +1,306 @@
+"""A table with columns, and its joins."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Literal
+
+from dictdb import _frames, _native
+from dictdb._keys import KeyType, as_nanos
+from dictdb._progress import Progress
+from dictdb._records import Local
+from dictdb._stream import Stream
+from dictdb.errors import ArgumentError, NoSuchTableError, warn
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+
+Tolerance = str | int | float | Decimal | timedelta
+TextKey = str | int | float | Decimal | date | timedelta
+Columns = str | Sequence[str] | None
+
+
+class Table(Local):
+    """Rows with columns, from `Database.load` or `Database.table`.
+
+    It is only a name: each call reads the latest commit, and that one commit throughout. A table
+    that no load made has the columns `key` and `value`.
+
+    Attributes:
+        name: The table's name.
+    """
+
+    def __init__(self, connection: _native.Connection, name: str) -> None:
+        self.name = name
+        self._connection = connection
+        self._native = _native.Table(connection, name, warn)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns."""
+        return self._native.describe()[0]
+
+    @property
+    def key(self) -> str:
+        """The column that it was loaded by, as `near` or `key`."""
+        return self._native.describe()[1]
+
+    @property
+    def by(self) -> list[str]:
+        """The columns that name a series."""
+        return self._native.describe()[2]
+
+    @property
+    def kind(self) -> Literal["exact", "near", "series"]:
+        """Whether it was loaded with `key`, with `near`, or with `near` and `by`."""
+        return self._entry()[0]
+
+    @property
+    def key_type(self) -> KeyType | None:
+        """How its keys are stored, unless it is exact."""
+        return self._entry()[1]
+
+    @property
+    def schema(self) -> Any:
+        """The columns, as a `pyarrow.Schema`."""
+        return _frames.require("pyarrow").schema(self._native.schema())
+
+    def asof(
+        self,
+        left: Any,
+        on: str | None = None,
+        *,
+        by: Columns = None,
+        tolerance: float | timedelta | None = None,
+        direction: Literal["backward", "forward", "nearest"] = "backward",
+        allow_exact_matches: bool = True,
+        suffixes: Sequence[str | None] = ("_x", "_y"),
+        progress: Progress = None,
+    ) -> Any:
+        """Gives each left row the stored row before it, after it or nearest to it.
+
+        The answer is that of `pandas.merge_asof(left, stored)`, but neither side has to be sorted,
+        and only the stored rows that match are read. A null key matches nothing.
+
+        Args:
+            left: A pandas or Polars frame, a PyArrow table, batch or reader, any other Arrow
+                stream, or the path of a Parquet file.
+            on: The left key column, by default the one with the table's own name. Under any other
+                name, the result has both keys.
+            by: The left columns that must equal the table's `by`. By default, those of its names.
+            tolerance: The greatest distance of a match.
+            direction: "backward" takes the last row at or before the key, "forward" the first at
+                or after it, and "nearest" the closer of those, or at a tie the earlier.
+            allow_exact_matches: Whether an equal key matches.
+            suffixes: What the left and the stored column get, where their names clash.
+            progress: As for `Database.load`.
+
+        Returns:
+            The left rows in their order, with the table's columns, in the kind of frame that was
+            given. A path, or a stream of no kind named above, gives a `Stream`.
+        """
+        columns, key, stored_by = self._native.describe()
+        on, by = key if on is None else on, stored_by if by is None else _left_by(by, stored_by)
+        if isinstance(suffixes, str) or len(suffixes) != 2:
+            raise ArgumentError(f"suffixes must be a pair, not {suffixes!r}")
+        endings = suffixes[0] or "", suffixes[1] or ""
+        request = {
+            "on": on,
+            "by": by,
+            "tolerance": _gap(tolerance),
+            "direction": direction,
+            "allow_exact_matches": allow_exact_matches,
+            "suffixes": endings,
+        }
+        if not _frames.is_a(left, "pandas", "DataFrame"):
+            rows = self._native.asof(_frames.source(left), request)
+            return Stream(rows, self.name, progress)._like(left)
+
+        from dictdb import _pandas
+
+        left = _pandas.with_columns(left, [on, *by])
+        # Under other names than the table's, its key is kept, and tells which rows matched.
+        aliases = [_unused(f"left {name}", columns) for name in (on, *by)]
+        request["on"], *request["by"] = aliases
+        sent = _pandas.narrow(left, dict(zip(aliases, (on, *by), strict=True)))
+        joined = Stream(self._native.asof(_frames.source(sent), request), self.name, progress)
+        stored = joined.to_arrow().drop_columns(sent.column_names)
+        pairs = zip([key, *stored_by], [on, *by], strict=True)
+        shared = [own for own, name in pairs if own == name]
+        right = _pandas.found(stored.drop_columns(shared), self.schema, stored[key])
+        return _pandas.side_by_side(left, right, endings)
+
+    def join(
+        self,
+        left: Any,
+        on: str | None = None,
+        *,
+        by: Columns = None,
+        within: Tolerance | None = None,
+        nearest: int | None = None,
+        keep_unmatched: bool = False,
+        direction: Literal["both", "backward", "forward"] = "both",
+        allow_exact_matches: bool = True,
+        ties: bool = False,
+        at_least: Tolerance | None = None,
+        also: Mapping[Any, Tolerance] | None = None,
+        one_to_one: bool = False,
+        progress: Progress = None,
+    ) -> Any:
+        """Pairs each left row with the stored rows that are close to it, as `dictdb join` does.
+
+        Keys and tolerances are compared as the decimals that they print as: 100.0 and 100.2 are
+        both within 0.1 of 100.1.
+
+        Args:
+            left: As for `asof`.
+            on: The left key column, by default the one with the table's own name.
+            by: As for `asof`.
+            within: The greatest distance: a number, a timedelta, or text such as "5ppm", "0.1%"
+                or "1h30m".
+            nearest: Keeps this many of the closest rows, closest first.
+            keep_unmatched: Whether left rows that match nothing are given too.
+            direction: Where to look from the left key.
+            allow_exact_matches: Whether an equal key matches.
+            ties: Whether to keep, too, every row that is as close as the last of the nearest.
+            at_least: A floor under a relative tolerance.
+            also: Further columns that must be close, each with its tolerance. A column is a name,
+                or a pair of the left name and the table's.
+            one_to_one: Uses no row of either side twice, and takes the closest pairs first.
+            progress: As for `Database.load`.
+
+        Returns:
+            A row for each match, in the left rows' order and as the kind of frame that `asof`
+            would give: the left columns, the table's, and `difference`, which is the table's key
+            minus the left one, in seconds for times. Where names clash, the table's column
+            becomes `TABLE.NAME`.
+        """
+        columns, key, stored_by = self._native.describe()
+        on, by = key if on is None else on, stored_by if by is None else _left_by(by, stored_by)
+        pairs = {(n, n) if isinstance(n, str) else n: gap for n, gap in (also or {}).items()}
+        request = {
+            "on": on,
+            "by": by,
+            "within": None if within is None else _text(within),
+            "at_least": None if at_least is None else _text(at_least),
+            "nearest": nearest,
+            "ties": ties,
+            "direction": direction,
+            "allow_exact_matches": allow_exact_matches,
+            "also": [(own, stored, _text(gap)) for (own, stored), gap in pairs.items()],
+            "one_to_one": one_to_one,
+            "keep_unmatched": keep_unmatched,
+        }
+        if nearest is not None and nearest < 1:
+            raise ArgumentError(f"nearest must be at least 1, not {nearest}")
+        if not _frames.is_a(left, "pandas", "DataFrame"):
+            rows = self._native.join(_frames.source(left), request)
+            return Stream(rows, self.name, progress)._like(left)
+
+        from dictdb import _pandas
+
+        needed = [on, *by, *(own for own, _ in pairs)]
+        left = _pandas.with_columns(left, needed)
+        request["on"], request["by"] = str(on), [str(name) for name in by]
+        sent = _pandas.outline(left, needed, _unused("row", [*columns, *left.columns]))
+        joined = Stream(self._native.join(_frames.source(sent), request), self.name, progress)
+        return _pandas.paired(left, joined.to_arrow(), columns, self.schema)
+
+    def scan(
+        self,
+        start: TextKey | None = None,
+        stop: TextKey | None = None,
+        *,
+        series: object = None,
+        progress: Progress = None,
+    ) -> Stream:
+        """The rows with keys from `start` to `stop`, both included, or all rows.
+
+        They come series by series, in order of key and then of loading. An exact table's come in
+        no order. `series` chooses one, by a value or by a tuple with one for each column of `by`.
+        """
+        first, last = (None if end is None else _text(end) for end in (start, stop))
+        values = () if series is None else series if isinstance(series, tuple) else (series,)
+        rows = self._native.range(first, last, [_bytes(value) for value in values])
+        return Stream(rows, self.name, progress)
+
+    def get(self, key: TextKey | bytes) -> Stream:
+        """The rows with this key, of which an exact table has at most one."""
+        return Stream(self._native.get(_bytes(key)), self.name)
+
+    def to_arrow(self, *, progress: Progress = None) -> Any:
+        """All rows, as a `pyarrow.Table`, in the order of `scan`."""
+        return self.scan(progress=progress).to_arrow()
+
+    def to_pandas(self, *, progress: Progress = None) -> pandas.DataFrame:
+        """All rows, as a pandas frame, in the order of `scan`."""
+        return self.scan(progress=progress).to_pandas()
+
+    def to_polars(self, *, progress: Progress = None) -> polars.DataFrame:
+        """All rows, as a Polars frame, in the order of `scan`."""
+        return self.scan(progress=progress).to_polars()
+
+    def to_parquet(self, path: str | os.PathLike[str], *, progress: Progress = None) -> int:
+        """Writes all rows to a Parquet file, and returns how many there are."""
+        return self.scan(progress=progress).to_parquet(path)
+
+    def _entry(self) -> tuple[Literal["exact", "near", "series"], KeyType | None]:
+        for name, kind, key_type in self._connection.tables():
+            if name == self.name:
+                return kind, key_type
+        raise NoSuchTableError(f'there is no table "{self.name}"')
+
+    def __len__(self) -> int:
+        kind, key_type = self._entry()
+        handle = self._connection.open_table(self.name, key_type, kind == "series", False)
+        return self._connection.latest().count(handle)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.scan().__arrow_c_stream__()
+
+    def __repr__(self) -> str:
+        return f"<dictdb.Table {self.name!r}>"
+
+
+def _left_by(by: str | Sequence[str], stored: list[str]) -> list[str]:
+    """In the table's order. Columns pair up by name if all of them can, and else by position."""
+    given = _frames.names(by)
+    if len(given) != len(stored):
+        raise ArgumentError(f"by={given} does not suit a table that was loaded with by={stored}")
+    return stored if set(given) == set(stored) else given
+
+
+def _unused(name: str, taken: list[str]) -> str:
+    while name in taken:
+        name += "'"
+    return name
+
+
+def _gap(tolerance: Any) -> int | float | tuple[int, int] | None:
+    """A duration becomes seconds and nanoseconds."""
+    if tolerance is None:
+        return None
+    nanos = as_nanos(tolerance)
+    if nanos is None and (isinstance(tolerance, bool) or not isinstance(tolerance, numbers.Real)):
+        raise TypeError(f"a tolerance is a number or a timedelta, not {tolerance!r}")
+    if not (tolerance if nanos is None else nanos) >= 0:
+        raise ArgumentError(f"a tolerance must be at least 0, not {tolerance}")
+    if nanos is not None:
+        return divmod(nanos, 10**9)
+    return min(int(tolerance), 2**64 - 1) if hasattr(tolerance, "__index__") else float(tolerance)
+
+
+def _bytes(value: object) -> bytes:
+    return value if isinstance(value, bytes) else _text(value).encode()
+
+
+def _text(value: object) -> str:
+    """A key or a tolerance, as the command line would be given it."""
+    if (nanos := as_nanos(value)) is not None:
+        return f"{nanos}ns"
+    return value.isoformat() if isinstance(value, date) else str(value)

@@ -1,0 +1,148 @@
+//! The rows that Python gives to a load or a join.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow_array::{NullArray, RecordBatch, RecordBatchIterator, RecordBatchReader};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use dictdb::rows::{ParquetReader, is_parquet};
+use pyo3::prelude::*;
+use pyo3::types::PyIterator;
+
+use crate::capsule;
+use crate::errors::{Failure, InputError, Result, raise};
+
+/// Larger batches are cut, so that progress and Ctrl-C come between their parts.
+const MOST_ROWS: usize = 1 << 20;
+
+/// Where rows come from.
+#[derive(FromPyObject)]
+pub enum Source<'py> {
+    Frames(
+        /// An Arrow stream.
+        Bound<'py, PyAny>,
+        /// More with the same columns. Exceptions pass through here, as they cannot in a stream.
+        Bound<'py, PyIterator>,
+        /// The number of rows.
+        Option<u64>,
+        /// Columns of nothing but nulls to put in, each with its place, in order.
+        Vec<(usize, String)>,
+    ),
+    Path(PathBuf),
+}
+
+/// A source that has been opened.
+pub enum Opened {
+    Batches(Input),
+    Text(File),
+}
+
+/// Record batches. Read them without the GIL.
+pub struct Input {
+    pub schema: SchemaRef,
+    /// How many rows have been given, and how many there are.
+    pub done: u64,
+    pub total: Option<u64>,
+    reader: Box<dyn RecordBatchReader + Send>,
+    later: Option<Py<PyIterator>>,
+    /// What is left of a batch that was cut.
+    rest: Option<RecordBatch>,
+}
+
+impl Source<'_> {
+    pub fn open(&self, py: Python<'_>) -> Result<Opened> {
+        match self {
+            Self::Frames(first, later, rows, nulls) => Ok(Opened::Batches(Input {
+                later: Some(later.clone().unbind()),
+                ..Input::new(with_nulls(capsule::import(first)?, nulls.clone()), *rows)
+            })),
+            Self::Path(path) => py.detach(|| open_file(path)),
+        }
+    }
+}
+
+fn with_nulls(
+    reader: impl RecordBatchReader,
+    nulls: Vec<(usize, String)>,
+) -> impl RecordBatchReader {
+    let (given, mut fields) = (reader.schema(), reader.schema().fields().to_vec());
+    for (index, name) in &nulls {
+        fields.insert(*index, Field::new(name, DataType::Null, true).into());
+    }
+    let schema = Arc::new(Schema::new_with_metadata(fields, given.metadata().clone()));
+    let whole = schema.clone();
+    let batches = reader.map(move |batch| {
+        let (_, mut columns, rows) = batch?.into_parts();
+        for (index, _) in &nulls {
+            columns.insert(*index, Arc::new(NullArray::new(rows)));
+        }
+        RecordBatch::try_new(whole.clone(), columns)
+    });
+    RecordBatchIterator::new(batches, schema)
+}
+
+fn open_file(path: &Path) -> Result<Opened> {
+    let file = File::open(path).map_err(|error| Failure::io(path.display(), &error))?;
+    let mut start = [0; 5];
+    // This fails on a pipe, which cannot be Parquet.
+    if file.read_exact_at(&mut start, 0).is_err() || !is_parquet(&start) {
+        return Ok(Opened::Text(file));
+    }
+    let reader = ParquetReader::open(file).map_err(Failure::in_file(Some(path)))?;
+    let rows = reader.rows();
+    Ok(Opened::Batches(Input::new(reader, Some(rows))))
+}
+
+impl Input {
+    fn new(reader: impl RecordBatchReader + Send + 'static, total: Option<u64>) -> Self {
+        Self {
+            schema: reader.schema(),
+            done: 0,
+            total,
+            reader: Box::new(reader),
+            later: None,
+            rest: None,
+        }
+    }
+
+    pub fn next(&mut self) -> Result<Option<RecordBatch>> {
+        let mut batch = loop {
+            match self.rest.take().map(Ok).or_else(|| self.reader.next()) {
+                Some(batch) => break batch?,
+                None if self.start_next_frame()? => {}
+                None => return Ok(None),
+            }
+        };
+        if batch.num_rows() > MOST_ROWS {
+            self.rest = Some(batch.slice(MOST_ROWS, batch.num_rows() - MOST_ROWS));
+            batch = batch.slice(0, MOST_ROWS);
+        }
+        self.done += batch.num_rows() as u64;
+        Ok(Some(batch))
+    }
+
+    fn start_next_frame(&mut self) -> Result<bool> {
+        let Some(later) = &self.later else {
+            return Ok(false);
+        };
+        let next = Python::attach(|py| -> Result<_> {
+            let frame = later.bind(py).clone().next().transpose()?;
+            frame.as_ref().map(capsule::import).transpose()
+        })?;
+        let Some(reader) = next else {
+            return Ok(false);
+        };
+        let types = |schema: &SchemaRef| -> Vec<_> {
+            let fields = schema.fields().iter();
+            (fields.map(|it| (it.name().clone(), it.data_type().clone()))).collect()
+        };
+        if types(&reader.schema()) != types(&self.schema) {
+            let row = self.done + 1;
+            raise!(InputError, "the columns or their types change at row {row}");
+        }
+        self.reader = Box::new(reader);
+        Ok(true)
+    }
+}
