@@ -78,8 +78,8 @@ fn columns_or_rows_that_cannot_be_read_are_reported() {
     sandbox.run("get db b").exits(3, &["\"b\"", "not a row"]);
     assert_eq!(sandbox.run("get db b --raw").ok(), "no row");
     with_database(&sandbox, |db| {
-        db.set_metadata("main", b"dictdb-columns 2\n")
+        db.set_metadata("main", b"dictdb-columns 3\n")
     });
-    sandbox.run("get db a").exits(3, &["version 2"]);
+    sandbox.run("get db a").exits(3, &["version 3"]);
     sandbox.run("drop db --table main").ok();
 }

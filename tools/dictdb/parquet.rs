@@ -1,6 +1,8 @@
 //! Parquet files in and out. A build without them has `without_parquet.rs` in place of this.
 
+use std::cell::Cell;
 use std::io::{self, IsTerminal, Stdout};
+use std::{iter, panic};
 
 use arrow_array::{RecordBatchIterator, RecordBatchReader};
 use arrow_schema::SchemaRef;
@@ -13,6 +15,11 @@ use crate::failure::{Failure, Result};
 use crate::open::InputFile;
 use crate::output::RowOptions;
 use crate::output::progress::Bar;
+
+thread_local! {
+    /// The reader makes an error of its decoder's panic at a damaged file, so that is not shown.
+    static IS_DECODING: Cell<bool> = const { Cell::new(false) };
+}
 
 /// Starts a load, and a bar that follows it through the file.
 pub fn load(request: Load, file: InputFile) -> Result<(PendingLoad, Bar)> {
@@ -64,11 +71,26 @@ fn write_batches(joined: JoinedBatches) -> Result<JoinSummary> {
 }
 
 fn read(file: InputFile, label: &'static str) -> Result<(impl RecordBatchReader + use<>, Bar)> {
-    let reader = ParquetReader::open(file.into_seekable()?)?;
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        if !IS_DECODING.get() {
+            report(panic);
+        }
+    }));
+    let file = file.into_seekable()?;
+    let mut reader = decoding(|| ParquetReader::open(file))?;
     let (schema, bar) = (reader.schema(), Bar::steps(label));
     let advance = bar.advancer(reader.rows());
-    let batches = reader.map(move |batch| batch.inspect(|rows| advance(rows.num_rows() as u64)));
+    let batches = iter::from_fn(move || decoding(|| reader.next()))
+        .map(move |batch| batch.inspect(|rows| advance(rows.num_rows() as u64)));
     Ok((RecordBatchIterator::new(batches, schema), bar))
+}
+
+fn decoding<T>(decode: impl FnOnce() -> T) -> T {
+    IS_DECODING.set(true);
+    let outcome = decode();
+    IS_DECODING.set(false);
+    outcome
 }
 
 fn start(schema: SchemaRef) -> Result<ParquetWriter<Stdout>> {

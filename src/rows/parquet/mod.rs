@@ -1,5 +1,6 @@
 //! Parquet files as streams of record batches, with one row group at most in memory.
 
+mod dictionaries;
 mod reader;
 mod writer;
 

@@ -6,13 +6,14 @@ use std::io;
 use std::panic::{self, AssertUnwindSafe};
 
 use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_schema::{ArrowError, SchemaRef};
+use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
     ParquetRecordBatchReaderBuilder,
 };
 use parquet::errors::ParquetError;
 
+use super::dictionaries::uncoded;
 use crate::rows::arrow::{BATCH_BYTES, BATCH_ROWS};
 use crate::rows::error::{InputError, RowError};
 
@@ -35,7 +36,7 @@ impl ParquetReader {
     ///
     /// If the file is not in Parquet, is cut short or is encrypted.
     pub fn open(file: File) -> Result<Self, RowError> {
-        let metadata = guarded(|| ArrowReaderMetadata::load(&file, ArrowReaderOptions::new()));
+        let metadata = guarded(|| footer(&file));
         let metadata = metadata.map_err(|error| match device_fault(error) {
             Ok(error) => InputError::from(error),
             Err(why) => InputError::new(format!(
@@ -115,6 +116,21 @@ impl fmt::Debug for ParquetReader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("ParquetReader").field(&self.file).finish()
     }
+}
+
+fn footer(file: &File) -> Result<ArrowReaderMetadata, ParquetError> {
+    let found = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
+    let fields = found.schema().fields().iter().map(|field| {
+        let data_type = uncoded(field.data_type()).unwrap_or(field.data_type());
+        Field::clone(field).with_data_type(data_type.clone())
+    });
+    let metadata = found.schema().metadata().clone();
+    let schema = Schema::new_with_metadata(fields.collect::<Vec<_>>(), metadata);
+    if schema == **found.schema() {
+        return Ok(found);
+    }
+    let options = ArrowReaderOptions::new().with_schema(schema.into());
+    ArrowReaderMetadata::try_new(found.metadata().clone(), options)
 }
 
 /// The decoder panics on some damaged files. Nothing that it was working on is used again.

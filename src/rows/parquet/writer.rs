@@ -10,18 +10,22 @@ use arrow_array::types::{
 };
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef, TimeUnit};
+use arrow_select::take::take;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
+
+use super::dictionaries::uncoded;
 
 const ROW_GROUP_ROWS: usize = 1 << 20;
 const ROW_GROUP_BYTES: usize = 64 << 20;
 
 /// Writes record batches as a Parquet file, compressed with Snappy. The output may be a pipe.
 ///
-/// Parquet has no times in seconds, so those become milliseconds. Categories are written in the
-/// order that rows bring them, and so are never marked as ordered.
+/// Parquet has no times in seconds, so those become milliseconds. Categories of text or bytes are
+/// written in the order that rows bring them, and so are never marked as ordered. Other categories
+/// are written as plain values.
 pub struct ParquetWriter<W: Write + Send> {
     file: ArrowWriter<W>,
     schema: SchemaRef,
@@ -52,7 +56,7 @@ impl<W: Write + Send> ParquetWriter<W> {
     ///
     /// If they do not have the file's columns, or the output fails.
     pub fn write(&mut self, batch: &RecordBatch) -> io::Result<()> {
-        let columns = batch.columns().iter().map(in_milliseconds);
+        let columns = batch.columns().iter().map(written_values);
         let batch = (columns.collect::<Result<_, _>>())
             .and_then(|columns| RecordBatch::try_new(self.schema.clone(), columns));
         let batch = batch.map_err(|error| io_error(error.into()))?;
@@ -77,7 +81,7 @@ impl<W: Write + Send> fmt::Debug for ParquetWriter<W> {
 }
 
 fn written(field: &Field) -> Field {
-    let data_type = match field.data_type() {
+    let data_type = match uncoded(field.data_type()).unwrap_or(field.data_type()) {
         DataType::Timestamp(TimeUnit::Second, zone) => {
             DataType::Timestamp(TimeUnit::Millisecond, zone.clone())
         }
@@ -88,7 +92,11 @@ fn written(field: &Field) -> Field {
     field.with_dict_is_ordered(false)
 }
 
-fn in_milliseconds(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+fn written_values(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+    if uncoded(array.data_type()).is_some() {
+        let coded = array.as_any_dictionary();
+        return written_values(&take(coded.values(), coded.keys(), None)?);
+    }
     let too_far = || ArrowError::CastError("a time is too far off for milliseconds".into());
     Ok(match array.data_type() {
         DataType::Timestamp(TimeUnit::Second, zone) => Arc::new(
