@@ -135,7 +135,7 @@ fn a_load_that_fails_or_is_interrupted_leaves_the_table_as_it_was() {
         });
         assert!(matches!(
             outcome,
-            Err(RowError::Database(Error::Interrupted))
+            Err(RowError::Database(Error::Interrupted { .. }))
         ));
     }
     assert_eq!(scratch.rows(), rows);

@@ -34,6 +34,19 @@ pub fn read(bytes: &[u8]) -> Result<RecordBatch, Box<dyn std::error::Error>> {
     )?)
 }
 
+/// A file of the `written` rows, with the types of the `original` ones noted beside them.
+fn as_pyarrow_writes(original: &RecordBatch, written: &RecordBatch) -> Vec<u8> {
+    let mut properties = WriterProperties::default();
+    add_encoded_arrow_schema_to_metadata(original.schema_ref(), &mut properties);
+    let options = ArrowWriterOptions::new()
+        .with_properties(properties)
+        .with_skip_arrow_metadata(true);
+    let mut writer =
+        ArrowWriter::try_new_with_options(Vec::new(), written.schema(), options).unwrap();
+    writer.write(written).unwrap();
+    writer.into_inner().unwrap()
+}
+
 #[test]
 fn every_type_comes_back_from_a_file() {
     for rows in [every_type(), every_type().slice(0, 0)] {
@@ -63,16 +76,10 @@ fn what_parquet_lacks_is_written_so_that_no_reader_is_misled() {
     ));
     let (coded, plain) = (frame([("flag", coded)]), frame([("flag", flags)]));
     assert_eq!(read(&write(&coded)).unwrap(), plain);
-    // PyArrow writes such a column as plain values, and the categories' type beside them.
-    let mut properties = WriterProperties::default();
-    add_encoded_arrow_schema_to_metadata(coded.schema_ref(), &mut properties);
-    let options = ArrowWriterOptions::new()
-        .with_properties(properties)
-        .with_skip_arrow_metadata(true);
-    let mut writer =
-        ArrowWriter::try_new_with_options(Vec::new(), plain.schema(), options).unwrap();
-    writer.write(&plain).unwrap();
-    assert_eq!(read(&writer.into_inner().unwrap()).unwrap(), plain);
+    assert_eq!(read(&as_pyarrow_writes(&coded, &plain)).unwrap(), plain);
+    let tokyo = |unit, zone: &str| frame([("at", counts(Timestamp(unit, Some(zone.into())), [0]))]);
+    let file = as_pyarrow_writes(&tokyo(Second, "Asia/Tokyo"), &tokyo(Millisecond, "UTC"));
+    assert_eq!(read(&file).unwrap(), tokyo(Millisecond, "Asia/Tokyo"));
 
     let back = read(&write(&every_type())).unwrap();
     assert_eq!(

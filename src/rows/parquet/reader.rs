@@ -6,7 +6,9 @@ use std::io;
 use std::panic::{self, AssertUnwindSafe};
 
 use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
+use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use parquet::arrow::ARROW_SCHEMA_META_KEY;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
     ParquetRecordBatchReaderBuilder,
@@ -118,12 +120,26 @@ impl fmt::Debug for ParquetReader {
     }
 }
 
+/// The file's footer, with the types to read its columns as.
 fn footer(file: &File) -> Result<ArrowReaderMetadata, ParquetError> {
     let found = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
-    let fields = found.schema().fields().iter().map(|field| {
-        let data_type = uncoded(field.data_type()).unwrap_or(field.data_type());
-        Field::clone(field).with_data_type(data_type.clone())
-    });
+    let original = original_schema(&found).unwrap_or_else(Schema::empty);
+    let fields = found
+        .schema()
+        .fields()
+        .iter()
+        .enumerate()
+        .map(|(index, field)| {
+            let data_type = uncoded(field.data_type()).unwrap_or(field.data_type());
+            let original = original.fields().get(index).map(|field| field.data_type());
+            Field::clone(field).with_data_type(match (data_type, original) {
+                // The decoder forgets the zone where the writer changed the unit, as it must for seconds.
+                (DataType::Timestamp(unit, Some(_)), Some(DataType::Timestamp(_, Some(zone)))) => {
+                    DataType::Timestamp(*unit, Some(zone.clone()))
+                }
+                _ => data_type.clone(),
+            })
+        });
     let metadata = found.schema().metadata().clone();
     let schema = Schema::new_with_metadata(fields.collect::<Vec<_>>(), metadata);
     if schema == **found.schema() {
@@ -131,6 +147,16 @@ fn footer(file: &File) -> Result<ArrowReaderMetadata, ParquetError> {
     }
     let options = ArrowReaderOptions::new().with_schema(schema.into());
     ArrowReaderMetadata::try_new(found.metadata().clone(), options)
+}
+
+/// The columns as an Arrow program had them, if one wrote the file.
+fn original_schema(file: &ArrowReaderMetadata) -> Option<Schema> {
+    let pairs = file.metadata().file_metadata().key_value_metadata()?;
+    let pair = pairs
+        .iter()
+        .find(|pair| pair.key == ARROW_SCHEMA_META_KEY)?;
+    let bytes = BASE64_STANDARD.decode(pair.value.as_ref()?).ok()?;
+    arrow_ipc::convert::try_schema_from_ipc_buffer(&bytes).ok()
 }
 
 /// The decoder panics on some damaged files. Nothing that it was working on is used again.
