@@ -26,6 +26,6 @@ pub fn write_rows(_: &RowTable, _: impl Iterator) -> Result<()> {
 fn refuse<T>(what: &str) -> Result<T> {
     Err(Failure::usage(format!(
         "{what} in Parquet, which this dictdb was built without; install it again with \
-         `cargo install --locked --path . --features parquet`"
+         Cargo's `parquet` feature, or use CSV"
     )))
 }

@@ -52,9 +52,15 @@ pub fn row_fault(column: &str, row: u64, cause: impl Display) -> InputError {
 }
 
 pub fn not_a_key(column: &str, value_type: &ValueType) -> InputError {
+    let advice = match value_type {
+        ValueType::Text(_) => {
+            "; convert the column, or give the rows as CSV, whose keys are parsed"
+        }
+        _ => "",
+    };
     let cause = format!(
         "its type is {value_type}, and a near key must be an integer, a float, a date, a time or \
-         a duration"
+         a duration{advice}"
     );
     fault(column, cause)
 }
