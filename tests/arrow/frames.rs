@@ -51,6 +51,14 @@ pub fn all_rows(table: &RowTable) -> Result<RecordBatch, RowError> {
     Ok(concat_batches(&table.arrow_schema(), &batches).unwrap())
 }
 
+/// A table's series come in no stated order.
+pub fn in_order_of_id(rows: RecordBatch) -> RecordBatch {
+    let (ids, mut order) = (int_column(&rows, "id"), Vec::from_iter(0..rows.num_rows()));
+    order.sort_by_key(|&row| ids[row]);
+    let order = UInt64Array::from_iter_values(order.into_iter().map(|row| row as u64));
+    arrow_select::take::take_record_batch(&rows, &order).unwrap()
+}
+
 pub fn frame<const N: usize>(columns: [(&str, ArrayRef); N]) -> RecordBatch {
     let columns = columns.map(|(name, array)| (name, array, true));
     RecordBatch::try_from_iter_with_nullable(columns).unwrap()

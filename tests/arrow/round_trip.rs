@@ -24,7 +24,7 @@ fn every_type_comes_back_with_its_metadata_and_its_categories() {
         by(&["text"]),
         by(&["size", "f32", "bytes"]),
     ] {
-        let back = Scratch::loaded(load, &rows).rows();
+        let back = in_order_of_id(Scratch::loaded(load, &rows).rows());
         assert_eq!(back, rows);
         assert_eq!(
             back.schema()

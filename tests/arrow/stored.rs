@@ -40,7 +40,7 @@ fn the_stored_typed_tables_are_read_and_found() {
     let db = Database::open(path).unwrap();
     let (rows, open) = (every_type(), |name| RowTable::open(&db, name).unwrap());
     for table in ["near", "series", "many"].map(open) {
-        assert_eq!(all_rows(&table).unwrap(), rows);
+        assert_eq!(in_order_of_id(all_rows(&table).unwrap()), rows);
         let joined = gather(AsOf::new().read_batches(stream(&rows), &table).unwrap());
         assert_eq!(joined.1.matched, 3);
     }

@@ -107,7 +107,6 @@ pub fn refuse_text_options(options: &ReadOptions) -> RowResult<()> {
         ("--no-header", options.no_header),
         ("--comments", options.comments != Comments::Auto),
         ("--no-quotes", options.no_quotes),
-        ("--keep-spaces", options.keep_spaces),
         ("--missing", !options.missing.is_empty()),
         ("--decimal", options.decimal.is_some()),
         ("--date-order", options.date_order.is_some()),
