@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{NullArray, RecordBatchIterator, StringViewArray};
+use arrow_array::{ArrayRef, NullArray, RecordBatch, RecordBatchIterator, StringViewArray};
 use arrow_schema::ArrowError;
 use arrow_schema::DataType::*;
 use arrow_schema::TimeUnit::*;
@@ -53,6 +53,19 @@ fn added_rows_take_the_types_of_the_table() {
         ("later", ints([None, Some(9)])),
     ]);
     assert_eq!(scratch.rows(), expected);
+}
+
+#[test]
+fn nulls_in_a_column_that_is_declared_to_have_none_are_kept() {
+    let declared = |v: ArrayRef| {
+        let columns = [("k", ints([1]), false), ("v", v, false)];
+        RecordBatch::try_from_iter_with_nullable(columns).unwrap()
+    };
+    let scratch = Scratch::loaded(Load::near("k"), &declared(ints([5])));
+    scratch
+        .load(Load::near("k"), &declared(Arc::new(NullArray::new(1))))
+        .unwrap();
+    assert_eq!(int_column(&scratch.rows(), "v"), [Some(5), None]);
 }
 
 #[test]

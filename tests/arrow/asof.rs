@@ -270,3 +270,21 @@ fn a_table_from_text_is_matched_in_its_zone_and_by_the_text_of_its_series() {
         assert_eq!(&joined["v"], &texts([expected]));
     }
 }
+
+#[test]
+fn times_are_rounded_where_those_of_the_table_were() {
+    let (scratch, mut options) = (Scratch::new(), ReadOptions::default());
+    options.round_keys = true;
+    let file = Load::near("at")
+        .options(options)
+        .read(&b"at\n1970-01-01T00:00:00.0000015Z\n"[..]);
+    file.unwrap().commit(&scratch.db, "t").unwrap();
+    let (left, table) = (
+        frame([("at", counts(Timestamp(Nanosecond, None), [1500]))]),
+        scratch.table(),
+    );
+    let joined = AsOf::new()
+        .direction(Forward)
+        .read_batches(stream(&left), &table);
+    assert_eq!(gather(joined.unwrap()).1.matched, 1);
+}

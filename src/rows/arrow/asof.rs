@@ -1,6 +1,6 @@
 //! The as-of join of pandas: its parameters, its arithmetic and its names for columns.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use arrow_array::RecordBatchReader;
@@ -10,7 +10,7 @@ use super::left::{LeftKeys, Places, stored_type};
 use super::output::OutputPlan;
 use super::rulers::{NanosRuler, SingleRuler};
 use super::stored::TablePlan;
-use super::stream::Slices;
+use super::stream::BatchSlices;
 use crate::rows::error::{RowError, RowResult};
 use crate::rows::keys::rank::Rank;
 use crate::rows::phrases::quoted;
@@ -143,7 +143,7 @@ impl AsOf {
         left: impl RecordBatchReader + 'static,
         table: &'a RowTable,
     ) -> Result<JoinedBatches<'a>, RowError> {
-        let left = Slices::new(left);
+        let left = BatchSlices::new(left);
         let own_key = table.key_column().unwrap_or("key");
         let on = self.on.as_deref().unwrap_or(own_key);
         let keys = LeftKeys::new(&left, (on, &self.by), None, table)?;
@@ -168,13 +168,13 @@ impl AsOf {
     /// The names of both sides' columns, with suffixes where they clash.
     fn names(&self, sides: [Vec<String>; 2]) -> RowResult<Vec<String>> {
         let sets: [HashSet<&String>; 2] = [sides[0].iter().collect(), sides[1].iter().collect()];
-        let (mut names, mut taken) = (Vec::new(), HashSet::new());
+        let (mut names, mut taken) = (Vec::new(), HashMap::new());
         for side in 0..2 {
             for name in &sides[side] {
                 let suffix = sets[1 - side].contains(name).then(|| &*self.suffixes[side]);
                 let new = format!("{name}{}", suffix.unwrap_or_default());
                 // Left columns that came with one name may keep it.
-                if taken.insert((new.clone(), side, name)) && names.contains(&new) {
+                if *taken.entry(new.clone()).or_insert((side, name)) != (side, name) {
                     return Err(RowError::Argument(format!(
                         "two columns would be called {}; choose other suffixes",
                         quoted(&new)

@@ -12,7 +12,7 @@ use arrow_data::ArrayData;
 use arrow_schema::{ArrowError, DataType};
 
 use super::types::data_type;
-use crate::rows::typed::{Cell, Layout, Scalar, TypedColumn, ValueType};
+use crate::rows::typed::{Scalar, StoredCell, StringLayout, TypedColumn, ValueType};
 
 /// What all the arrays of one column share.
 pub struct ColumnPlan {
@@ -75,13 +75,13 @@ impl ColumnPlan {
 impl ColumnBuilder<'_> {
     /// `None` if the cell cannot be one of this column's.
     #[inline]
-    pub fn push(&mut self, cell: Cell) -> Option<()> {
+    pub fn push(&mut self, cell: StoredCell) -> Option<()> {
         match (cell, &self.plan.categories) {
-            (Cell::Null, _) => self.cells.push(None),
-            (Cell::Bytes(cell), None) => self.cells.push(Some(cell)),
-            (Cell::Key(key), None) => self.cells.push_scalar(key)?,
-            (Cell::Bytes(cell), Some(_)) => self.push_category(cell)?,
-            (Cell::Key(key), Some(_)) => {
+            (StoredCell::Null, _) => self.cells.push(None),
+            (StoredCell::Bytes(cell), None) => self.cells.push(Some(cell)),
+            (StoredCell::Key(key), None) => self.cells.push_scalar(key)?,
+            (StoredCell::Bytes(cell), Some(_)) => self.push_category(cell)?,
+            (StoredCell::Key(key), Some(_)) => {
                 let mut cell = Vec::new();
                 key.write(&self.plan.column.value_type, &mut cell)?;
                 self.push_category(&cell)?;
@@ -178,7 +178,7 @@ impl<'a> CellBuffer<'a> {
             ValueType::Bool => {
                 vec![BooleanBuffer::collect_bool(rows, |row| bytes[row] != 0).into_inner()]
             }
-            ValueType::Text(Layout::Small) | ValueType::Binary(Layout::Small) => {
+            ValueType::Text(StringLayout::Small) | ValueType::Binary(StringLayout::Small) => {
                 i32::try_from(bytes.len())
                     .map_err(|_| ArrowError::OffsetOverflowError(bytes.len()))?;
                 let offsets = self.offsets.iter().map(|&offset| offset as i32);
@@ -188,12 +188,12 @@ impl<'a> CellBuffer<'a> {
             _ => vec![bytes],
         };
         Ok(match self.value_type {
-            ValueType::Text(Layout::View) => {
-                let large = build(&ValueType::Text(Layout::Large), buffers, nulls)?;
+            ValueType::Text(StringLayout::View) => {
+                let large = build(&ValueType::Text(StringLayout::Large), buffers, nulls)?;
                 Arc::new(StringViewArray::from(large.as_string::<i64>()))
             }
-            ValueType::Binary(Layout::View) => {
-                let large = build(&ValueType::Binary(Layout::Large), buffers, nulls)?;
+            ValueType::Binary(StringLayout::View) => {
+                let large = build(&ValueType::Binary(StringLayout::Large), buffers, nulls)?;
                 Arc::new(BinaryViewArray::from(large.as_binary::<i64>()))
             }
             value_type => build(value_type, buffers, nulls)?,

@@ -19,7 +19,7 @@ pub struct SeriesNamer {
 }
 
 /// One column of a batch.
-pub struct Cells {
+pub struct ColumnCells {
     pub value_type: ValueType,
     nulls: Option<NullBuffer>,
     storage: CellStorage,
@@ -36,12 +36,12 @@ enum CellStorage {
 }
 
 struct CodedCells {
-    codes: Cells,
-    categories: Cells,
+    codes: ColumnCells,
+    categories: ColumnCells,
     count: usize,
 }
 
-impl Cells {
+impl ColumnCells {
     /// `value_type` must be that of the array's values, or null to ignore them.
     pub fn new(array: &dyn Array, value_type: &ValueType) -> Self {
         let storage = match array.data_type() {
@@ -139,7 +139,7 @@ impl SeriesNamer {
     #[inline]
     pub fn append<'c>(
         &mut self,
-        by: impl ExactSizeIterator<Item = &'c Cells>,
+        by: impl ExactSizeIterator<Item = &'c ColumnCells>,
         row: usize,
         name: &mut Vec<u8>,
     ) {

@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
-use super::cells::Cells;
+use super::cells::ColumnCells;
 use super::left::{LeftKeys, Places};
 use super::output::OutputPlan;
 use super::parallel::{Emit, in_order, unwanted};
-use super::stream::Slices;
+use super::stream::BatchSlices;
 use super::types::{fault, type_of};
 use crate::rows::datum::Datum;
 use crate::rows::error::{RowError, RowResult};
@@ -21,13 +21,13 @@ use crate::rows::phrases::counted;
 /// Takes the index of a left row, and a record that matches it.
 pub type MatchVisitor<'v, 'a> = &'v mut dyn FnMut(usize, RankedRecord<'a>) -> RowResult<()>;
 
-type Run<'a> = Box<dyn FnOnce(Emit<RecordBatch>) -> RowResult<JoinSummary> + 'a>;
+type PendingJoin<'a> = Box<dyn FnOnce(Emit<RecordBatch>) -> RowResult<JoinSummary> + 'a>;
 
 /// A join whose columns are known, and whose batches are yet to be made.
 #[must_use]
 pub struct JoinedBatches<'a> {
     schema: SchemaRef,
-    run: Run<'a>,
+    run: PendingJoin<'a>,
 }
 
 impl<'a> JoinedBatches<'a> {
@@ -85,7 +85,9 @@ impl<'a> JoinedBatches<'a> {
             .map_err(RowError::from)?;
         self.for_each(|batch| {
             let arrays = batch.columns().iter().zip(&types);
-            let columns: Vec<_> = arrays.map(|(array, own)| Cells::new(array, own)).collect();
+            let columns: Vec<_> = arrays
+                .map(|(array, own)| ColumnCells::new(array, own))
+                .collect();
             let mut fields = Vec::new();
             (0..batch.num_rows()).try_for_each(|row| {
                 fields.clear();
@@ -107,7 +109,7 @@ impl fmt::Debug for JoinedBatches<'_> {
 
 /// Joins each slice by itself, on every core. `find` gives a slice's matches in their order.
 pub fn stream<'a>(
-    (mut left, keys): (Slices, &LeftKeys),
+    (mut left, keys): (BatchSlices, &LeftKeys),
     output: &OutputPlan,
     find: &(dyn Fn(&Places, MatchVisitor<'_, 'a>) -> RowResult<()> + Sync),
     emit: Emit<RecordBatch>,

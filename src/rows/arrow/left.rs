@@ -3,8 +3,8 @@
 use arrow_schema::Schema as ArrowSchema;
 use jiff::SignedDuration;
 
-use super::cells::{Cells, SeriesNamer};
-use super::stream::{Slice, Slices};
+use super::cells::{ColumnCells, SeriesNamer};
+use super::stream::{BatchSlice, BatchSlices};
 use super::types::{fault, not_a_key, row_fault, type_of};
 use crate::rows::columns;
 use crate::rows::error::{InputResult, RowError, RowResult};
@@ -28,13 +28,15 @@ pub struct LeftKeys {
     pub by: Vec<LeftColumn>,
     /// The zone that the keys are in, if they name none and the table's are instants.
     zone: Option<Zone>,
+    /// The table's times were rounded down to the microsecond, and so these are too.
+    rounds_times: bool,
     /// A row without a key is an error.
     pub is_strict: bool,
 }
 
 /// Some left rows, with the key and the series of each.
 pub struct Places {
-    pub slice: Slice,
+    pub slice: BatchSlice,
     keys: Vec<Option<Scalar<'static>>>,
     names: Vec<u8>,
     /// Where each row's name starts, and the last one's ends.
@@ -51,8 +53,8 @@ impl LeftColumn {
         })
     }
 
-    pub fn cells(&self, slice: &Slice) -> Cells {
-        Cells::new(slice.rows.column(self.index), &self.value_type)
+    pub fn cells(&self, slice: &BatchSlice) -> ColumnCells {
+        ColumnCells::new(slice.rows.column(self.index), &self.value_type)
     }
 
     fn mismatch(&self, stored: impl std::fmt::Display) -> RowError {
@@ -67,7 +69,7 @@ impl LeftColumn {
 impl LeftKeys {
     /// `zone` is that of times which name none, if it was given.
     pub fn new(
-        left: &Slices,
+        left: &BatchSlices,
         (on, by): (&str, &[String]),
         zone: Option<&str>,
         table: &RowTable,
@@ -93,16 +95,24 @@ impl LeftKeys {
             zone: key_zone(&key, zone, table)?,
             key,
             by,
+            rounds_times: table.as_near()?.keys.conventions.is_rounded,
             is_strict: false,
         })
     }
 
-    pub fn read(&self, slice: Slice) -> RowResult<Places> {
+    pub fn read(&self, slice: BatchSlice) -> RowResult<Places> {
         let (count, cells) = (slice.rows.num_rows(), self.key.cells(&slice));
         let refuse = |row, cause| row_fault(&self.key.name, slice.first + row as u64, cause);
         let mut keys = Vec::with_capacity(count);
         for row in 0..count {
-            keys.push(match (cells.scalar(row), &self.zone) {
+            let key = match cells.scalar(row) {
+                Some(Scalar::Time(count, Tick::Nano)) if self.rounds_times => Some(Scalar::Time(
+                    count.saturating_sub(count.rem_euclid(1000)),
+                    Tick::Nano,
+                )),
+                key => key,
+            };
+            keys.push(match (key, &self.zone) {
                 (Some(Scalar::Int(integer)), _) => Some(Scalar::Int(integer)),
                 (Some(Scalar::Float(float)), _) => Some(Scalar::Float(float)),
                 (Some(Scalar::Time(count, tick)), None) => Some(Scalar::Time(count, tick)),
@@ -117,7 +127,7 @@ impl LeftKeys {
                 _ => None,
             });
         }
-        let by: Vec<Cells> = self.by.iter().map(|column| column.cells(&slice)).collect();
+        let by: Vec<ColumnCells> = self.by.iter().map(|column| column.cells(&slice)).collect();
         let (mut names, mut namer) = (Vec::new(), SeriesNamer::default());
         let ends = (0..count).map(|row| {
             namer.append(by.iter(), row, &mut names);

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use arrow_array::RecordBatchReader;
 
 use super::categories::{CATEGORY_BYTES, CategoryList};
-use super::cells::{Cells, NOT_TEXT, SeriesNamer};
-use super::stream::{Slice, Slices, refuse_text_options};
+use super::cells::{ColumnCells, NOT_TEXT, SeriesNamer};
+use super::stream::{BatchSlice, BatchSlices, refuse_text_options};
 use super::types::{annotations_of, column_of, fault, not_a_key, row_fault, type_of};
 use crate::KeyType;
 use crate::rows::columns;
@@ -22,7 +22,7 @@ use crate::rows::typed::{Family, RecordKeys, Scalar, TypedColumn, Typing, ValueT
 
 /// A stream that is being loaded. It gives only the rows that have a key.
 pub struct BatchRows {
-    slices: Slices,
+    slices: BatchSlices,
     /// The table's columns, and below their types: the stream's, until it is fitted to a table.
     schema: Schema,
     typing: Typing,
@@ -38,7 +38,7 @@ pub struct BatchRows {
     is_strict: bool,
     missing: u64,
     /// The current slice: its columns in the table's order, its rows left, and its first's number.
-    cells: Vec<Cells>,
+    cells: Vec<ColumnCells>,
     rest: std::ops::Range<usize>,
     first: u64,
     namer: SeriesNamer,
@@ -54,7 +54,7 @@ impl BatchRows {
         options: &ReadOptions,
     ) -> RowResult<Self> {
         refuse_text_options(options)?;
-        let slices = Slices::new(reader);
+        let slices = BatchSlices::new(reader);
         let all = slices.columns();
         let Some(key) = wanted.key else {
             let cause = "say which column is the key, with --key COL or --near COL";
@@ -179,17 +179,19 @@ impl BatchRows {
         &self.typing.columns[self.schema.key].value_type
     }
 
-    fn begin(&mut self, slice: &Slice) {
+    fn begin(&mut self, slice: &BatchSlice) {
         (self.rest, self.first) = (0..slice.rows.num_rows(), slice.first);
         self.cells.clear();
         for (index, (place, source)) in self.sources.iter().enumerate() {
             let array = slice.rows.column(*place);
-            let cells = Cells::new(array, &source.value_type);
+            let cells = ColumnCells::new(array, &source.value_type);
+            // Arrow overlooks some nulls in a column that is declared to have none.
+            self.typing.columns[index].is_nullable |= array.logical_null_count() > 0;
             if let Some(list) = &mut self.categories[index] {
                 let column = &self.typing.columns[index];
                 let dictionary = list.new_dictionary(array);
                 let listed = (dictionary.as_ref())
-                    .map(|values| (Cells::new(values, &source.value_type), values.len()));
+                    .map(|values| (ColumnCells::new(values, &source.value_type), values.len()));
                 let (values, count) = match &listed {
                     Some((values, count)) => (values, *count),
                     None if source.categories.is_some() => (&cells, 0),
@@ -306,7 +308,7 @@ impl RowReader for BatchRows {
 #[inline]
 fn fitted<'c>(
     cell: &'c [u8],
-    cells: &Cells,
+    cells: &ColumnCells,
     column: &TypedColumn,
     converted: &'c mut Vec<u8>,
 ) -> Result<&'c [u8], String> {

@@ -15,7 +15,7 @@ use crate::rows::error::{RowError, RowResult};
 use crate::rows::phrases::quoted;
 use crate::rows::row::{Heading, Row, Rows};
 use crate::rows::table::RowTable;
-use crate::rows::typed::{Cell, Layout, Scalar, Tick, TypedColumn, ValueType};
+use crate::rows::typed::{Scalar, StoredCell, StringLayout, Tick, TypedColumn, ValueType};
 
 /// The rows that answer a query, as record batches, from [`RowTable::batches`]. It ends at its
 /// first error.
@@ -151,7 +151,7 @@ impl RowsBuilder<'_> {
             Scalar::Bytes(key) => key.len(),
             _ => 0,
         };
-        let mut push = |index: usize, cell: Cell| match self.columns.get_mut(index)? {
+        let mut push = |index: usize, cell: StoredCell| match self.columns.get_mut(index)? {
             Some(column) => column.push(cell),
             None => Some(()),
         };
@@ -163,11 +163,11 @@ impl RowsBuilder<'_> {
             }
             None => {
                 let key = match keys.key {
-                    Scalar::Bytes(key) => Cell::Bytes(key),
-                    key => Cell::Key(key),
+                    Scalar::Bytes(key) => StoredCell::Bytes(key),
+                    key => StoredCell::Key(key),
                 };
-                let cells = row.series.map(Cell::Bytes).into_iter();
-                let mut cells = (0..).zip(cells.chain([key, Cell::Bytes(row.value)]));
+                let cells = row.series.map(StoredCell::Bytes).into_iter();
+                let mut cells = (0..).zip(cells.chain([key, StoredCell::Bytes(row.value)]));
                 cells.try_for_each(|(index, cell)| push(index, cell))
             }
         };
@@ -177,7 +177,7 @@ impl RowsBuilder<'_> {
     pub fn push_nulls(&mut self) {
         self.rows += 1;
         for column in self.columns.iter_mut().flatten() {
-            column.push(Cell::Null);
+            column.push(StoredCell::Null);
         }
     }
 
@@ -209,10 +209,10 @@ impl RowsBuilder<'_> {
 }
 
 /// Passes a field of a text or JSON file to `push`, as a cell of a column of strings.
-pub fn push_text(field: &Datum, push: impl FnOnce(Cell) -> Option<()>) -> Option<()> {
+pub fn push_text(field: &Datum, push: impl FnOnce(StoredCell) -> Option<()>) -> Option<()> {
     match field {
-        Datum::Absent | Datum::Json("null") => push(Cell::Null),
-        _ => push(Cell::Bytes(field.text().ok()?.as_bytes())),
+        Datum::Absent | Datum::Json("null") => push(StoredCell::Null),
+        _ => push(StoredCell::Bytes(field.text().ok()?.as_bytes())),
     }
 }
 
@@ -222,9 +222,9 @@ fn typed_columns(table: &RowTable) -> Vec<TypedColumn> {
     }
     let (count, plain) = (table.columns().len(), TypedColumn::plain);
     if table.has_columns() {
-        return vec![plain(ValueType::Text(Layout::Small)); count];
+        return vec![plain(ValueType::Text(StringLayout::Small)); count];
     }
-    let mut columns = vec![plain(ValueType::Binary(Layout::Small)); count];
+    let mut columns = vec![plain(ValueType::Binary(StringLayout::Small)); count];
     if let Ok(near) = table.as_near() {
         let utc = |tick| ValueType::Timestamp(tick, Some("UTC".into()));
         columns[count - 2] = plain(match near.keys.kind {

@@ -12,14 +12,14 @@ pub const BATCH_ROWS: usize = 8192;
 pub const BATCH_BYTES: usize = 16 << 20;
 
 /// Consecutive rows of a stream.
-pub struct Slice {
+pub struct BatchSlice {
     pub rows: RecordBatch,
     /// The number of the first, from 1.
     pub first: u64,
 }
 
 /// The slices of a stream. None is empty, and all have its columns.
-pub struct Slices {
+pub struct BatchSlices {
     reader: Box<dyn RecordBatchReader>,
     pub schema: SchemaRef,
     rest: Option<RecordBatch>,
@@ -27,7 +27,7 @@ pub struct Slices {
     pub rows: u64,
 }
 
-impl Slice {
+impl BatchSlice {
     /// About how much memory its own rows take. Views and categories point into more.
     pub fn bytes(&self) -> usize {
         let bytes = |array: &ArrayRef| match array.data_type() {
@@ -39,7 +39,7 @@ impl Slice {
     }
 }
 
-impl Slices {
+impl BatchSlices {
     pub fn new(reader: impl RecordBatchReader + 'static) -> Self {
         Self {
             schema: reader.schema(),
@@ -54,7 +54,7 @@ impl Slices {
         fields.map(|field| field.name().clone()).collect()
     }
 
-    pub fn read(&mut self) -> InputResult<Option<Slice>> {
+    pub fn read(&mut self) -> InputResult<Option<BatchSlice>> {
         let batch = loop {
             match self.rest.take().map(Ok).or_else(|| self.reader.next()) {
                 None => return Ok(None),
@@ -76,12 +76,12 @@ impl Slices {
         let first = self.rows + 1;
         self.rows += taken as u64;
         let rows = batch.slice(0, taken);
-        Ok(Some(Slice { rows, first }))
+        Ok(Some(BatchSlice { rows, first }))
     }
 }
 
-impl Iterator for Slices {
-    type Item = RowResult<Slice>;
+impl Iterator for BatchSlices {
+    type Item = RowResult<BatchSlice>;
 
     fn next(&mut self) -> Option<Self::Item> {
         self.read().map_err(Into::into).transpose()

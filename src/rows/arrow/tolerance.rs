@@ -6,13 +6,13 @@ use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::Schema as ArrowSchema;
 
 use super::builder::{ColumnBuilder, ColumnPlan};
-use super::cells::Cells;
+use super::cells::ColumnCells;
 use super::joined::{JoinedBatches, MatchVisitor, stream, summary};
 use super::left::{LeftColumn, LeftKeys, Places};
 use super::output::OutputPlan;
 use super::parallel::Emit;
 use super::stored::{RowsBuilder, TablePlan, push_text};
-use super::stream::{Slices, refuse_text_options};
+use super::stream::{BatchSlices, refuse_text_options};
 use super::types::{field_of, row_fault};
 use crate::rows::datum::Datum;
 use crate::rows::error::{InputError, InputResult, RowError, RowResult};
@@ -26,7 +26,7 @@ use crate::rows::phrases::{counted, quoted};
 use crate::rows::schema::{RowKind, Schema};
 use crate::rows::search::{Condition, DecimalRuler, Matcher};
 use crate::rows::table::RowTable;
-use crate::rows::typed::{Layout, TypedColumn, ValueType};
+use crate::rows::typed::{StringLayout, TypedColumn, ValueType};
 
 /// A join that is bound to its two sides.
 struct BoundJoin<'a> {
@@ -56,7 +56,7 @@ impl Join {
         left: impl RecordBatchReader + 'static,
         table: &'a RowTable,
     ) -> Result<JoinedBatches<'a>, RowError> {
-        let left = Slices::new(left);
+        let left = BatchSlices::new(left);
         let names = joined_columns(&left.columns(), table);
         let stored = (table, TablePlan::new(table, |_| true));
         let output = OutputPlan::new(&left.schema, stored, names, self.keeps_unmatched);
@@ -75,7 +75,7 @@ impl Join {
 }
 
 impl<'a> BoundJoin<'a> {
-    fn new(join: Join, left: &Slices, table: &'a RowTable) -> RowResult<Self> {
+    fn new(join: Join, left: &BatchSlices, table: &'a RowTable) -> RowResult<Self> {
         refuse_text_options(&ReadOptions {
             time_zone: None,
             ..join.options.clone()
@@ -132,7 +132,8 @@ impl<'a> BoundJoin<'a> {
 
     fn conditions_of(&self, places: &Places) -> RowResult<Conditions> {
         let (mut conditions, slice) = (self.conditions()?, &places.slice);
-        let arrays: Vec<Cells> = (self.also.iter().map(|(own, _)| own.cells(slice))).collect();
+        let arrays: Vec<ColumnCells> =
+            (self.also.iter().map(|(own, _)| own.cells(slice))).collect();
         let mut fields = vec![Datum::Absent; self.schema.columns.len()];
         for (row, number) in (0..places.len()).zip(slice.first..) {
             for ((column, missing), cells) in self.also.iter().zip(&arrays) {
@@ -151,7 +152,7 @@ impl<'a> BoundJoin<'a> {
     /// Holds the whole left side, as a later row may take an earlier one's match.
     fn one_to_one(
         &self,
-        mut left: Slices,
+        mut left: BatchSlices,
         output: &OutputPlan,
         emit: Emit<RecordBatch>,
     ) -> RowResult<JoinSummary> {
@@ -200,7 +201,7 @@ impl<'a> JoinedRows<'a> {
     pub fn into_batches(self) -> JoinedBatches<'a> {
         let (table, names) = (self.table, self.columns().to_vec());
         let width = names.len() - table.columns().len() - 1;
-        let text = ColumnPlan::new(TypedColumn::plain(ValueType::Text(Layout::Small)));
+        let text = ColumnPlan::new(TypedColumn::plain(ValueType::Text(StringLayout::Small)));
         let left = ArrowSchema::new(vec![field_of("", &text.column); width]);
         let stored = (table, TablePlan::new(table, |_| true));
         let output = OutputPlan::new(&left, stored, names, true);

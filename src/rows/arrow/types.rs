@@ -6,7 +6,7 @@ use arrow_schema::{DataType, Field, Metadata, TimeUnit};
 
 use crate::rows::error::{InputError, InputResult};
 use crate::rows::phrases::quoted;
-use crate::rows::typed::{Categories, Layout, Tick, TypedColumn, ValueType};
+use crate::rows::typed::{Categories, StringLayout, Tick, TypedColumn, ValueType};
 
 /// The column that would store `field`.
 pub fn column_of(field: &Field) -> InputResult<TypedColumn> {
@@ -117,12 +117,12 @@ fn value_type(data_type: &DataType) -> Option<ValueType> {
         Arrow::Timestamp(unit, zone) => {
             ValueType::Timestamp(tick(unit), zone.as_deref().map(str::to_owned))
         }
-        Arrow::Utf8 => ValueType::Text(Layout::Small),
-        Arrow::LargeUtf8 => ValueType::Text(Layout::Large),
-        Arrow::Utf8View => ValueType::Text(Layout::View),
-        Arrow::Binary => ValueType::Binary(Layout::Small),
-        Arrow::LargeBinary => ValueType::Binary(Layout::Large),
-        Arrow::BinaryView => ValueType::Binary(Layout::View),
+        Arrow::Utf8 => ValueType::Text(StringLayout::Small),
+        Arrow::LargeUtf8 => ValueType::Text(StringLayout::Large),
+        Arrow::Utf8View => ValueType::Text(StringLayout::View),
+        Arrow::Binary => ValueType::Binary(StringLayout::Small),
+        Arrow::LargeBinary => ValueType::Binary(StringLayout::Large),
+        Arrow::BinaryView => ValueType::Binary(StringLayout::View),
         &Arrow::FixedSizeBinary(width) => ValueType::FixedBinary(width.try_into().ok()?),
         _ => return None,
     };
@@ -169,12 +169,12 @@ pub fn data_type(value_type: &ValueType) -> DataType {
         ValueType::Timestamp(_, ref zone) => {
             Arrow::Timestamp(unit, zone.as_deref().map(Into::into))
         }
-        ValueType::Text(Layout::Small) => Arrow::Utf8,
-        ValueType::Text(Layout::Large) => Arrow::LargeUtf8,
-        ValueType::Text(Layout::View) => Arrow::Utf8View,
-        ValueType::Binary(Layout::Small) => Arrow::Binary,
-        ValueType::Binary(Layout::Large) => Arrow::LargeBinary,
-        ValueType::Binary(Layout::View) => Arrow::BinaryView,
+        ValueType::Text(StringLayout::Small) => Arrow::Utf8,
+        ValueType::Text(StringLayout::Large) => Arrow::LargeUtf8,
+        ValueType::Text(StringLayout::View) => Arrow::Utf8View,
+        ValueType::Binary(StringLayout::Small) => Arrow::Binary,
+        ValueType::Binary(StringLayout::Large) => Arrow::LargeBinary,
+        ValueType::Binary(StringLayout::View) => Arrow::BinaryView,
         ValueType::FixedBinary(width) => Arrow::FixedSizeBinary(width as i32),
     }
 }

@@ -26,7 +26,7 @@ pub struct RecordKeys<'a> {
 }
 
 /// One column of a stored row.
-pub enum Cell<'a> {
+pub enum StoredCell<'a> {
     Null,
     /// As wide as its type. Text has not been checked.
     Bytes(&'a [u8]),
@@ -70,7 +70,7 @@ impl Typing {
         &self,
         value: &'a [u8],
         keys: RecordKeys<'a>,
-        mut visit: impl FnMut(usize, Cell<'a>) -> Option<()>,
+        mut visit: impl FnMut(usize, StoredCell<'a>) -> Option<()>,
     ) -> Option<()> {
         let bitmap = value.get(..self.columns.len().div_ceil(8))?;
         let mut at = bitmap.len();
@@ -82,17 +82,17 @@ impl Typing {
                     None => lengths::field_at(value, at)?,
                 };
                 at = place.end;
-                Cell::Bytes(value.get(place)?)
+                StoredCell::Bytes(value.get(place)?)
             } else if index == keys.key_column {
                 match keys.key {
                     Scalar::Bytes(key) if width.is_some_and(|all| all != key.len()) => return None,
-                    Scalar::Bytes(key) => Cell::Bytes(key),
-                    key => Cell::Key(key),
+                    Scalar::Bytes(key) => StoredCell::Bytes(key),
+                    key => StoredCell::Key(key),
                 }
             } else if self.series == Some(index) && keys.series != NULL_NAME {
-                Cell::Bytes(keys.series)
+                StoredCell::Bytes(keys.series)
             } else {
-                Cell::Null
+                StoredCell::Null
             };
             visit(index, cell)?;
         }
@@ -109,9 +109,9 @@ impl Typing {
         self.for_each_cell(value, keys, |index, cell| {
             let value_type = &self.columns[index].value_type;
             fields.push(match cell {
-                Cell::Null => Datum::NULL,
-                Cell::Bytes(cell) => value_type.datum(cell)?,
-                Cell::Key(key) => {
+                StoredCell::Null => Datum::NULL,
+                StoredCell::Bytes(cell) => value_type.datum(cell)?,
+                StoredCell::Key(key) => {
                     let mut cell = Vec::new();
                     key.write(value_type, &mut cell)?;
                     value_type.spelled(&cell)

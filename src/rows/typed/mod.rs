@@ -11,7 +11,7 @@ mod text;
 mod types;
 mod typing;
 
-pub use self::encoding::{Cell, NULL_NAME, RecordKeys};
+pub use self::encoding::{NULL_NAME, RecordKeys, StoredCell};
 pub use self::scalar::{Scalar, nanos};
-pub use self::types::{Family, Layout, Tick, ValueType};
+pub use self::types::{Family, StringLayout, Tick, ValueType};
 pub use self::typing::{Categories, TypedColumn, Typing};

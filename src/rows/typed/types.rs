@@ -28,8 +28,8 @@ pub enum ValueType {
     Duration(Tick),
     /// An instant with the zone to show it in, or without one a reading of a local clock.
     Timestamp(Tick, Option<String>),
-    Text(Layout),
-    Binary(Layout),
+    Text(StringLayout),
+    Binary(StringLayout),
     FixedBinary(usize),
 }
 
@@ -46,7 +46,7 @@ pub enum Tick {
 
 /// Which of Arrow's arrays holds text or bytes. It makes no difference to a stored row.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Layout {
+pub enum StringLayout {
     Small,
     Large,
     View,
@@ -74,7 +74,7 @@ const TICKS: [(Tick, &str); 4] = [
     (Tick::Micro, "us"),
     (Tick::Nano, "ns"),
 ];
-const LAYOUTS: [Layout; 3] = [Layout::Small, Layout::Large, Layout::View];
+const LAYOUTS: [StringLayout; 3] = [StringLayout::Small, StringLayout::Large, StringLayout::View];
 
 impl ValueType {
     /// The bytes in each value, unless that varies.
@@ -166,10 +166,10 @@ impl fmt::Display for ValueType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let named = TICKS.iter().find(|(tick, _)| Some(*tick) == self.tick());
         let tick = named.map_or("", |(_, name)| name);
-        let mut laid_out = |name, layout: &Layout| match layout {
-            Layout::Small => write!(f, "{name}"),
-            Layout::Large => write!(f, "large_{name}"),
-            Layout::View => write!(f, "{name}_view"),
+        let mut laid_out = |name, layout: &StringLayout| match layout {
+            StringLayout::Small => write!(f, "{name}"),
+            StringLayout::Large => write!(f, "large_{name}"),
+            StringLayout::View => write!(f, "{name}_view"),
         };
         match self {
             Self::Text(layout) => laid_out("string", layout),
