@@ -10,7 +10,7 @@ use super::schema::{RowKind, Schema};
 
 /// Picks one value out of each row of a schema.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Field {
+pub struct FieldPicker {
     /// The column's name, or the whole path.
     pub name: String,
     column: usize,
@@ -18,7 +18,7 @@ pub struct Field {
     inside: Option<String>,
 }
 
-impl Field {
+impl FieldPicker {
     /// A column by its name or number, or else in JSON a path that starts with a column.
     pub fn find(schema: &Schema, wanted: &str) -> InputResult<Self> {
         let names = &schema.columns;

@@ -10,7 +10,7 @@ use super::keys::rank::Rank;
 use super::near::{Near, RankedRecord};
 use super::phrases::quoted;
 use super::schema::{RowKind, Schema};
-use super::scope::{Scope, SeriesRecord};
+use super::scope::{SeriesRecord, SeriesScope};
 use super::typed::{RecordKeys, Scalar};
 use crate::KeyType;
 use crate::inspect::{Key, Trace};
@@ -151,7 +151,7 @@ pub struct Rows<'a> {
     heading: &'a Heading,
     rows: Box<dyn Iterator<Item = RowResult<Row<'a>>> + 'a>,
     /// Where in a near table the rows are, unless no key can match.
-    span: Option<(Scope<'a>, RangeInclusive<Rank>)>,
+    span: Option<(SeriesScope<'a>, RangeInclusive<Rank>)>,
 }
 
 impl<'a> Rows<'a> {
@@ -174,7 +174,7 @@ impl<'a> Rows<'a> {
 
     pub(super) fn near(
         heading: &'a Heading,
-        scope: Scope<'a>,
+        scope: SeriesScope<'a>,
         keys: RangeInclusive<Rank>,
         records: impl Iterator<Item = RowResult<SeriesRecord<'a>>> + 'a,
     ) -> Self {

@@ -19,14 +19,14 @@ pub type SeriesRecord<'a> = (Rank, (&'a [u8], &'a [u8]));
 
 /// Some series of a table. A near table is one series without a name.
 #[derive(Clone)]
-pub struct Scope<'a> {
+pub struct SeriesScope<'a> {
     pub table: &'a Near,
     snapshot: &'a Snapshot,
     /// In order, without repeats.
     names: Rc<[&'a [u8]]>,
 }
 
-impl<'a> Scope<'a> {
+impl<'a> SeriesScope<'a> {
     /// The `chosen` series, or else all that there are.
     pub fn new(
         table: &'a Near,
@@ -127,7 +127,7 @@ type Turn = (Rank, isize);
 /// Merges series by key. A cursor is large and there may be millions of series, so only the one
 /// that is being read has a cursor. Of the others it keeps the next key, and finds that again.
 pub struct Interleaved<'a> {
-    scope: Scope<'a>,
+    scope: SeriesScope<'a>,
     keys: RangeInclusive<Rank>,
     order: Order,
     waiting: BinaryHeap<Reverse<Turn>>,

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use super::columns;
 use super::datum::Datum;
 use super::error::InputResult;
-use super::field::Field;
+use super::field::FieldPicker;
 use super::schema::Schema;
 
 /// What stands for the series in a table that names no columns for it.
@@ -41,11 +41,11 @@ pub fn align(columns: &[String], own: &[String]) -> Option<Vec<String>> {
 
 /// The columns of a file or a table that name each row's series. A near table has none.
 #[derive(Clone, Debug, Default)]
-pub struct SeriesColumns(Vec<Field>);
+pub struct SeriesColumns(Vec<FieldPicker>);
 
 impl SeriesColumns {
     pub fn find(schema: &Schema, wanted: &[String]) -> InputResult<Self> {
-        let fields = wanted.iter().map(|name| Field::find(schema, name));
+        let fields = wanted.iter().map(|name| FieldPicker::find(schema, name));
         fields.collect::<InputResult<_>>().map(Self)
     }
 

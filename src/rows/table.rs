@@ -11,7 +11,7 @@ use super::metadata::Metadata;
 use super::near::{self, Near, Order, RankedRecord};
 use super::phrases::{counted, list, quoted};
 use super::row::{Heading, Row, Rows};
-use super::scope::Scope;
+use super::scope::SeriesScope;
 use super::search::{Pick, Search};
 use super::series;
 use crate::{Database, Error, ExactTable, Snapshot, TableKind};
@@ -270,8 +270,8 @@ impl<'db> RowTable<'db> {
         Ok(Row::near(&self.heading, self.as_near()?, series, record))
     }
 
-    pub(super) fn scope<'a>(&'a self, near: &'a Near) -> RowResult<Scope<'a>> {
-        Scope::new(near, &self.snapshot, self.selected.as_deref())
+    pub(super) fn scope<'a>(&'a self, near: &'a Near) -> RowResult<SeriesScope<'a>> {
+        SeriesScope::new(near, &self.snapshot, self.selected.as_deref())
     }
 
     /// In any series. Unlike a scan, this does not list them.

@@ -43,8 +43,8 @@ pub struct Join {
     #[command(flatten)]
     search: SearchArgs,
     /// A further column that must be within D too, as in rt:0.2 (repeatable)
-    #[arg(long, value_name = "COL[=TABLE_COL]:D", value_parser = Also::parse)]
-    also: Vec<Also>,
+    #[arg(long, value_name = "COL[=TABLE_COL]:D", value_parser = AlsoArg::parse)]
+    also: Vec<AlsoArg>,
     /// Use no row of either side twice, taking the closest pairs first
     ///
     /// This holds the whole file in memory, at 400 bytes a row and its text, and every pair that
@@ -67,13 +67,13 @@ pub struct Join {
 }
 
 #[derive(Clone)]
-struct Also {
+struct AlsoArg {
     column: String,
     table_column: String,
     tolerance: String,
 }
 
-impl Also {
+impl AlsoArg {
     fn parse(text: &str) -> std::result::Result<Self, &'static str> {
         let (columns, tolerance) = text
             .rsplit_once(':')

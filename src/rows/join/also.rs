@@ -4,7 +4,7 @@ use crate::KeyType;
 use crate::rows::conventions::Conventions;
 use crate::rows::datum::Datum;
 use crate::rows::error::{InputError, InputResult, RowError, RowResult};
-use crate::rows::field::Field;
+use crate::rows::field::FieldPicker;
 use crate::rows::input::tally::Tally;
 use crate::rows::keys::argument::KeyParser;
 use crate::rows::keys::decimal::Decimal;
@@ -43,7 +43,7 @@ struct BoundAlso {
 /// Reads a column of numbers or times. Unlike keys they are met one by one, so no value can settle
 /// the meaning of another.
 struct ValueColumn {
-    field: Field,
+    field: FieldPicker,
     /// With a decimal point and a comma, or with the day first and the month first.
     spellings: [Spelling; 2],
     /// Which of those counts where they disagree, if that is known.
@@ -76,7 +76,7 @@ impl Conditions {
         let bind = |also: &Also| {
             let (tolerance, is_time) = tolerance(&also.tolerance, remembered)?;
             let file = ValueColumn::new(
-                Field::find(schema, &also.column)?,
+                FieldPicker::find(schema, &also.column)?,
                 is_time,
                 (options.decimal.or(shown), options.date_order),
                 zone(options.time_zone.as_ref().or(remembered.time_zone.as_ref()))?,
@@ -173,17 +173,19 @@ fn tolerance(text: &str, remembered: &Conventions) -> RowResult<(Tolerance, bool
     }
 }
 
-fn stored_field(table: &RowTable, wanted: &str) -> RowResult<Field> {
+fn stored_field(table: &RowTable, wanted: &str) -> RowResult<FieldPicker> {
     let refuse = |fault| RowError::Argument(format!("table {}: {fault}", quoted(table.name())));
     match &table.heading.schema {
-        Some(schema) => Field::find(schema, wanted).map_err(|error| refuse(error.to_string())),
+        Some(schema) => {
+            FieldPicker::find(schema, wanted).map_err(|error| refuse(error.to_string()))
+        }
         None => Err(refuse("it has no columns for --also to compare".into())),
     }
 }
 
 impl ValueColumn {
     fn new(
-        field: Field,
+        field: FieldPicker,
         is_time: bool,
         (mark, order): (Option<DecimalMark>, Option<DateOrder>),
         zone: Zone,

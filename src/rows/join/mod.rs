@@ -13,9 +13,9 @@ use std::fmt;
 use std::io::Read;
 
 use self::one_to_one::Pairs;
-use self::output::Output;
+use self::output::JoinOutput;
 pub(super) use self::output::joined_columns;
-use self::queries::Queries;
+use self::queries::FileQueries;
 pub use self::request::Join;
 use super::datum::Datum;
 use super::error::RowError;
@@ -34,7 +34,7 @@ pub struct JoinedRows<'a> {
     keeps_unmatched: bool,
     /// The limit on its memory, if the join is one to one.
     one_to_one: Option<usize>,
-    queries: Queries,
+    queries: FileQueries,
     columns: Vec<String>,
 }
 
@@ -64,7 +64,7 @@ impl Join {
     ) -> Result<JoinedRows<'a>, RowError> {
         let near = table.as_near()?;
         let ruler = self.search.ruler(&near.keys)?;
-        let queries = Queries::open(file, &self, table)?;
+        let queries = FileQueries::open(file, &self, table)?;
         Ok(JoinedRows {
             table,
             matcher: Matcher::new(near, &table.snapshot, self.search.rule, ruler),
@@ -179,8 +179,8 @@ impl<'a> JoinedRows<'a> {
         (rows, centres): (&'o [InputRow], &'o [Option<Decimal>]),
         summary: &'o mut JoinSummary,
         visit: &'o mut V,
-    ) -> Output<'o, V> {
-        Output {
+    ) -> JoinOutput<'o, V> {
+        JoinOutput {
             table: self.table,
             schema: self.queries.schema(),
             rows,

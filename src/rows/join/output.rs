@@ -13,7 +13,7 @@ use crate::rows::schema::Schema;
 use crate::rows::table::RowTable;
 
 /// Goes through some of the file's rows, as their matches come in.
-pub struct Output<'o, V> {
+pub struct JoinOutput<'o, V> {
     pub table: &'o RowTable<'o>,
     pub schema: &'o Schema,
     pub rows: &'o [InputRow],
@@ -27,7 +27,7 @@ pub struct Output<'o, V> {
     pub fields: Vec<Datum<'o>>,
 }
 
-impl<'o, E: From<RowError>, V: FnMut(&[Datum], Option<Row>) -> Result<(), E>> Output<'o, V> {
+impl<'o, E: From<RowError>, V: FnMut(&[Datum], Option<Row>) -> Result<(), E>> JoinOutput<'o, V> {
     /// Matches come in the order of the file.
     pub fn add(&mut self, index: usize, record: RankedRecord<'o>) -> Result<(), E> {
         if self.begun <= index {

@@ -27,7 +27,7 @@ const BATCH_ROWS: usize = 256;
 const KEPT_BYTES: usize = 4096;
 
 /// A file being joined.
-pub struct Queries {
+pub struct FileQueries {
     reader: Box<dyn RowReader>,
     options: ReadOptions,
     kind: KeyType,
@@ -48,7 +48,7 @@ pub struct Queries {
     end: Option<InputResult<()>>,
 }
 
-impl Queries {
+impl FileQueries {
     /// Reads the first batch, which settles the columns.
     pub fn open(file: impl Read + 'static, join: &Join, table: &RowTable) -> RowResult<Self> {
         let (by, options) = (

@@ -7,7 +7,7 @@ use super::summary::{LoadPhase, LoadSummary};
 use crate::rows::bytes::ByteFormat;
 use crate::rows::conventions::Conventions;
 use crate::rows::error::{InputError, RowError, RowResult};
-use crate::rows::field::Field;
+use crate::rows::field::FieldPicker;
 use crate::rows::input::keyed::{MissingKeys, NearColumn};
 use crate::rows::input::reader::{InputRow, RowReader};
 use crate::rows::keys::fit;
@@ -97,7 +97,7 @@ impl LoadJob<'_> {
         let (mut row, mut missing) = (InputRow::default(), MissingKeys::default());
         let bare = self.reader.schema().zip(self.load.value.as_deref());
         let bare = bare
-            .map(|(schema, name)| Field::find(schema, name))
+            .map(|(schema, name)| FieldPicker::find(schema, name))
             .transpose()?;
         while self.reader.read(&mut row)? {
             if options.is_missing_near_key(&row.key) {
@@ -134,7 +134,7 @@ impl LoadJob<'_> {
 
     /// Names the row's series, if the table has any, and then cuts its value down to `bare`. The
     /// error is a series column that is empty in this row.
-    fn pick_series(&self, row: &mut InputRow, bare: Option<&Field>) -> Result<(), &str> {
+    fn pick_series(&self, row: &mut InputRow, bare: Option<&FieldPicker>) -> Result<(), &str> {
         let series = &self.destination.series;
         let Some(schema) = self.reader.schema().filter(|_| !series.is_empty()) else {
             return Ok(());

@@ -20,7 +20,7 @@ pub struct Lookup<'q> {
 }
 
 /// What some lookups found.
-pub struct Batch<'a> {
+pub struct Answers<'a> {
     table: &'a dyn AnyNear,
     snapshot: &'a Snapshot,
     /// Each lookup's records, if they may be many. The lists are reused.
@@ -31,7 +31,7 @@ pub struct Batch<'a> {
     is_deferred: Vec<bool>,
 }
 
-impl<'a> Batch<'a> {
+impl<'a> Answers<'a> {
     pub fn new(table: &'a dyn AnyNear, snapshot: &'a Snapshot) -> Self {
         Self {
             table,

@@ -1,6 +1,6 @@
 //! The core of every join: a batch of queries goes in, and their records come out in order.
 
-use super::batch::{Batch, Lookup};
+use super::batch::{Answers, Lookup};
 use super::rule::{Pick, Rule};
 use super::ruler::Ruler;
 use crate::Snapshot;
@@ -60,15 +60,15 @@ impl<'a, R: Ruler> Matcher<'a, R> {
             Pick::All => MOST_TOGETHER,
             _ => queries.len().max(1),
         };
-        let mut batch = Batch::new(&*self.table.records, self.snapshot);
+        let mut answers = Answers::new(&*self.table.records, self.snapshot);
         for (first, queries) in (0..).step_by(together).zip(queries.chunks(together)) {
             let (lookups, centres) = self.lookups(queries, first);
             let distance = |lookup: usize, key| self.ruler.distance(key, centres[lookup]);
-            batch.find(&lookups, self.rule, condition.is_some(), distance)?;
+            answers.find(&lookups, self.rule, condition.is_some(), distance)?;
             for (number, (lookup, centre)) in lookups.iter().zip(&centres).enumerate() {
                 let accepts =
                     |record| condition.map_or(Ok(true), |test| test(lookup.query, record));
-                let Some(held) = batch.held(number) else {
+                let Some(held) = answers.held(number) else {
                     for record in self.walk(lookup, centre, &accepts)? {
                         visit(lookup.query, record?)?;
                     }
