@@ -49,6 +49,8 @@ pub struct Dump<'a> {
 enum Reload {
     Same,
     Refused,
+    /// It keeps times in plain digits as the numbers that they spell, and says so.
+    Numbers,
     Changed,
 }
 
@@ -150,7 +152,10 @@ impl<'a> Dump<'a> {
         let (among_points, among_commas) = (plain(MarkHint::Points)?, plain(MarkHint::Commas)?);
         let worst = among_points.max(among_commas);
         let flags = keys.conventions.flags();
-        self.note = if worst == Reload::Changed {
+        // A count has lost its unit, and a local time its zone. Other digits are all still there.
+        let loses_more =
+            keys.conventions.time_unit.is_some() || keys.conventions.time_zone.is_some();
+        self.note = if worst == Reload::Changed || worst == Reload::Numbers && loses_more {
             self.respelled = Some(keys);
             Some(format!(
                 "wrote {column} in standard form, as a load would take what was written for other \
@@ -165,7 +170,7 @@ impl<'a> Dump<'a> {
                 "to give these rows the same keys in another table, load them with {flags}"
             ))
         } else {
-            (among_points == Reload::Refused).then(|| {
+            (among_points != Reload::Same).then(|| {
                 format!(
                     "a load needs to be told how to read {column}, or cannot read it as one \
                      column; dump with --keys standard for keys that load as they are"
@@ -184,6 +189,9 @@ impl<'a> Dump<'a> {
             || survey.settle().is_err()
         {
             return Ok(Reload::Refused);
+        }
+        if self.table.as_near()?.keys.kind.is_time() && !survey.key_type(false).is_time() {
+            return Ok(Reload::Numbers);
         }
         let is_same =
             |text: &str, row: Row| survey.read(text).is_ok_and(|key| is_key_of(row, &key));

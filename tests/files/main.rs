@@ -13,4 +13,5 @@ mod sample;
 mod separated;
 mod stored;
 mod stored_features;
+mod stored_series;
 mod volumes;

@@ -5,3 +5,4 @@ mod fixture;
 mod inspector;
 mod random_damage;
 mod salvage;
+mod series;
