@@ -35,6 +35,9 @@ pub struct Options {
     /// Cases of the cliffs workload to run, separated by commas [default: all]
     #[arg(long, value_delimiter = ',')]
     pub cliffs: Vec<Cliff>,
+    /// Numbers of series to run, of 10, N/500 and N/5, separated by commas [default: all]
+    #[arg(long, value_delimiter = ',')]
+    pub series: Vec<u64>,
     /// Engines to run, separated by commas [default: all that were built]
     #[arg(long, value_delimiter = ',')]
     pub engines: Vec<Engine>,

@@ -8,7 +8,7 @@ use std::process::{self, Stdio};
 use anyhow::{Context, Result, anyhow};
 use clap::{Subcommand, ValueEnum};
 
-use crate::workloads::{processes, recovery, scale};
+use crate::workloads::{processes, recovery, scale, series};
 
 #[derive(Subcommand)]
 pub enum Child {
@@ -27,6 +27,7 @@ pub enum Job {
     FillDictdbLog,
     FillFjallLog,
     Scale,
+    SeriesScale,
 }
 
 impl Child {
@@ -41,6 +42,7 @@ impl Child {
             Job::Read => reply(&processes::read(&folder, first, second)?),
             Job::FillDictdbLog => recovery::fill_dictdb_log(&folder, first, second),
             Job::FillFjallLog => recovery::fill_fjall_log(&folder, first, second),
+            Job::SeriesScale => reply(&series::measure(&folder, first, second)?),
             Job::Scale => reply(&scale::measure(&folder, first, second)?),
         }
     }

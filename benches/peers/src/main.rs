@@ -8,6 +8,7 @@ mod plot;
 mod race;
 mod records;
 mod report;
+mod series;
 mod stores;
 mod system;
 mod workloads;

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use dictdb::{Database, Durability, ExactTable, LoadMode, NearTable, Options};
+use dictdb::{Database, Durability, ExactTable, LoadMode, NearTable, Options, SeriesTable};
 
-use super::{Points, Settings, Store};
+use super::{Points, SeriesPoints, Settings, Store};
 use crate::records::{Answer, Key, Load, Put, Query};
+use crate::series::Name;
 
 const KEYS_PER_GET_MANY: usize = 100;
 
@@ -38,6 +39,10 @@ impl Dictdb {
             path,
             durability,
         })
+    }
+
+    pub fn series(&self) -> Result<SeriesTable<u64>> {
+        Ok(self.db.series_table("series")?)
     }
 }
 
@@ -127,6 +132,55 @@ impl Store for Dictdb {
         let (snapshot, mut answer) = (self.db.read()?, Answer::default());
         for query in queries {
             if let Some(hit) = snapshot.nearest(&self.near, query.centre)?.next() {
+                let (key, value) = hit?;
+                answer.hit(key, value);
+            }
+        }
+        Ok(answer)
+    }
+
+    fn load_series(&self, points: SeriesPoints) -> Result<()> {
+        let records = points.map(|(name, point)| (name, point.key, point.value()));
+        Ok(self.db.bulk_insert_series(&self.series()?, records)?)
+    }
+
+    fn insert_in_series(&self, points: SeriesPoints) -> Result<()> {
+        let (table, mut tx) = (self.series()?, self.db.write()?);
+        for (name, point) in points {
+            tx.insert(&table.series(name), point.key, point.value())?;
+        }
+        Ok(tx.commit_with(self.durability)?)
+    }
+
+    fn scan_series(&self) -> Result<Answer> {
+        let (table, snapshot, mut answer) = (self.series()?, self.db.read()?, Answer::default());
+        for name in snapshot.series_names(&table)? {
+            for hit in snapshot.range(&table.series(name?), ..)? {
+                let (key, value) = hit?;
+                answer.hit(key, value);
+            }
+        }
+        Ok(answer)
+    }
+
+    fn near_in_series(&self, queries: &[(Name, Query)]) -> Result<Answer> {
+        let (table, snapshot, mut answer) = (self.series()?, self.db.read()?, Answer::default());
+        for (name, query) in queries {
+            for hit in snapshot.near(&table.series(name), query.centre, query.distance)? {
+                let (key, value) = hit?;
+                answer.hit(key, value);
+            }
+        }
+        Ok(answer)
+    }
+
+    fn latest_in_series(&self, queries: &[(Name, Query)]) -> Result<Answer> {
+        let (table, snapshot, mut answer) = (self.series()?, self.db.read()?, Answer::default());
+        for (name, query) in queries {
+            if let Some(hit) = snapshot
+                .range(&table.series(name), ..=query.centre)?
+                .next_back()
+            {
                 let (key, value) = hit?;
                 answer.hit(key, value);
             }

@@ -1,6 +1,7 @@
 //! LMDB, through heed.
 
 use std::fs::File;
+use std::ops::Bound;
 use std::path::Path;
 
 use anyhow::Result;
@@ -8,8 +9,9 @@ use heed::byteorder::NativeEndian;
 use heed::types::{Bytes, U64};
 use heed::{Database, DatabaseFlags, Env, EnvFlags, EnvOpenOptions, IntegerComparator, PutFlags};
 
-use super::{Points, Settings, Store};
+use super::{Points, SeriesPoints, Settings, Store};
 use crate::records::{Answer, Key, Load, Put, Query};
+use crate::series::Name;
 
 const MAP_BYTES: usize = 64 << 30;
 
@@ -17,6 +19,7 @@ pub struct Lmdb {
     env: Env,
     exact: Database<Bytes, Bytes>,
     near: Database<U64<NativeEndian>, Bytes, IntegerComparator>,
+    series: Database<Bytes, Bytes>,
     duplicates: bool,
 }
 
@@ -26,7 +29,7 @@ impl Lmdb {
         flags.set(EnvFlags::NO_SYNC | EnvFlags::WRITE_MAP, !settings.durable);
         flags.set(EnvFlags::NO_READ_AHEAD, settings.cold);
         let mut options = EnvOpenOptions::new();
-        options.map_size(MAP_BYTES).max_dbs(2);
+        options.map_size(MAP_BYTES).max_dbs(3);
         #[expect(unsafe_code)]
         // SAFETY: the folder is the benchmark's own, and nothing else changes it while it is open.
         // The flags give up durability, not locking.
@@ -39,6 +42,7 @@ impl Lmdb {
         );
         let mut tx = env.write_txn()?;
         let exact = env.create_database(&mut tx, Some("exact"))?;
+        let series = env.create_database(&mut tx, Some("series"))?;
         let near = env
             .database_options()
             .types()
@@ -51,6 +55,7 @@ impl Lmdb {
             env,
             exact,
             near,
+            series,
             duplicates: settings.duplicates,
         })
     }
@@ -153,6 +158,68 @@ impl Store for Lmdb {
         Ok(answer)
     }
 
+    fn load_series(&self, points: SeriesPoints) -> Result<()> {
+        let mut sorted = Vec::from_iter(points);
+        sorted.sort_unstable_by_key(|&(name, point)| (u64::from_be_bytes(name), point.key));
+        let mut tx = self.env.write_txn()?;
+        for (name, point) in sorted {
+            let key = composite(name, point.key);
+            self.series
+                .put_with_flags(&mut tx, PutFlags::APPEND, &key, &point.value())?;
+        }
+        Ok(tx.commit()?)
+    }
+
+    fn insert_in_series(&self, points: SeriesPoints) -> Result<()> {
+        let mut tx = self.env.write_txn()?;
+        for (name, point) in points {
+            self.series
+                .put(&mut tx, &composite(name, point.key), &point.value())?;
+        }
+        Ok(tx.commit()?)
+    }
+
+    fn scan_series(&self) -> Result<Answer> {
+        let (tx, mut answer) = (self.env.read_txn()?, Answer::default());
+        for record in self.series.iter(&tx)? {
+            let (key, value) = record?;
+            answer.hit(split(key)?.1, value);
+        }
+        Ok(answer)
+    }
+
+    fn near_in_series(&self, queries: &[(Name, Query)]) -> Result<Answer> {
+        let (tx, mut answer) = (self.env.read_txn()?, Answer::default());
+        for &(name, query) in queries {
+            let low = composite(name, query.low());
+            for hit in self
+                .series
+                .range(&tx, &(Bound::Included(&low[..]), Bound::Unbounded))?
+            {
+                let (key, value) = hit?;
+                match split(key)? {
+                    (found, key) if found == name && key <= query.high() => answer.hit(key, value),
+                    _ => break,
+                }
+            }
+        }
+        Ok(answer)
+    }
+
+    fn latest_in_series(&self, queries: &[(Name, Query)]) -> Result<Answer> {
+        let (tx, mut answer) = (self.env.read_txn()?, Answer::default());
+        for &(name, query) in queries {
+            let at = composite(name, query.centre);
+            if let Some((key, value)) = self.series.get_lower_than_or_equal_to(&tx, &at)?
+                && let (found, key) = split(key)?
+                && found == name
+            {
+                answer.hit(key, value);
+            }
+        }
+        Ok(answer)
+    }
+
     fn sync(&self) -> Result<()> {
         Ok(self.env.force_sync()?)
     }
@@ -161,4 +228,13 @@ impl Store for Lmdb {
         let pages = self.env.info().last_page_number as u64 + 1;
         Ok(pages * u64::from(self.env.stat().page_size))
     }
+}
+
+fn composite(name: Name, key: u64) -> [u8; 16] {
+    (u128::from(u64::from_be_bytes(name)) << 64 | u128::from(key)).to_be_bytes()
+}
+
+fn split(composite: &[u8]) -> Result<(Name, u64)> {
+    let both = u128::from_be_bytes(composite.try_into()?);
+    Ok((((both >> 64) as u64).to_be_bytes(), both as u64))
 }

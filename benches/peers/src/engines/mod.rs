@@ -18,6 +18,7 @@ use clap::ValueEnum;
 
 pub use self::dictdb::Dictdb;
 use crate::records::{Answer, Key, Load, Point, Put, Query};
+use crate::series::Name;
 
 /// For the engines that keep a cache of their own: room for every table of a full-size run.
 const CACHE_BYTES: usize = 4 << 30;
@@ -127,6 +128,9 @@ impl Entrant {
 }
 
 pub type Points<'a> = &'a mut dyn Iterator<Item = Point>;
+pub type SeriesPoints<'a> = &'a mut dyn Iterator<Item = (Name, Point)>;
+
+const NO_SERIES: &str = "only dictdb and LMDB are given series";
 
 pub trait Store: Any + Sync {
     /// Fills an empty exact table. Durable after `sync`.
@@ -166,6 +170,31 @@ pub trait Store: Any + Sync {
     /// Finds the record closest to each query's centre, the lower of two, in one snapshot.
     fn nearest(&self, _queries: &[Query]) -> Result<Answer> {
         bail!("only dictdb and LMDB are asked for the nearest record")
+    }
+
+    /// Fills an empty series table. Durable after `sync`.
+    fn load_series(&self, _points: SeriesPoints) -> Result<()> {
+        bail!(NO_SERIES)
+    }
+
+    /// One transaction.
+    fn insert_in_series(&self, _points: SeriesPoints) -> Result<()> {
+        bail!(NO_SERIES)
+    }
+
+    /// Reads the whole series table.
+    fn scan_series(&self) -> Result<Answer> {
+        bail!(NO_SERIES)
+    }
+
+    /// As `near`, each query in its own series.
+    fn near_in_series(&self, _queries: &[(Name, Query)]) -> Result<Answer> {
+        bail!(NO_SERIES)
+    }
+
+    /// Finds each series' last record at or before the query's centre, in one snapshot.
+    fn latest_in_series(&self, _queries: &[(Name, Query)]) -> Result<Answer> {
+        bail!(NO_SERIES)
     }
 
     fn sync(&self) -> Result<()>;

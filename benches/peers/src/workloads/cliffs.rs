@@ -36,23 +36,37 @@ pub enum Cliff {
 pub fn run(bench: &Bench) -> Result<()> {
     let (size, chosen) = (bench.options.size, &bench.options.cliffs);
     for cliff in Cliff::value_variants() {
-        match cliff {
-            _ if !chosen.is_empty() && !chosen.contains(cliff) => {}
-            Cliff::Queue => queue(bench, size / 25)?,
-            Cliff::RemoveRecord => remove_record(bench, size / 250)?,
-            Cliff::Duplicates => duplicates(bench, size / 250)?,
-            Cliff::Churn => churn(bench, size / 50)?,
-            Cliff::OldSnapshot => old_snapshot(bench, size / 50)?,
-            Cliff::Tables => tables(bench, (size / 2500).max(10))?,
-            Cliff::ReadOnlyOpen => read_only_open(bench, size * 3 / 50)?,
+        let is_near = !matches!(
+            cliff,
+            Cliff::OldSnapshot | Cliff::Tables | Cliff::ReadOnlyOpen
+        );
+        for in_series in [false, true] {
+            let trial = Trial { bench, in_series };
+            match cliff {
+                _ if !chosen.is_empty() && !chosen.contains(cliff) || in_series && !is_near => {}
+                Cliff::Queue => queue(trial, size / 25)?,
+                Cliff::RemoveRecord => remove_record(trial, size / 250)?,
+                Cliff::Duplicates => duplicates(trial, size / 250)?,
+                Cliff::Churn => churn(trial, size / 50)?,
+                Cliff::OldSnapshot => old_snapshot(trial, size / 50)?,
+                Cliff::Tables => tables(trial, (size / 2500).max(10))?,
+                Cliff::ReadOnlyOpen => read_only_open(trial, size * 3 / 50)?,
+            }
         }
     }
     Ok(())
 }
 
-fn queue(bench: &Bench, removed: u64) -> Result<()> {
+/// Where the near records of a comparison go: in a near table, or in one series among others.
+#[derive(Clone, Copy)]
+struct Trial<'a> {
+    bench: &'a Bench,
+    in_series: bool,
+}
+
+fn queue(trial: Trial, removed: u64) -> Result<()> {
     for (compacted, which) in [(false, "a queue"), (true, "a compacted queue")] {
-        let cases = Case::pair(bench, [0, removed], |case, front| {
+        let cases = Case::pair(trial, [0, removed], |case, front| {
             case.commit_each(0..removed + 1000, |tx, at| case.insert(tx, at, at))?;
             if compacted {
                 case.store.db.compact()?;
@@ -61,7 +75,7 @@ fn queue(bench: &Bench, removed: u64) -> Result<()> {
         })?;
         let after = format!("after {} were removed from its front", count(removed));
         compare(
-            bench,
+            trial,
             &format!("first of {which}, {after}"),
             &cases,
             |case| {
@@ -69,7 +83,7 @@ fn queue(bench: &Bench, removed: u64) -> Result<()> {
                 repeat(|| must_be(snapshot.range(&case.store.near, ..)?.next(), front, front))
             },
         )?;
-        compare(bench, "nearest at that place", &cases, |case| {
+        compare(trial, "nearest at that place", &cases, |case| {
             let (snapshot, front) = (case.store.db.read()?, case.size);
             repeat(|| {
                 must_be(
@@ -85,16 +99,16 @@ fn queue(bench: &Bench, removed: u64) -> Result<()> {
 
 /// The plain table has as many records, 20 at each key. Its removals go round the keys, so that
 /// they do not make one of them awkward.
-fn remove_record(bench: &Bench, records: u64) -> Result<()> {
+fn remove_record(trial: Trial, records: u64) -> Result<()> {
     for (which, at_random) in [("the oldest", false), ("any", true)] {
-        let cases = Case::pair(bench, [20, records], |case, at_a_key| {
+        let cases = Case::pair(trial, [20, records], |case, at_a_key| {
             case.commit_each(0..records, |tx, n| {
                 case.insert(tx, n / at_a_key, n % at_a_key)
             })
         })?;
         let name = format!("remove_record of {which} of {} at a key", count(records));
         let mut steps = [0, 0];
-        compare(bench, &name, &cases, |case| {
+        compare(trial, &name, &cases, |case| {
             let step = &mut steps[usize::from(case.size == records)];
             let (keys, first, mut total) = (records / case.size, *step, 0.0);
             while total < ROUND_NANOSECONDS && *step < first + 200 {
@@ -116,17 +130,17 @@ fn remove_record(bench: &Bench, records: u64) -> Result<()> {
     Ok(())
 }
 
-fn duplicates(bench: &Bench, records: u64) -> Result<()> {
-    let cases = Case::pair(bench, [20, records], Case::fill_busy_key)?;
+fn duplicates(trial: Trial, records: u64) -> Result<()> {
+    let cases = Case::pair(trial, [20, records], Case::fill_busy_key)?;
     let name = format!("first of nearest, beside {} at a key", count(records));
-    compare(bench, &name, &cases, |case| {
+    compare(trial, &name, &cases, |case| {
         let (snapshot, table) = (case.store.db.read()?, &case.store.near);
         repeat(|| must_be(snapshot.nearest(table, BUSY_KEY + 1)?.next(), BUSY_KEY, 0))
     })
 }
 
-fn churn(bench: &Bench, times: u64) -> Result<()> {
-    let cases = Case::pair(bench, [1, times], |case, times| {
+fn churn(trial: Trial, times: u64) -> Result<()> {
+    let cases = Case::pair(trial, [1, times], |case, times| {
         case.fill_busy_key(1)?;
         (1..=times).try_for_each(|id| {
             case.commit(|tx| {
@@ -136,7 +150,7 @@ fn churn(bench: &Bench, times: u64) -> Result<()> {
         })
     })?;
     let name = format!("near at a key removed and inserted {} times", count(times));
-    compare(bench, &name, &cases, |case| {
+    compare(trial, &name, &cases, |case| {
         let snapshot = case.store.db.read()?;
         repeat(|| {
             let mut hits = snapshot.near(&case.store.near, BUSY_KEY, 1)?;
@@ -147,9 +161,9 @@ fn churn(bench: &Bench, times: u64) -> Result<()> {
     })
 }
 
-fn old_snapshot(bench: &Bench, overwrites: u64) -> Result<()> {
+fn old_snapshot(trial: Trial, overwrites: u64) -> Result<()> {
     let mut snapshots = Vec::new();
-    let cases = Case::pair(bench, [0, overwrites], |case, overwrites| {
+    let cases = Case::pair(trial, [0, overwrites], |case, overwrites| {
         let put = |id| case.commit(|tx| Ok(tx.put(&case.store.exact, key(0), value(0, id))?));
         put(0)?;
         snapshots.push(case.store.db.read()?);
@@ -159,20 +173,20 @@ fn old_snapshot(bench: &Bench, overwrites: u64) -> Result<()> {
         "get through a snapshot {} overwrites old",
         count(overwrites)
     );
-    compare(bench, &name, &cases, |case| {
+    compare(trial, &name, &cases, |case| {
         let snapshot = &snapshots[usize::from(case.size == overwrites)];
         repeat(|| get_first(snapshot, &case.store.exact))
     })
 }
 
-fn tables(bench: &Bench, tables: u64) -> Result<()> {
+fn tables(trial: Trial, tables: u64) -> Result<()> {
     let names: Vec<_> = (0..tables).map(|n| format!("table {n:05}")).collect();
-    let cases = Case::pair(bench, [5, tables], |case, tables| {
+    let cases = Case::pair(trial, [5, tables], |case, tables| {
         let mut names = names.iter().take(tables as usize);
         names.try_for_each(|name| Ok(case.store.db.exact_table(name).map(drop)?))
     })?;
     let name = format!("opening one table of {}", count(tables));
-    compare(bench, &name, &cases, |case| {
+    compare(trial, &name, &cases, |case| {
         let mut names = names[..case.size as usize].iter().cycle();
         repeat(|| {
             black_box(
@@ -185,8 +199,8 @@ fn tables(bench: &Bench, tables: u64) -> Result<()> {
     })
 }
 
-fn read_only_open(bench: &Bench, records: u64) -> Result<()> {
-    let cases = Case::pair(bench, [0, records], |case, records| {
+fn read_only_open(trial: Trial, records: u64) -> Result<()> {
+    let cases = Case::pair(trial, [0, records], |case, records| {
         let Dictdb { db, exact, .. } = &case.store;
         db.bulk_put(exact, [(key(0), value(0, 0))])?;
         let put = |tx: &mut Transaction, id| Ok(tx.put(exact, key(id), value(0, id))?);
@@ -197,7 +211,7 @@ fn read_only_open(bench: &Bench, records: u64) -> Result<()> {
         "read-only open and get, beside a writer idle for 2 s after {} puts",
         count(records)
     );
-    compare(bench, &name, &cases, |case| {
+    compare(trial, &name, &cases, |case| {
         repeat(|| {
             let reader = Options::new().read_only(true).open(&case.store.path)?;
             let table = reader.exact_table(case.store.exact.name())?;
@@ -217,14 +231,21 @@ struct Case {
 impl Case {
     /// The plain case and the awkward one.
     fn pair(
-        bench: &Bench,
+        trial: Trial,
         sizes: [u64; 2],
         mut prepare: impl FnMut(&Self, u64) -> Result<()>,
     ) -> Result<[Self; 2]> {
         let [plain, awkward] = sizes.map(|size| {
-            let folder = bench.stores.temporary()?;
+            let folder = trial.bench.stores.temporary()?;
+            let mut store = Dictdb::open(folder.path(), Settings::default())?;
+            if trial.in_series {
+                let table = store.series()?;
+                let others = (0..1000).map(|id| (key(id / 10), id, value(id, id)));
+                store.db.bulk_insert_series(&table, others)?;
+                store.near = table.series("awkward");
+            }
             let case = Self {
-                store: Dictdb::open(folder.path(), Settings::default())?,
+                store,
                 size,
                 _folder: folder,
             };
@@ -262,11 +283,15 @@ impl Case {
 
 /// Prints one row. `measure` gives the nanoseconds that a call takes.
 fn compare(
-    bench: &Bench,
+    trial: Trial,
     name: &str,
     [plain, awkward]: &[Case; 2],
     mut measure: impl FnMut(&Case) -> Result<f64>,
 ) -> Result<()> {
+    let (bench, place) = (
+        trial.bench,
+        if trial.in_series { ", in a series" } else { "" },
+    );
     let (mut plain_times, mut awkward_times) = (Vec::new(), Vec::new());
     for _ in 0..bench.race.rounds {
         awkward_times.push(measure(awkward).with_context(|| name.to_owned())?);
@@ -274,7 +299,10 @@ fn compare(
     }
     let baseline = median(&plain_times).context("no rounds")?;
     bench.time_row(
-        &format!("{name} (plain: {})", Unit::Nanoseconds.show(baseline)),
+        &format!(
+            "{name}{place} (plain: {})",
+            Unit::Nanoseconds.show(baseline)
+        ),
         &Scores::ours(awkward_times),
         &[Within(5.0, "plain", baseline)],
     );

@@ -11,6 +11,7 @@ mod near;
 pub mod processes;
 pub mod recovery;
 pub mod scale;
+pub mod series;
 mod space;
 
 use std::fmt;
@@ -57,9 +58,12 @@ pub enum Workload {
     LiveOrdered,
     LiveWriter,
     LiveFiles,
+    Series,
+    SeriesLive,
     Cliffs,
     Append,
     Scale,
+    SeriesScale,
 }
 
 impl Workload {
@@ -71,7 +75,7 @@ impl Workload {
         ) {
             bench.close_warm();
         }
-        let dictdb_alone = matches!(self, Processes | Overwrite | Cliffs | Scale);
+        let dictdb_alone = matches!(self, Processes | Overwrite | Cliffs | Scale | SeriesScale);
         if dictdb_alone && !bench.options.engines.contains(&Engine::Dictdb) {
             return Ok(());
         }
@@ -105,6 +109,9 @@ impl Workload {
             LiveOrdered => live::ordered(bench),
             LiveWriter => live::beside_writer(bench),
             LiveFiles => files::live(bench),
+            Series => series::compacted(bench),
+            SeriesLive => series::live(bench),
+            SeriesScale => series::scale(bench),
             Cliffs => cliffs::run(bench),
             Append => near::append(bench),
             Scale => scale::run(bench),
