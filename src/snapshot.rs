@@ -265,7 +265,7 @@ impl Snapshot {
     /// How many records a table of any kind has.
     ///
     /// That is known at once if the table is compacted, or is a near or series table from which
-    /// nothing has been removed since. One series then reads at most two segments of each level.
+    /// nothing has been removed since. One series then costs a lookup, and a step for each of its segments.
     /// Otherwise the table is read through.
     pub fn len(&self, table: &impl AnyTable) -> Result<u64> {
         if table.handle().kind != TableKind::Exact {

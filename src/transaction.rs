@@ -330,6 +330,10 @@ impl<'db> Transaction<'db> {
         self.require(table)?;
         if !keys.is_empty() {
             let target = self.target(table)?;
+            if target.series.is_some() && keys.start() < keys.end() {
+                // The flush will have to find the series, and must not be the first to meet damage.
+                NearSource::new(&self.before.0, table, None)?;
+            }
             self.write_lock
                 .push(&mut self.batch, &[target.removal(&keys)])?;
             self.note_removal((target, *keys.start()));

@@ -97,6 +97,19 @@ impl Follower {
                 Arc::new(Directory::read(store, &root)?.catalog(store, None, previous)?)
             }
         };
+        // Read as another kind, such changes would be out of order.
+        let mut changed = buffers().flat_map(|version| version.near.tables());
+        if changed.any(|(id, changes)| {
+            catalog
+                .table(id)
+                .is_some_and(|table| !changes.suits(table.kind))
+        }) {
+            let [path, _] = store.folder.log_paths();
+            return Err(Error::log(
+                &path,
+                "or its twin has a commit for another kind of table",
+            ));
+        }
         let state = State {
             store: store.clone(),
             catalog,

@@ -6,6 +6,9 @@ use crate::format::TableId;
 use crate::format::operation::Operation;
 use crate::format::series::compare_names;
 
+/// Sorted order is random order in memory, so operations are fetched this far ahead.
+pub(crate) const PREFETCH: usize = 16;
+
 /// Operations that can be found again by an address. Later ones have greater addresses.
 pub(crate) trait Addressed {
     fn operation_at(&self, address: u64) -> Operation<'_>;
@@ -53,18 +56,27 @@ pub(crate) fn sort(slots: &mut Vec<Slot>, source: &(impl Addressed + ?Sized)) {
     let point_of = |slot: &Slot| source.operation_at(slot.address).point();
     slots.sort_unstable_by_key(|slot| u128::from(slot.table.0) << 64 | u128::from(slot.position));
     let ties = slots.chunk_by_mut(|a, b| (a.table, a.position) == (b.table, b.position));
+    let mut keyed = Vec::new();
     for tied in ties.filter(|tied| tied.len() > 1) {
-        tied.sort_unstable_by_key(|slot| slot.address);
-        let first = point_of(&tied[0]);
-        let (mut has_one_name, mut any_hides) = (true, false);
-        for operation in tied.iter().map(|slot| source.operation_at(slot.address)) {
-            has_one_name &= compare_names(operation.key, first.name).is_eq();
+        // A series is one tie, however long, so its operations are read once and not for each
+        // comparison.
+        let (name, mut has_one_name, mut any_hides) = (point_of(&tied[0]).name, true, false);
+        keyed.clear();
+        for (index, slot) in tied.iter().enumerate() {
+            if let Some(ahead) = tied.get(index + PREFETCH) {
+                source.prefetch(ahead.address);
+            }
+            let operation = source.operation_at(slot.address);
+            has_one_name &= compare_names(operation.key, name).is_eq();
             any_hides |= operation.hides_earlier();
+            keyed.push(u128::from(operation.point().series_key) << 64 | u128::from(slot.address));
         }
-        // A series is one tie, however long, so its operations are not read for each comparison.
-        match has_one_name {
-            true => tied.sort_by_cached_key(|slot| point_of(slot).series_key),
-            false => tied.sort_by_key(point_of),
+        keyed.sort_unstable();
+        for (slot, &keyed) in tied.iter_mut().zip(&keyed) {
+            slot.address = keyed as u64;
+        }
+        if !has_one_name {
+            tied.sort_by_key(point_of);
         }
         if !any_hides {
             continue;

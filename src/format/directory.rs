@@ -13,6 +13,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::segment::EXTENT_HEADER;
+use super::series::{Point, SeriesEnds};
 use super::{LEVELS, PAGE, Run, TableId, checksum};
 
 /// Checksummed bytes that start on a page.
@@ -80,6 +81,17 @@ pub(crate) struct Live {
     pub(crate) tombstones: u32,
     /// How many of the segment's extents are used up.
     pub(crate) first_extent: u32,
+}
+
+impl Live {
+    /// The first and the last live entry's points. `series` is there in a series table.
+    #[inline]
+    pub(crate) fn ends<'a>(&self, series: Option<&'a SeriesEnds>) -> [Point<'a>; 2] {
+        match series {
+            Some(ends) => [ends.first.point(self.first), ends.last.point(self.last)],
+            None => [self.first, self.last].map(Point::bare),
+        }
+    }
 }
 
 /// The fixed fields of a slice in the directory.

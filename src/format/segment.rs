@@ -47,6 +47,13 @@ pub(crate) struct SegmentHeader {
     pub(crate) name_len: u8,
 }
 
+impl SegmentHeader {
+    /// Where in the trailer the layout's own part starts.
+    pub(crate) fn layout_part(&self) -> usize {
+        size_of::<Self>() + usize::from(self.name_len) + 4 * self.body_pages as usize
+    }
+}
+
 pub(crate) const EXTENT_HEADER: usize = size_of::<ExtentHeader>();
 
 /// Comes before a large value's bytes, so that they can be found without the directory.

@@ -164,7 +164,7 @@ impl Segment {
 
         let before_checksums = size_of::<SegmentHeader>() + usize::from(header.name_len);
         let mut rest = Decoder(self.trailer());
-        rest.bytes(before_checksums + 4 * body_pages)?;
+        rest.bytes(header.layout_part())?;
         let checksums = body_pages * PAGE + before_checksums;
         let pages = Pages::new(
             self.view.clone(),

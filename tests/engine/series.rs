@@ -245,3 +245,24 @@ fn a_large_batch_gives_each_query_its_own_series() {
         );
     }
 }
+
+#[test]
+fn many_ranges_over_many_series_cost_what_the_series_have() {
+    let (f, table) = loaded(5000, 2);
+    let mut tx = f.db.write().unwrap();
+    for start in 0..4 {
+        tx.insert(&table.series(u64::to_be_bytes(start)), 9000, "")
+            .unwrap();
+    }
+    tx.commit().unwrap();
+    f.db.compact().unwrap();
+    let mut tx = f.db.write().unwrap();
+    for start in (5..8000).step_by(10) {
+        tx.remove_range_in_all(&table, start..start + 7).unwrap();
+    }
+    tx.commit().unwrap();
+    let (read, _) = flush(&f.db);
+    assert!(read < 2 << 20, "{read} bytes were read");
+    assert_eq!(f.db.read().unwrap().len(&table).unwrap(), 5004);
+    f.check();
+}

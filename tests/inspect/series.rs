@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use dictdb::inspect::{Inspector, Key, Role};
+use dictdb::inspect::{Key, Role};
 use dictdb::simulation::Geometry;
 use dictdb::{Database, Options, Rebuild, Result};
 
@@ -51,7 +51,7 @@ fn damage_is_named_and_costs_only_what_salvage_reports() {
     let folder = tempfile::tempdir().unwrap();
     let [whole, damaged] = ["whole", "damaged"].map(|name| folder.path().join(name));
     let (records, bytes) = (create(&whole), fs::read(&whole).unwrap());
-    let inspector = Inspector::open(&whole).unwrap();
+    let inspector = Options::new().inspect(&whole).unwrap();
     let (mut shown, mut pages, mut lost_in_all, mut named) = (Records::new(), 0, 0, 0);
     for number in 0..bytes.len() / PAGE {
         let page = inspector.page(number as u64).unwrap();
@@ -103,4 +103,64 @@ fn damage_is_named_and_costs_only_what_salvage_reports() {
         "{lost_in_all} in {pages} pages"
     );
     assert!(named > records.len() / 2);
+}
+
+#[test]
+fn a_range_of_a_series_that_damage_hides_is_refused_and_writing_goes_on() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("db");
+    let db = Database::open(&path).unwrap();
+    let table = db.series_table("t").unwrap();
+    db.bulk_insert_series(&table, (0..9u64).map(|n| (n.to_string(), n, "")))
+        .unwrap();
+    db.close().unwrap();
+    let regions = Options::new().inspect(&path).unwrap().regions();
+    let segment = regions.iter().find(|region| region.role() == Role::Segment);
+    let mut bytes = fs::read(&path).unwrap();
+    bytes[segment.unwrap().pages().start as usize * PAGE] ^= 1;
+    fs::write(&path, bytes).unwrap();
+
+    let db = Database::open(&path).unwrap();
+    let mut tx = db.write().unwrap();
+    let refused = (0..9).filter_map(|n| tx.remove_range(&table.series(n.to_string()), ..4).err());
+    // The directory alone finds the first series and the last.
+    assert_eq!(refused.filter(dictdb::Error::is_damage).count(), 7);
+    tx.remove_range_in_all(&table, ..2).unwrap();
+    tx.commit().unwrap();
+    db.close().unwrap();
+    Database::open(&path).unwrap().health().unwrap();
+}
+
+#[test]
+fn removed_records_of_a_long_series_do_not_come_back_without_a_directory() {
+    let folder = tempfile::tempdir().unwrap();
+    let [path, rescued] = ["db", "rescued"].map(|name| folder.path().join(name));
+    let db = Options::new().rebuild(Rebuild::Manual).open(&path).unwrap();
+    let series = db.series_table("t").unwrap().series("only");
+    db.bulk_insert(&series, (0..1000u64).map(|n| (n, n.to_le_bytes())))
+        .unwrap();
+    // This keeps the old segment in the file.
+    let (old, mut tx) = (db.read().unwrap(), db.write().unwrap());
+    tx.remove_range(&series, 100..900).unwrap();
+    tx.commit().unwrap();
+    db.compact().unwrap();
+    let (records, mut bytes) = (records_of(&db).unwrap(), fs::read(&path).unwrap());
+    drop(old);
+    let stale = bytes
+        .chunks_mut(PAGE)
+        .enumerate()
+        .skip(1)
+        .filter(|(number, page)| *number < 3 || page[..8] == [1, 0, 0, 0, 1, 0, 0, 0]);
+    assert!(stale.map(|(_, page)| page.fill(0)).count() > 2);
+    let damaged = folder.path().join("damaged");
+    fs::write(&damaged, bytes).unwrap();
+    assert!(
+        dictdb::salvage(&damaged, &rescued)
+            .unwrap()
+            .directory_lost()
+    );
+    assert_eq!(
+        records_of(&Database::open(rescued).unwrap()).unwrap(),
+        records
+    );
 }

@@ -253,7 +253,7 @@ impl<V: Clone + Default> Tree<V> {
     }
 
     /// Removes `keys` from every series. Subtrees with only greater keys are not entered, so
-    /// expiring old records costs what it removes.
+    /// expiring old records costs what it removes. Other ranges may cost a pass through the tree.
     pub(crate) fn remove_in_all(&mut self, keys: &RangeInclusive<u64>) {
         match &mut self.root {
             _ if self.lowest > *keys.end() => {}

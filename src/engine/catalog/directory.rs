@@ -274,11 +274,7 @@ impl StoredTable {
 
 impl StoredSlice {
     fn ends(&self) -> [Point<'_>; 2] {
-        let live = &self.item.live;
-        match &self.series {
-            Some(ends) => [ends.first.point(live.first), ends.last.point(live.last)],
-            None => [live.first, live.last].map(Point::bare),
-        }
+        self.item.live.ends(self.series.as_deref())
     }
 
     fn decode(stream: &mut Decoder<'_>, kind: TableKind) -> Option<Self> {

@@ -126,18 +126,12 @@ impl Level {
 impl Slice {
     #[inline]
     pub(crate) fn first(&self) -> Point<'_> {
-        let ends = self.series.as_ref();
-        ends.map_or(Point::bare(self.live.first), |ends| {
-            ends.first.point(self.live.first)
-        })
+        self.live.ends(self.series.as_deref())[0]
     }
 
     #[inline]
     pub(crate) fn last(&self) -> Point<'_> {
-        let ends = self.series.as_ref();
-        ends.map_or(Point::bare(self.live.last), |ends| {
-            ends.last.point(self.live.last)
-        })
+        self.live.ends(self.series.as_deref())[1]
     }
 
     /// Its near keys are all within these.

@@ -1,6 +1,6 @@
 //! What a level holds of one series, so that it can be read as a near table's level is.
 
-use std::ops::RangeInclusive;
+use std::ops::{ControlFlow, RangeInclusive};
 
 use super::level::{Level, Slice};
 use super::removed::WHOLE_SEGMENT;
@@ -243,11 +243,11 @@ impl<'a> Portion<'a> {
         }
     }
 
-    /// Calls `each` with the stored size of every entry at `keys` that no range tombstone hides.
-    pub(crate) fn for_each_kept(
+    /// Calls `each` with the key and the size of every entry at `keys` that no range tombstone hides.
+    pub(crate) fn visit_kept(
         self,
         keys: RangeInclusive<u64>,
-        mut each: impl FnMut(usize),
+        mut each: impl FnMut(u64, usize) -> ControlFlow<()>,
     ) -> Result<(), Damage> {
         let (mut from, last) = (Some(*keys.start()), *keys.end());
         while let Some(keys) = from.and_then(|from| self.kept::<false>(from, last)) {
@@ -255,7 +255,9 @@ impl<'a> Portion<'a> {
             let skip = self.skip_at(*keys.start());
             let mut scan = NearScan::<_, false>::new(self.cells(())?, keys, skip, ());
             while let Some((key, _, stored)) = scan.next_stored()? {
-                each(size_of_val(&key) + stored.len());
+                if each(key, size_of_val(&key) + stored.len()).is_break() {
+                    return Ok(());
+                }
             }
         }
         Ok(())
@@ -296,8 +298,21 @@ impl<'a> Portions<'a> {
                 return Ok(None);
             } else if portion.is_whole() {
                 records += u64::from(slice.kept_entries());
+            } else if let cells = portion.cells(())?
+                && !cells.spans.is_empty()
+                && slice.removed.is_empty()
+                && !(slice.is_trimmed() && portion.block == first_block(slice))
+            {
+                records += cells
+                    .spans
+                    .iter()
+                    .map(|span| u64::from(span.records))
+                    .sum::<u64>();
             } else {
-                portion.for_each_kept(0..=u64::MAX, |_| records += 1)?;
+                portion.visit_kept(0..=u64::MAX, |_, _| {
+                    records += 1;
+                    ControlFlow::Continue(())
+                })?;
             }
         }
         Ok(Some(records))

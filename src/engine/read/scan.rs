@@ -76,12 +76,10 @@ impl EngineSnapshot {
         merge
     }
 
-    /// How many records the table has. It is read through, unless the directory can tell.
+    /// How many records an exact or a near table has. It is read through, unless the directory can tell.
     pub(crate) fn len(&self, table: &Table) -> Result<u64, Damage> {
-        match table.kind {
-            TableKind::Near(_) => return self.near_view(Some(table)).len(),
-            TableKind::Series(_) => return self.near_view(Some(table)).len_of_all_series(),
-            TableKind::Exact => {}
+        if !table.is_exact() {
+            return self.near_view(Some(table)).len();
         }
         let mut filled = table.levels.iter().filter(|level| !level.is_empty());
         match (

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::engine::catalog::{Entry, RemovedKeys, Slice, Table, Value};
 use crate::engine::file::Store;
-use crate::engine::order::{Addressed, Slot};
+use crate::engine::order::{Addressed, PREFETCH, Slot};
 use crate::engine::read::Walk;
 use crate::error::Result;
 use crate::format::Damage;
@@ -34,9 +34,6 @@ pub(crate) struct SlotInput<'a, S: ?Sized> {
 }
 
 impl<'a, S: Addressed + ?Sized> SlotInput<'a, S> {
-    /// Sorted order is random order in memory, so operations are fetched this far ahead.
-    pub(crate) const PREFETCH: usize = 16;
-
     #[inline]
     pub(crate) fn new(source: &'a S, slots: &'a [Slot]) -> Self {
         let head = slots
@@ -58,7 +55,7 @@ impl<'a, S: Addressed + ?Sized> MergeInput<'a> for SlotInput<'a, S> {
 
     #[inline]
     fn advance(&mut self) -> Result<()> {
-        if let Some(ahead) = self.slots.get(Self::PREFETCH) {
+        if let Some(ahead) = self.slots.get(PREFETCH) {
             self.source.prefetch(ahead.address);
         }
         *self = Self::new(self.source, &self.slots[1..]);
@@ -125,11 +122,7 @@ impl<'a> SliceInput<'a> {
                     self.walk.block(),
                     self.head.map(|head| head.point()).unwrap_or_default(),
                 );
-                let key = if slice.series.is_some() {
-                    first.series_key
-                } else {
-                    first.position
-                };
+                let key = self.table.near_key_of(first);
                 let ranges = &slice.removed.ranges_from(block, key);
                 let series = slice.series.as_deref().map(|ends| SeriesEnds {
                     first: SeriesEnd {

@@ -3,6 +3,8 @@
 //! A segment that a range covers is dropped unread. One that it covers in part gets a tombstone
 //! in the directory, and the entries under that are counted.
 
+use std::ops::ControlFlow;
+
 use super::page_writer::PageWriter;
 use crate::engine::buffer::Overlay;
 use crate::engine::catalog::{Portion, RemovedRange, Slice, Table, WHOLE_SEGMENT};
@@ -10,6 +12,8 @@ use crate::format::{Damage, LEVELS};
 
 /// What it costs to look for a range in one series, in bytes read.
 const SEARCH_BYTES: u64 = 32;
+/// Stands for a series that has not been looked for yet.
+const UNKNOWN_BLOCK: u32 = u32::MAX;
 
 /// How far the removal has come through the table's levels.
 #[derive(Default)]
@@ -79,26 +83,30 @@ fn without(slice: &Slice, overlay: Overlay<'_>, read: &mut u64) -> Result<Option
                 first: first.max(*keys.start()),
                 last: last.min(*keys.end()),
             })
+            .filter(|range| {
+                slice
+                    .removed
+                    .kept::<false>(block, range.first..=range.last)
+                    .is_some()
+            })
             .collect()
     };
     let covers = |range: &RemovedRange| keys == (range.first..=range.last);
 
-    let mut hiding = Hiding::default();
-    for range in ranges(
+    let common = ranges(
         if is_series {
             overlay.of_every_series()
         } else {
             overlay
         },
         WHOLE_SEGMENT,
-    ) {
-        if covers(&range) {
-            return Ok(None);
-        } else if is_series {
-            hiding.count(range, slice.each_series().map(|series| Ok(series?.1)));
-        } else {
-            hiding.count(range, [Ok(slice.portion(WHOLE_SEGMENT))]);
-        }
+    );
+    let mut hiding = Hiding::default();
+    match &common[..] {
+        [] => {}
+        [range] if covers(range) => return Ok(None),
+        _ if is_series => hiding.count(&common, slice.each_series().map(|series| Ok(series?.1))),
+        _ => hiding.count(&common, [Ok(slice.portion(WHOLE_SEGMENT))]),
     }
     let slice = hiding.apply(slice, read);
 
@@ -113,45 +121,62 @@ fn without(slice: &Slice, overlay: Overlay<'_>, read: &mut u64) -> Result<Option
         .take_while(|(name, _)| name.position <= slice.live.last);
     for (name, own) in met {
         hiding.read += SEARCH_BYTES;
-        if own.tombstone_from(*keys.start()).is_none() {
+        if ranges(own, UNKNOWN_BLOCK).is_empty() {
             continue;
         }
-        // Without its block no tombstone can name the series, so damage here does stop the flush.
+        // No tombstone can name a series without its block. So damage here does stop the flush, but
+        // the removal was refused if that was there already.
         let Some(block) = slice.block_of(name, ())? else {
             continue;
         };
-        for range in ranges(own, block) {
-            if slice.portion(block).is_whole() && covers(&range) {
-                return Ok(None);
-            }
-            hiding.count(range, [Ok(slice.portion(block))]);
+        match &ranges(own, block)[..] {
+            [range] if covers(range) && slice.portion(block).is_whole() => return Ok(None),
+            ranges => hiding.count(ranges, [Ok(slice.portion(block))]),
         }
     }
     Ok(Some(hiding.apply(&slice, read)).filter(|slice| slice.kept_entries() > 0))
 }
 
 impl Hiding {
-    /// Adds `range`, if it hides anything in `portions` that is not hidden yet.
+    /// Adds those of `ranges` that hide anything in `portions` which is not hidden yet.
     fn count<'a>(
         &mut self,
-        range: RemovedRange,
+        ranges: &[RemovedRange],
         portions: impl IntoIterator<Item = Result<Portion<'a>, Damage>>,
     ) {
-        let (before, mut is_damaged) = (self.entries, false);
+        let mut hides = vec![false; ranges.len()];
         for portion in portions {
-            self.read += SEARCH_BYTES;
-            let counted = portion.and_then(|portion| {
-                portion.for_each_kept(range.first..=range.last, |bytes| {
-                    self.entries = self.entries.saturating_add(1);
-                    self.read += bytes as u64;
-                })
+            match portion {
+                Ok(portion) => self.count_in(portion, ranges, &mut hides),
+                Err(_) => (self.hides_more, hides) = (true, vec![true; ranges.len()]),
+            }
+        }
+        let hiding = ranges.iter().zip(hides).filter(|&(_, hides)| hides);
+        self.ranges.extend(hiding.map(|(range, _)| range));
+    }
+
+    fn count_in(&mut self, portion: Portion<'_>, ranges: &[RemovedRange], hides: &mut [bool]) {
+        let mut index = 0;
+        while let Some(range) = ranges.get(index) {
+            let before = self.entries;
+            let counted = portion.visit_kept(range.first..=range.last, |_, bytes| {
+                self.entries = self.entries.saturating_add(1);
+                self.read += bytes as u64;
+                ControlFlow::Continue(())
             });
             // Removing the keys on a damaged page must not fail for that page.
-            is_damaged |= counted.is_err();
-        }
-        self.hides_more |= is_damaged;
-        if self.entries > before || is_damaged {
-            self.ranges.push(range);
+            self.hides_more |= counted.is_err();
+            hides[index] |= self.entries > before || counted.is_err();
+            (index, self.read) = (index + 1, self.read + SEARCH_BYTES);
+            // A short series has fewer records than there may be ranges, so it goes by its records.
+            if let Some(next) = ranges.get(index).filter(|_| self.entries == before) {
+                let mut ahead = ranges.len();
+                let looked = portion.visit_kept(next.first..=u64::MAX, |key, _| {
+                    ahead = ranges.partition_point(|range| range.last < key);
+                    ControlFlow::Break(())
+                });
+                index = looked.map_or(index, |()| ahead.max(index));
+            }
         }
     }
 

@@ -162,7 +162,7 @@ impl RunFile {
             .map_or(0, |run| run.end.next_multiple_of(PAGE as u64));
         let (mut end, mut block) = (start, Vec::new());
         for (index, slot) in slots.iter().enumerate() {
-            if let Some(ahead) = slots.get(index + SlotInput::<[u8]>::PREFETCH) {
+            if let Some(ahead) = slots.get(index + order::PREFETCH) {
                 operations.prefetch(ahead.address);
             }
             let len = operations.operation_at(slot.address).encoded_len();

@@ -6,6 +6,7 @@
 mod gaps;
 mod logged;
 mod reading;
+mod replaced;
 mod report;
 mod sorting;
 
@@ -22,10 +23,12 @@ use crate::engine::new_file::NewFile;
 use crate::engine::{Config, Progress};
 use crate::error::{Error, Result};
 use crate::format::LEVELS;
+use crate::format::series::Point;
 use crate::hash::fingerprint::HashParameters;
 use gaps::Gaps;
 use logged::Logged;
 use reading::{Reading, Rescued};
+use replaced::Replaced;
 use sorting::{ONLY_COPY, Sorting};
 
 /// Progress is reported after this many entries.
@@ -121,19 +124,18 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
 
         for (source, number) in found.sources.iter().zip(0..) {
             let (replaced, copy) = match survey.basis {
-                Basis::Segments => (replaced_in(source, &found.sources), number),
-                _ => (Gaps::default(), ONLY_COPY),
+                Basis::Segments => (Replaced::in_source(source, &found.sources), number),
+                _ => (Replaced::default(), ONLY_COPY),
             };
-            let live = &source.slice.live;
-            if replaced.covers(&(live.first..=live.last)) {
+            if replaced.covers(source.ends()) {
                 continue;
             }
             let losses = Reading::new(survey, source, table.kind).run(|entry| {
                 self.meter.tick();
                 let Rescued { point, .. } = entry;
                 let in_level = match table.kind.is_series() {
-                    true => &(point.position..=point.position),
-                    false => &entry.positions,
+                    true => [point; 2],
+                    false => [*entry.positions.start(), *entry.positions.end()].map(Point::bare),
                 };
                 if replaced.covers(in_level)
                     || logged.removes_key(point.name, table.near_key_of(point))
@@ -206,26 +208,6 @@ impl<P: FnMut(Progress)> Salvage<'_, P> {
 /// A near record only adds to older ones.
 fn can_hide(source: &Source, table: &Table) -> bool {
     table.is_exact() || source.slice.live.tombstones > 0
-}
-
-/// The positions at which a segment found by searching is known to be a leftover. A bottom
-/// segment never changes level, and has all that the bottom then held between its two ends.
-fn replaced_in(source: &Source, all: &[Source]) -> Gaps {
-    let is_bottom = |source: &Source| source.level == LEVELS - 1;
-    let mut replaced = Gaps::default();
-    for later in all
-        .iter()
-        .filter(|later| is_bottom(source) && is_bottom(later))
-    {
-        let live = &later.slice.live;
-        if later.slice.place.generation > source.slice.place.generation
-            && later.overlaps(source)
-            && live.first.saturating_add(1) < live.last
-        {
-            replaced.add(live.first + 1..=live.last - 1);
-        }
-    }
-    replaced
 }
 
 /// Counts each entry twice: as it is read, and as it is written.

@@ -131,8 +131,7 @@ impl<'a> Reading<'a> {
             .map_or((Point::bare(start), WHOLE_SEGMENT), |(name, block)| {
                 (name.at(start), block)
             });
-        let ends = self.source.series.as_ref();
-        let first = ends.map_or(Point::bare(live.first), |ends| ends.first.point(live.first));
+        let [first, _] = self.source.ends();
         match &mut self.dead {
             Some(0) => {}
             Some(dead) => {
@@ -194,7 +193,6 @@ impl<'a> Reading<'a> {
     fn all_positions(&self) -> RangeInclusive<u64> {
         match &self.source.series {
             Some(ends) => ends.lowest..=ends.highest,
-            None if self.kind.is_series() => 0..=u64::MAX,
             None => self.source.slice.live.first..=self.source.slice.live.last,
         }
     }

@@ -79,6 +79,7 @@ impl FileSurvey {
             name,
             kind,
             slice,
+            series,
         } in found
         {
             let new_table = || TableSurvey::new(bare_table(header.table, &name, kind));
@@ -88,7 +89,7 @@ impl FileSurvey {
                 .extend((owner.table.kind == kind).then(|| Source {
                     level: header.level.into(),
                     slice,
-                    series: None,
+                    series: series.map(Into::into),
                     extents: Vec::new(),
                     removed: Default::default(),
                 }));

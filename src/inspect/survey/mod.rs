@@ -24,7 +24,7 @@ use crate::format::header::Header;
 use crate::format::log::Stamp;
 use crate::format::record::ExtentPointer;
 use crate::format::root::{ROOT_PAGES, Root};
-use crate::format::series::SeriesEnds;
+use crate::format::series::{Point, SeriesEnds};
 use crate::format::{Damage, PAGE, Run, read_at, unseal};
 use crate::hash::fingerprint::{HashParameters, KeyHasher};
 use crate::segment::Extent;
@@ -74,7 +74,6 @@ pub(super) struct TableSurvey {
 pub(super) struct Source {
     pub(super) level: usize,
     pub(super) slice: SliceItem,
-    /// In a series table, unless the segment was found without a directory.
     pub(super) series: Option<Arc<SeriesEnds>>,
     pub(super) extents: Vec<ExtentItem>,
     pub(super) removed: RemovedKeys,
@@ -271,8 +270,12 @@ impl Source {
     }
 
     pub(super) fn overlaps(&self, other: &Self) -> bool {
-        let (a, b) = (&self.slice.live, &other.slice.live);
-        a.first <= b.last && b.first <= a.last
+        let ([first, last], [other_first, other_last]) = (self.ends(), other.ends());
+        first <= other_last && other_first <= last
+    }
+
+    pub(super) fn ends(&self) -> [Point<'_>; 2] {
+        self.slice.live.ends(self.series.as_deref())
     }
 }
 

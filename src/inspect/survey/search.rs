@@ -8,7 +8,10 @@ use crate::format::directory::{Chunk, ExtentItem, Live, SegmentPlace, SliceItem}
 use crate::format::segment::{
     EXTENT_MAGIC, ExtentHeader, FULL_PAGES, SEGMENT_MAGIC, SegmentHeader,
 };
-use crate::format::{DatabaseId, FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind, checksum, read_at};
+use crate::format::series::SeriesEnds;
+use crate::format::{
+    DatabaseId, Decoder, FIRST_FREE_PAGE, LEVELS, PAGE, Run, TableKind, checksum, read_at,
+};
 
 /// Some of it is left over from earlier generations, in pages that are free.
 #[derive(Default)]
@@ -24,6 +27,7 @@ pub(super) struct FoundSegment {
     pub(super) name: String,
     pub(super) kind: TableKind,
     pub(super) slice: SliceItem,
+    pub(super) series: Option<SeriesEnds>,
 }
 
 impl Finds {
@@ -84,13 +88,21 @@ fn segment_ending_at(pages: RawPages<'_>, page: &[u8], number: u64) -> Option<Fo
         tombstones: header.tombstones,
         first_extent: 0,
     };
+    let kind = TableKind::from_code(header.kind)?;
+    let series = match kind.is_series() {
+        true => Some(SeriesEnds::decode(&mut Decoder(
+            trailer.get(header.layout_part()..)?,
+        ))?),
+        false => None,
+    };
     Some(FoundSegment {
+        series,
         header,
         name: str::from_utf8(name)
             .ok()
             .filter(|name| !name.is_empty())?
             .to_owned(),
-        kind: TableKind::from_code(header.kind)?,
+        kind,
         slice: SliceItem {
             place,
             live,

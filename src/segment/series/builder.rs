@@ -92,7 +92,7 @@ impl SeriesBody {
         let long: Vec<_> = groups
             .filter(|all| all.len() > self.short_records)
             .collect();
-        let (mut trailer, ends) = self.records.lay_out(&long, geometry, rng);
+        let (near_part, long_ends) = self.records.lay_out(&long, geometry, rng);
 
         // The index goes before the blocks, and its size is not known until it is built.
         let mut body = std::mem::take(&mut self.records.body);
@@ -103,11 +103,16 @@ impl SeriesBody {
         let first_block = body.len() as u32;
         body.extend_from_slice(&self.records.body);
 
-        append(&mut trailer, &index);
-        append(&mut trailer, &[self.series.len() as u32, ends.len() as u32]);
-        trailer.extend_from_slice(bytemuck::cast_slice(&ends));
-        let blocks = [first_block, first_block + last_offset];
-        ((body, trailer), self.ends(blocks))
+        // The directory has the ends too. These are for salvage without it.
+        let ends = self.ends([first_block, first_block + last_offset]);
+        let mut trailer = [ends.encode(), near_part].concat();
+        index.encode(&mut trailer);
+        append(
+            &mut trailer,
+            &[self.series.len() as u32, long_ends.len() as u32],
+        );
+        trailer.extend_from_slice(bytemuck::cast_slice(&long_ends));
+        ((body, trailer), ends)
     }
 
     /// Writes the blocks to the empty body, and returns each one's position and offset.

@@ -8,9 +8,8 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
-
-use crate::format::{Damage, read_at};
+use crate::disk::prefetch_fixed;
+use crate::format::{Damage, Decoder, append, read_at};
 use crate::hash::scale;
 use crate::segment::pages::Pages;
 use crate::segment::{Purpose, Tracer};
@@ -21,22 +20,21 @@ pub(super) const BYTES_PER_SERIES: usize = 6;
 /// A slot has a tag in its low bits. Above them is one more than its block's offset from the first.
 const TAG_BITS: u32 = 8;
 
-/// Where the pilots and the slots are. The blocks follow them.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
+/// The pilots, and where the slots are. The blocks follow those.
 pub(super) struct Index {
-    pub(super) start: u32,
-    buckets: u32,
+    /// Kept out of the map, where all segments' would compete for the same cache sets.
+    pilots: Box<[u16]>,
+    start: u32,
     slots: u32,
 }
 
 impl Index {
-    /// Appends to `body` an index of `blocks`: distinct positions, each with its block's offset
+    /// Appends to `body` the slots of an index of `blocks`: distinct positions, each with its block's offset
     /// from the first.
     pub(super) fn build(blocks: &[(u64, u32)], body: &mut Vec<u8>) -> Self {
         let mut index = Self {
             start: body.len() as u32,
-            buckets: blocks.len().div_ceil(POSITIONS_PER_BUCKET) as u32,
+            pilots: vec![0; blocks.len().div_ceil(POSITIONS_PER_BUCKET)].into(),
             slots: blocks.len() as u32,
         };
         let mut blocks = blocks.to_vec();
@@ -47,36 +45,46 @@ impl Index {
         buckets.sort_by_key(|bucket| Reverse(bucket.len()));
         loop {
             index.slots += index.slots / 4 + 1;
-            if let Some((pilots, slots)) = index.displace(&buckets) {
-                body.extend_from_slice(bytemuck::cast_slice(&pilots));
+            if let Some(slots) = index.displace(&buckets) {
                 body.extend_from_slice(bytemuck::cast_slice(&slots));
                 return index;
             }
         }
     }
 
-    /// Where in the body the pilots and the slots are.
+    pub(super) fn encode(&self, trailer: &mut Vec<u8>) {
+        append(trailer, &[self.start, self.pilots.len() as u32, self.slots]);
+        trailer.extend_from_slice(bytemuck::cast_slice(&self.pilots));
+    }
+
+    pub(super) fn decode(trailer: &mut Decoder<'_>) -> Option<Self> {
+        let [start, buckets, slots] = trailer.value::<[u32; 3]>()?;
+        let pilots = trailer.values(buckets as usize)?.into();
+        (buckets > 0 && slots > 0).then_some(Self {
+            pilots,
+            start,
+            slots,
+        })
+    }
+
+    /// Where in the body the slots are.
+    #[inline(always)]
     pub(super) fn bytes(&self) -> Range<usize> {
         self.start as usize..self.slot_at(self.slots as usize)
     }
 
-    /// Starts fetching the pilot of `position`.
     #[inline(always)]
-    pub(super) fn prefetch_pilot(&self, pages: &Pages, position: u64) {
-        pages.prefetch_fixed::<64>(self.pilot_at(position));
+    pub(super) fn prefetch_pilot(&self, position: u64) {
+        prefetch_fixed::<64>(
+            bytemuck::cast_slice(&self.pilots),
+            2 * self.bucket(position),
+        );
     }
 
     /// Where the slot of `position` is.
     #[inline(always)]
-    pub(super) fn slot_of(
-        &self,
-        pages: &Pages,
-        position: u64,
-        tracer: impl Tracer,
-    ) -> Result<usize, Damage> {
-        let at = self.pilot_at(position);
-        let pilot = read_at(pages.read(at..at + 2, Purpose::Index, tracer)?, 0);
-        Ok(self.slot_at(self.slot(position, pilot.unwrap_or_default())))
+    pub(super) fn slot_of(&self, position: u64) -> usize {
+        self.slot_at(self.slot(position, self.pilots[self.bucket(position)]))
     }
 
     /// Where the first block with `position` is, if there is any. It may be another's.
@@ -87,7 +95,7 @@ impl Index {
         position: u64,
         tracer: impl Tracer,
     ) -> Result<Option<usize>, Damage> {
-        let slot = read_slot(pages, self.slot_of(pages, position, tracer)?, tracer)?;
+        let slot = read_slot(pages, self.slot_of(position), tracer)?;
         Ok(self.block_in(slot).filter(|_| slot as u8 == tag(position)))
     }
 
@@ -99,13 +107,13 @@ impl Index {
         blocks
     }
 
-    /// The pilots and the slots, unless some bucket has no pilot. `buckets` come largest first.
-    fn displace(&self, buckets: &[&[(u64, u32)]]) -> Option<(Vec<u16>, Vec<u32>)> {
-        let mut pilots = vec![0; self.buckets as usize];
+    /// Chooses the pilots and returns the slots, unless some bucket has none. `buckets` come largest first.
+    fn displace(&mut self, buckets: &[&[(u64, u32)]]) -> Option<Vec<u32>> {
         let mut slots = vec![0; self.slots as usize];
         let mut taken = Vec::new();
         for bucket in buckets {
-            pilots[self.bucket(bucket[0].0)] = (0..=u16::MAX).find(|&pilot| {
+            let number = self.bucket(bucket[0].0);
+            self.pilots[number] = (0..=u16::MAX).find(|&pilot| {
                 taken.clear();
                 bucket.iter().all(|&(position, _)| {
                     let slot = self.slot(position, pilot);
@@ -119,7 +127,7 @@ impl Index {
                 slots[slot] = (offset + 1) << TAG_BITS | u32::from(tag(position));
             }
         }
-        Some((pilots, slots))
+        Some(slots)
     }
 
     #[inline(always)]
@@ -130,7 +138,7 @@ impl Index {
     #[inline(always)]
     fn bucket(&self, position: u64) -> usize {
         let mixed = (position >> 10).wrapping_mul(0xd6e8_feb8_6659_fd93);
-        scale(mixed, self.buckets.into()) as usize
+        scale(mixed, self.pilots.len() as u64) as usize
     }
 
     #[inline(always)]
@@ -141,13 +149,8 @@ impl Index {
     }
 
     #[inline(always)]
-    fn pilot_at(&self, position: u64) -> usize {
-        self.start as usize + 2 * self.bucket(position)
-    }
-
-    #[inline(always)]
     fn slot_at(&self, slot: usize) -> usize {
-        self.start as usize + 2 * self.buckets as usize + 4 * slot
+        self.start as usize + 4 * slot
     }
 }
 

@@ -3,9 +3,10 @@
 //! layout.
 //!
 //! ```text
-//! body    = the near layout's offsets and records, pilots: u16*, slots: u32*, block*, overflow area
+//! body    = the near layout's offsets and records, slots: u32*, block*, overflow area
 //! block   = BlockHeader, name, and then records or a long series' number: u32
-//! trailer = ..., the near layout's part, Index, and for each long series: [tables, spans]: u32
+//! trailer = ..., SeriesEnds, the near layout's part, [start, buckets, slots]: u32, pilots: u16*,
+//!           [series, long series]: u32, and for each long series: [tables, spans]: u32
 //! ```
 
 mod builder;

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use super::BlockHeader;
 use super::index::Index;
+use crate::disk::prefetch_fixed;
 use crate::format::segment::SegmentHeader;
-use crate::format::series::SeriesName;
+use crate::format::series::{SeriesEnds, SeriesName};
 use crate::format::{Damage, Decoder, read_at};
-use crate::segment::near::{Cells, NearSegment};
+use crate::segment::near::{Cells, HashTable, NearSegment, Span};
 use crate::segment::pages::Pages;
 use crate::segment::{Purpose, Tracer};
 
@@ -43,11 +44,13 @@ impl SeriesSegment {
         header: &SegmentHeader,
         mut trailer: Decoder<'_>,
     ) -> Option<Self> {
+        SeriesEnds::decode(&mut trailer)?;
         let mut near = NearSegment::decode(pages, header, &mut trailer)?;
-        let (index, [series, long]): (Index, [u32; 2]) = (trailer.value()?, trailer.value()?);
+        let (index, [series, long]): (_, [u32; 2]) =
+            (Index::decode(&mut trailer)?, trailer.value()?);
         let ends: Vec<[u32; 2]> = trailer.values(long as usize)?;
         let bytes = index.bytes();
-        (!bytes.is_empty() && bytes.end <= near.pages.overflow_start()).then_some(())?;
+        (bytes.end <= near.pages.overflow_start()).then_some(())?;
         near.records_end = bytes.start;
         let mut cells_left = near.most_cells(header);
         let segment = Self {
@@ -67,7 +70,7 @@ impl SeriesSegment {
         (0..).map_while(|number| self.long(number))
     }
 
-    /// Where in the body the perfect hash is.
+    /// Where in the body the slots of the perfect hash are.
     pub(crate) fn index_bytes(&self) -> Range<usize> {
         self.index.bytes()
     }
@@ -84,11 +87,9 @@ impl SeriesSegment {
     pub(crate) fn prefetch<const STAGE: usize>(&self, position: u64) {
         let pages = &self.near.pages;
         if STAGE == 0 {
-            self.index.prefetch_pilot(pages, position);
+            self.index.prefetch_pilot(position);
         } else if STAGE == 1 {
-            if let Ok(slot) = self.index.slot_of(pages, position, ()) {
-                pages.prefetch_fixed::<64>(slot);
-            }
+            pages.prefetch_fixed::<64>(self.index.slot_of(position));
         } else if let Ok(Some(block)) = self.index.find(pages, position, ()) {
             pages.prefetch_fixed::<LIKELY_BLOCK_BYTES>(block);
         }
@@ -176,6 +177,15 @@ impl SeriesSegment {
 
     #[inline(always)]
     fn long(&self, number: usize) -> Option<Cells<'_>> {
+        // Most series have one of each, so these are likely right, and need not wait for `starts`.
+        prefetch_fixed::<64>(
+            bytemuck::cast_slice(&self.near.spans),
+            number * size_of::<Span>(),
+        );
+        prefetch_fixed::<128>(
+            bytemuck::cast_slice(&self.near.tables),
+            number * size_of::<HashTable>(),
+        );
         let [from, to] = self.starts.get(number..)?.first_chunk()?;
         let [tables, spans] = [0, 1].map(|of| from[of] as usize..to[of] as usize);
         self.near.cells_of(tables, spans)

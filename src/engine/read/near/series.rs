@@ -79,11 +79,12 @@ impl<'a> LevelNames<'a> {
         table: &NearView<'_>,
     ) -> Result<Option<SeriesName<'a>>, Damage> {
         while let Some(slice) = self.slices.first() {
+            let is_done = Some(slice.last().series()) <= given;
             let is_expired = || {
                 let mut overlays = table.overlays.iter().flatten();
                 overlays.any(|overlay| overlay.of_every_series().removes(&slice.keys()))
             };
-            let first = || slice.series.as_ref().filter(|_| !is_expired());
+            let first = || slice.series.as_ref().filter(|_| !is_done && !is_expired());
             let block = match self
                 .next_block
                 .or_else(|| Some(first()?.first.block as usize))

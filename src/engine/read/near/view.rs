@@ -39,20 +39,22 @@ impl<'a> NearView<'a> {
     /// Narrows a series table's view to one series. It keeps nothing of the name.
     #[inline(always)]
     pub(crate) fn of_series(
-        mut self,
+        &self,
         name: SeriesName<'_>,
         tracer: impl Tracer,
     ) -> Result<Self, Damage> {
         debug_assert!(self.shares.is_none());
-        for overlay in &mut self.overlays {
-            *overlay = overlay.and_then(|overlay| overlay.of_series(name));
-        }
-        let mut shares = [Share::default(); LEVELS];
-        for (age, level) in self.levels() {
-            shares[age] = level.share(name, tracer)?;
-        }
-        self.shares = Some(shares);
-        Ok(self)
+        let own = |index: usize| self.overlays[index]?.of_series(name);
+        let overlays = [own(0), own(1), own(2)];
+        let share = |level: usize| match self.levels {
+            Some(levels) if !levels[level].is_empty() => levels[level].share(name, tracer),
+            _ => Ok(Share::default()),
+        };
+        Ok(Self {
+            levels: self.levels,
+            shares: Some([share(2)?, share(1)?, share(0)?]),
+            overlays,
+        })
     }
 
     /// Starts, in every level, the `STAGE`th fetch that [`Self::of_series`] waits for.
@@ -83,13 +85,13 @@ impl<'a> NearView<'a> {
     /// The levels that have anything of it, oldest first, each with its age: 0 for the bottom.
     #[inline(always)]
     pub(super) fn levels(&self) -> impl Iterator<Item = (usize, &'a Level)> + use<'a> {
-        let (levels, shares) = (
-            self.levels.map_or(&[][..], |levels| &levels[..]),
-            self.shares,
-        );
+        let levels = self.levels.map_or(&[][..], |levels| &levels[..]);
+        let lacks = self
+            .shares
+            .as_ref()
+            .map_or([false; LEVELS], |shares| shares.map(Share::is_empty));
         let by_age = levels.iter().rev().enumerate();
-        by_age
-            .filter(move |&(age, level)| shares.map_or(!level.is_empty(), |of| !of[age].is_empty()))
+        by_age.filter(move |&(age, level)| !lacks[age] && !level.is_empty())
     }
 
     /// As [`Level::portions_from`], for one of [`Self::levels`].
@@ -99,7 +101,7 @@ impl<'a> NearView<'a> {
         (age, level): (usize, &'a Level),
         key: u64,
     ) -> Portions<'a> {
-        level.portions_from::<BACKWARD>(self.shares.map(|shares| shares[age]), key)
+        level.portions_from::<BACKWARD>(self.shares.as_ref().map(|shares| shares[age]), key)
     }
 
     /// How many records there are, if no tombstone makes that a matter of reading them all. Of a

@@ -257,7 +257,7 @@ impl Page {
                     .map_or(0, |table| table.offset_bytes().end);
                 areas.push(("bucket offsets of long series".to_owned(), offsets.clone()));
                 areas.push((
-                    "perfect hash of the series".to_owned(),
+                    "slots of the series' perfect hash".to_owned(),
                     series.index_bytes(),
                 ));
                 areas.push((
