@@ -131,11 +131,12 @@ impl Slice {
         if name.position <= self.live.first && name < self.first().series() {
             return Ok(None);
         }
-        if let Some(ends) = &self.series
-            && name.position == self.live.first
-            && *name.bytes == *ends.first.name
-        {
-            return Ok(Some(ends.first.block));
+        if let Some(ends) = &self.series {
+            for (position, end) in [(self.live.first, &ends.first), (self.live.last, &ends.last)] {
+                if name.position == position && *name.bytes == *end.name {
+                    return Ok(Some(end.block));
+                }
+            }
         }
         self.segment.series()?.find(name, tracer)
     }
