@@ -97,6 +97,19 @@ mod tests {
     }
 
     #[test]
+    fn a_writer_that_overslept_is_credited_but_one_that_was_away_saves_nothing_up() {
+        // Each commit owes 450 µs.
+        let unpaced_commits_after = |absence| {
+            let start = Instant::now();
+            let mut pace = Pace::new(start);
+            let delays = (0..1000).map(|_| pace.delay(start + absence, 1, 99, Duration::ZERO));
+            delays.take_while(Option::is_none).count()
+        };
+        let absences = [0, 500, 1000, 60_000_000].map(Duration::from_micros);
+        assert_eq!(absences.map(unpaced_commits_after), [0, 1, 2, 2]);
+    }
+
+    #[test]
     fn writers_get_to_use_most_of_the_buffer() {
         let (room, _) = race(Duration::from_secs(1), Duration::from_secs(1));
         assert!(room < 4 << 20);

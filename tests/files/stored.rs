@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use dictdb::Options;
+use dictdb::{Database, Options, Rebuild};
 
 use crate::sample;
 
@@ -63,4 +63,41 @@ fn salvage_reports_a_log_of_a_length_that_no_writer_leaves() {
         let report = dictdb::salvage(path, folder.path().join("salvaged")).unwrap();
         assert_eq!(report.commits_lost(), len != 16384, "{len}: {report:?}");
     }
+}
+
+/// Leaves in `folder` what a crash at the end of closing would: a root that names the logs which it
+/// took in, and those logs.
+fn write_with_spent_logs(folder: &Path) {
+    let scratch = tempfile::tempdir().unwrap();
+    let options = Options::new().seed(1).rebuild(Rebuild::Manual);
+    let db = options.open(scratch.path().join(sample::FILES[0])).unwrap();
+    let (table, mut tx) = (db.exact_table("t").unwrap(), db.write().unwrap());
+    tx.put(&table, "key", "value").unwrap();
+    tx.commit().unwrap();
+    let (live, closed) = (db.path().to_owned(), sample::copy(scratch.path(), folder));
+    db.close().unwrap();
+    std::fs::copy(live, closed).unwrap();
+}
+
+fn assert_spent_logs_are_replaced(source: &Path) {
+    let folder = tempfile::tempdir().unwrap();
+    let db = Database::open(sample::copy(source, folder.path())).unwrap();
+    let (table, snapshot) = (db.exact_table("t").unwrap(), db.read().unwrap());
+    assert_eq!(snapshot.get(&table, "key").unwrap(), Some(&b"value"[..]));
+    db.close().unwrap();
+    let files = std::fs::read_dir(&folder).unwrap().count();
+    assert_eq!(files, 1, "the logs were set aside");
+}
+
+/// With `DICTDB_STORE_SAMPLE` set, this also stores the sample if there is none yet.
+#[test]
+fn logs_that_a_stored_root_took_in_are_known_to_be_spent() {
+    let folder = tempfile::tempdir().unwrap();
+    write_with_spent_logs(folder.path());
+    assert_spent_logs_are_replaced(folder.path());
+    let stored = stored(1).with_file_name("v1-spent-logs");
+    if std::env::var_os("DICTDB_STORE_SAMPLE").is_some() && std::fs::create_dir(&stored).is_ok() {
+        sample::copy(folder.path(), &stored);
+    }
+    assert_spent_logs_are_replaced(&stored);
 }

@@ -161,3 +161,39 @@ impl Writer {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulation::SimulatedDisk;
+    use crate::{Options, Rebuild};
+
+    /// A forecast far too gloomy. Only a pause that ignores the flush lasts so long.
+    const DELAY: Duration = Duration::from_secs(30);
+
+    /// Has `end_flush` deal with a frozen buffer while another thread is paused for it.
+    fn assert_pause_is_cut_short(end_flush: impl FnOnce(&Writer)) {
+        let options = Options::new().simulated_disk(&SimulatedDisk::new(0));
+        let db = options.rebuild(Rebuild::Manual).open("db").unwrap();
+        let (table, mut tx) = (db.exact_table("t").unwrap(), db.write().unwrap());
+        tx.put(&table, "key", "value").unwrap();
+        tx.commit().unwrap();
+        let writer = db.engine.writer().unwrap();
+        writer.write_lock().unwrap().freeze().unwrap();
+
+        let started = Instant::now();
+        thread::scope(|scope| {
+            let paused = scope.spawn(|| writer.pause(DELAY));
+            thread::sleep(5 * PAUSE_POLL);
+            assert!(!paused.is_finished(), "the commit was not slowed");
+            end_flush(writer);
+        });
+        assert!(started.elapsed() < DELAY);
+    }
+
+    #[test]
+    fn a_paced_commit_wakes_when_the_flush_ends_or_fails() {
+        assert_pause_is_cut_short(|writer| writer.flush_frozen().unwrap());
+        assert_pause_is_cut_short(|writer| writer.store.data.poison.set(&"a failed sync"));
+    }
+}
