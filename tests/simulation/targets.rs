@@ -67,5 +67,6 @@ fn run(target: &'static Target) -> Tally {
     }
     let mut tally = Tally::default();
     seeds::replay(target.name, &inputs, |input| tally += target.run(input));
+    assert!(tally.series > 0, "{tally:?}");
     tally
 }

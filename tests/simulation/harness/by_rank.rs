@@ -97,30 +97,19 @@ impl<K: Ranked> ByRank for NearTable<K> {
     }
 
     fn many<'a>(&self, snapshot: &'a Snapshot, batch: &Batch) -> Result<Answers<'a>> {
-        let (mut answers, mut last) = (vec![Vec::new(); batch.queries()], 0);
-        let each: &mut dyn FnMut(usize, K, &'a [u8]) = &mut |query, key, value| {
-            let answer = &mut answers[query];
-            assert!(
-                query == last || answer.is_empty(),
-                "two queries' records are mixed"
-            );
-            answer.push(record((key, value)));
-            last = query;
-        };
         let keys = |ranks: &[u64]| Vec::from_iter(ranks.iter().map(|&rank| K::from_rank(rank)));
-        match batch {
+        gather(batch, |each| match batch {
             Batch::Near(ranks, magnitude) => {
-                snapshot.near_many(self, &keys(ranks), K::reach(*magnitude), each)?;
+                snapshot.near_many(self, &keys(ranks), K::reach(*magnitude), each)
             }
             Batch::Range(ranges) => {
                 let ranges = Vec::from_iter(ranges.iter().copied().map(bounds::<K>));
-                snapshot.range_many(self, &ranges, each)?;
+                snapshot.range_many(self, &ranges, each)
             }
             Batch::AsOf(ranks, direction) => {
-                snapshot.asof_many(self, &keys(ranks), *direction, each)?;
+                snapshot.asof_many(self, &keys(ranks), *direction, each)
             }
-        }
-        Ok(answers)
+        })
     }
 
     fn census(&self, source: Source, rank: u64) -> Result<(u64, bool, bool)> {
@@ -144,7 +133,25 @@ impl Batch {
     }
 }
 
-fn bounds<K: Ranked>((start, end): Ranks) -> (Bound<K>, Bound<K>) {
+/// Sorts what `call` gives its callback by query.
+pub fn gather<'a, K: Ranked>(
+    batch: &Batch,
+    call: impl FnOnce(&mut dyn FnMut(usize, K, &'a [u8])) -> Result<()>,
+) -> Result<Answers<'a>> {
+    let (mut answers, mut last) = (vec![Vec::new(); batch.queries()], 0);
+    call(&mut |query, key, value| {
+        let answer = &mut answers[query];
+        assert!(
+            query == last || answer.is_empty(),
+            "two queries' records are mixed"
+        );
+        answer.push(record((key, value)));
+        last = query;
+    })?;
+    Ok(answers)
+}
+
+pub fn bounds<K: Ranked>((start, end): Ranks) -> (Bound<K>, Bound<K>) {
     (start.map(K::from_rank), end.map(K::from_rank))
 }
 

@@ -1,8 +1,9 @@
 //! Turns any bytes into a case: one word for the setup, and then one for each operation. So a
 //! fuzzer can change, move or drop one operation, and leave the others as they were.
 
-use dictdb::BufferIndex;
+use dictdb::{BufferIndex, TableKind};
 
+use super::draw::Records;
 use super::operation::{Action, Operation, Then, Word};
 use super::setup::Setup;
 
@@ -39,19 +40,22 @@ impl Case {
             _ => 4,
         };
         match operation {
-            Operation::Write(_, action, then) => match action {
+            Operation::Write(table, action, then) => match action {
                 Action::Add(records) | Action::Remove(records) | Action::RemoveRecord(records) => {
+                    let bytes = self.bytes_of(table, records);
                     let (commits, flushes) = match then {
-                        Then::CommitEach(_) => (records.count, records.bytes()),
-                        _ => (1, records.bytes().min(buffer)),
+                        Then::CommitEach(_) => (records.count, bytes),
+                        _ => (1, bytes.min(buffer)),
                     };
-                    let bytes = records.bytes() / 64;
-                    records.count * per_record + bytes + 10 * commits + FLUSH * flushes / buffer
+                    records.count * per_record
+                        + bytes / 64
+                        + 10 * commits
+                        + FLUSH * flushes / buffer
                 }
                 Action::RemoveRanges(count, _) => FLUSH / 2 + 10 * usize::from(*count),
                 _ => 30,
             },
-            Operation::Load(load) => 2 * FLUSH + load.records.bytes() / 16,
+            Operation::Load(load) => 2 * FLUSH + self.bytes_of(load.table, &load.records) / 16,
             Operation::Compact | Operation::Backup | Operation::Close | Operation::Abandon => {
                 3 * FLUSH
             }
@@ -61,6 +65,13 @@ impl Case {
             Operation::HoldSnapshot | Operation::Ask(_) => FLUSH,
             Operation::FallSilent => 2 * FLUSH,
             _ => FLUSH / 2,
+        }
+    }
+
+    fn bytes_of(&self, table: &str, records: &Records) -> usize {
+        match self.setup.kind_of(table) {
+            TableKind::Series(_) => records.bytes() + records.name_bytes(),
+            _ => records.bytes(),
         }
     }
 }

@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 
 use super::model::{Contents, Pick};
 use super::rank::{MIDDLE, Ranks};
-use super::record::noise;
+use super::record::{LONG_NAMES, noise, series_name};
 
 /// Some records: how many, how their keys lie, and how long their values are.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +15,7 @@ pub struct Records {
     pub count: usize,
     pub keys: Spread,
     pub values: Length,
+    pub series: Naming,
     pub seed: u32,
 }
 
@@ -47,6 +48,18 @@ pub enum Length {
     UpTo(usize),
 }
 
+/// Which series new keys are in, if their table has series.
+#[derive(Clone, Copy, Debug)]
+pub enum Naming {
+    One(u16),
+    /// The four that [`Naming::One`] mostly names, in turn.
+    Few,
+    /// Few long series and many short ones.
+    Skewed,
+    /// A series for each record, from this one on.
+    Each(u8),
+}
+
 impl Records {
     pub fn decode(count: u8, shape: u8, seed: u32) -> Self {
         use {Length::*, Spread::*};
@@ -77,6 +90,7 @@ impl Records {
             count: 1 + (usize::from(count).pow(3) >> 16),
             keys: spreads[usize::from(shape / 16) % spreads.len()],
             values,
+            series: Naming::decode(seed),
             seed,
         }
     }
@@ -84,15 +98,18 @@ impl Records {
     pub fn iter(self) -> impl Iterator<Item = (Pick, &'static [u8])> {
         let mut random = SmallRng::seed_from_u64(self.seed.into());
         let base = u64::from(self.seed % 256);
+        let mut naming = SmallRng::seed_from_u64((!self.seed).into());
         (0..self.count).map(move |nth| {
             let random = &mut random;
+            let series = self.series.draw(nth, &mut naming);
+            let new = |number| Pick::Number(number, series);
             let pick = match self.keys {
                 Spread::Clustered if random.random_ratio(1, 5) => draw_stored(random),
-                Spread::Clustered => Pick::Number(draw_key(random)),
-                Spread::Uniform => Pick::Number(random.random()),
-                Spread::Narrow => Pick::Number(MIDDLE + random.random_range(0..16)),
-                Spread::OneKey => Pick::Number(MIDDLE + base % 4 * 5),
-                Spread::Ascending(step) => Pick::Number(MIDDLE + (base * 8 + nth as u64) * step),
+                Spread::Clustered => new(draw_key(random)),
+                Spread::Uniform => new(random.random()),
+                Spread::Narrow => new(MIDDLE + random.random_range(0..16)),
+                Spread::OneKey => new(MIDDLE + base % 4 * 5),
+                Spread::Ascending(step) => new(MIDDLE + (base * 8 + nth as u64) * step),
                 Spread::Stored => draw_stored(random),
                 Spread::Consecutive => Pick::Stored(base as usize + nth),
                 Spread::Front => Pick::Stored(0),
@@ -110,6 +127,36 @@ impl Records {
             Length::UpTo(most) => most / 2,
         };
         self.count * (64 + mean.min(1000))
+    }
+
+    /// About how many more they take in a series table.
+    pub fn name_bytes(self) -> usize {
+        match self.series {
+            Naming::One(series) => self.count * series_name(series).len(),
+            _ => self.count * 8,
+        }
+    }
+}
+
+impl Naming {
+    fn decode(seed: u32) -> Self {
+        let [_, naming, series, _] = seed.to_le_bytes();
+        match naming % 16 {
+            0..7 => Self::One(u16::from(series % 4)),
+            7 => Self::One(LONG_NAMES + u16::from(series % 16)),
+            8..11 => Self::Few,
+            11..13 => Self::Skewed,
+            _ => Self::Each(series),
+        }
+    }
+
+    fn draw(self, nth: usize, random: &mut SmallRng) -> u16 {
+        match self {
+            Self::One(series) => series,
+            Self::Few => nth as u16 % 4,
+            Self::Skewed => draw_series(random),
+            Self::Each(first) => u16::from(first) + nth as u16,
+        }
     }
 }
 
@@ -133,11 +180,28 @@ impl Length {
 /// Mostly a stored key.
 pub fn draw_pick(random: &mut SmallRng) -> Pick {
     match random.random_range(0..8) {
-        0 => Pick::Number(draw_key(random)),
+        0 => Pick::Number(draw_key(random), 0),
         // Where `Narrow`, `OneKey` and `Ascending` keys are, or were until they were removed.
-        1 | 2 => Pick::Number(MIDDLE + (random.random_range(0..2048) >> random.random_range(0..9))),
+        1 | 2 => {
+            let offset = random.random_range(0..2048) >> random.random_range(0..9);
+            Pick::Number(MIDDLE + offset, 0)
+        }
         _ => draw_stored(random),
     }
+}
+
+/// The name of a series in `model`, or of one that is empty or never was.
+pub fn draw_name<'a>(model: &Contents<'a>, random: &mut SmallRng) -> &'a [u8] {
+    let pick = match random.random_range(0..4) {
+        0 => Pick::Number(0, draw_series(random)),
+        _ => draw_stored(random),
+    };
+    model.key(pick).bytes()
+}
+
+/// Mostly one of the first few. Of the long names, none is the longest.
+fn draw_series(random: &mut SmallRng) -> u16 {
+    random.random_range(0..LONG_NAMES + 7) >> random.random_range(0..10)
 }
 
 fn draw_stored(random: &mut SmallRng) -> Pick {

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use dictdb::simulation::{SimulatedDisk, Survival};
-use dictdb::{Database, Durability, Error, LoadMode, Result, Step};
+use dictdb::{Database, Durability, Error, KeyType, LoadMode, Result, Step, TableKind};
 use parking_lot::Mutex;
 use rand::Rng;
 use rand::rngs::SmallRng;
@@ -144,7 +144,7 @@ impl Driver {
 
     /// Shows that the database still takes a durable commit.
     pub fn write_further(&mut self) -> Result<()> {
-        let put = Edit::Add(Pick::Number(1), b"further");
+        let put = Edit::Add(Pick::Number(1, 0), b"further");
         self.transact(&[(TABLES[1], put)], Some(Durability::Durable))
     }
 
@@ -291,9 +291,10 @@ impl Driver {
             return run().map(drop);
         }
         model.tables.insert(load.table, contents.clone());
-        let report = self.commit(model, Durability::Durable, run)?.unwrap();
-        let counts = (report.records(), report.replaced());
-        assert_eq!(counts, (records.len() as u64, replaced));
+        if let Some(report) = self.commit(model, Durability::Durable, run)? {
+            let counts = (report.records(), report.replaced());
+            assert_eq!(counts, (records.len() as u64, replaced));
+        }
         Ok(())
     }
 
@@ -369,9 +370,16 @@ impl Driver {
 
     fn misuse(&self) -> Result<()> {
         for (name, table) in &self.model().tables {
-            let other = KINDS.into_iter().rfind(|&kind| kind != table.kind).unwrap();
-            let opened = Table::create(self.db(), name, other);
-            assert!(matches!(opened, Err(Error::WrongTableKind { .. })));
+            let unlike = KINDS.into_iter().rfind(|&kind| kind != table.kind).unwrap();
+            let alike = match table.kind {
+                TableKind::Near(keys) => TableKind::Series(keys),
+                TableKind::Series(keys) => TableKind::Near(keys),
+                _ => TableKind::Series(KeyType::Uint),
+            };
+            for other in [unlike, alike] {
+                let opened = Table::create(self.db(), name, other);
+                assert!(matches!(opened, Err(Error::WrongTableKind { .. })));
+            }
         }
         match self.setup.options(&self.disk).open(PATH) {
             Ok(_) => panic!("a second writer got in"),

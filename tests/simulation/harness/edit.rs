@@ -1,16 +1,16 @@
 //! One call in a transaction, made on the engine and on the model.
 
 use dictdb::{Result, Transaction};
-use rand::SeedableRng;
 use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 
 use super::by_rank::Source;
-use super::draw::draw_ranks;
+use super::draw::{draw_name, draw_ranks};
 use super::model::{Contents, Pick};
 use super::narration::narrate;
 use super::operation::Action;
 use super::query::Query;
-use super::record::Record;
+use super::record::{Brief, Record};
 use super::table::Table;
 use super::tally::Tally;
 
@@ -56,11 +56,13 @@ impl Edit {
                 table.add(tx, record)?;
                 model.add(record);
             }
-            (Self::RemoveRecord(pick, value), Table::Near(table)) => {
+            (Self::RemoveRecord(pick, value), Table::Near(_) | Table::Series(_)) => {
                 let key = model.key(pick);
                 let record = model.stored(pick).unwrap_or(Record { key, value });
                 narrate!("    remove the record {record:?}");
-                let removed = table.remove_record(tx, key.rank(), record.value)?;
+                let removed = table
+                    .near(key)
+                    .remove_record(tx, key.rank(), record.value)?;
                 assert_eq!(removed, model.remove_record(record), "remove_record");
             }
             (Self::Remove(pick) | Self::RemoveRecord(pick, _), _) => {
@@ -73,7 +75,22 @@ impl Edit {
                 let ranks = draw_ranks(model, &mut SmallRng::seed_from_u64(seed.into()));
                 narrate!("    remove the range {ranks:x?}");
                 table.remove_range(tx, ranks)?;
-                model.remove_range(ranks);
+                model.remove_range(None, ranks);
+            }
+            (Self::RemoveRange(seed), Table::Series(table)) => {
+                let random = &mut SmallRng::seed_from_u64(seed.into());
+                let name = draw_name(model, random);
+                let ranks = draw_ranks(&model.series(name), random);
+                let series = random.random_ratio(2, 3).then_some(name);
+                narrate!(
+                    "    remove the range {ranks:x?} from {:?}",
+                    series.map(Brief)
+                );
+                match series {
+                    Some(name) => table.one(name).remove_range(tx, ranks)?,
+                    None => table.remove_range_in_all(tx, ranks)?,
+                }
+                model.remove_range(series, ranks);
             }
             (Self::RemoveRange(_), Table::Exact(_)) => {}
             (Self::Ask(query), _) => query.ask(Source::Transaction(tx), table, model, tally)?,

@@ -6,6 +6,7 @@
 //! [`model`]. The [`history`] of the model says what a crash may leave.
 
 mod by_rank;
+mod by_series;
 pub mod case;
 mod checksums;
 mod damage;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use dictdb::TableKind;
 
 use super::rank;
-use super::record::{Brief, Key, Record, difference};
+use super::record::{Brief, Key, Record, difference, series_name};
 
 /// A clone shares its tables until one of them changes.
 #[derive(Clone, Debug, Default)]
@@ -31,7 +31,8 @@ pub struct Contents<'a> {
 /// A key that is settled only once the table is known, so that it can name a stored record.
 #[derive(Clone, Copy, Debug)]
 pub enum Pick {
-    Number(u64),
+    /// With the number of a series, which only a series table heeds.
+    Number(u64, u16),
     Stored(usize),
 }
 
@@ -81,13 +82,16 @@ impl<'a> Contents<'a> {
     }
 
     pub fn key(&self, pick: Pick) -> Key<'a> {
-        let number = match pick {
-            Pick::Stored(nth) => nth as u64,
-            Pick::Number(number) => number,
+        let (number, series) = match pick {
+            Pick::Stored(nth) => (nth as u64, 0),
+            Pick::Number(number, series) => (number, series),
         };
         match (self.stored(pick), self.kind) {
             (Some(record), _) => record.key,
             (None, TableKind::Near(keys)) => Key::Near(rank::closest(keys, number)),
+            (None, TableKind::Series(keys)) => {
+                Key::Series(series_name(series), rank::closest(keys, number))
+            }
             (None, _) => Key::exact(number),
         }
     }
@@ -96,7 +100,7 @@ impl<'a> Contents<'a> {
     pub fn stored(&self, pick: Pick) -> Option<Record<'a>> {
         match pick {
             Pick::Stored(nth) => Some(self.records[nth.checked_rem(self.records.len())?]),
-            Pick::Number(_) => None,
+            Pick::Number(..) => None,
         }
     }
 
@@ -106,6 +110,26 @@ impl<'a> Contents<'a> {
 
     pub fn ranked_in(&self, ranks: impl RangeBounds<u64>) -> &[Record<'a>] {
         &self.records[self.span(near_keys(ranks))]
+    }
+
+    /// One series of a series table, as the near table that its handle shows.
+    pub fn series(&self, name: &[u8]) -> Self {
+        let TableKind::Series(keys) = self.kind else {
+            panic!("a table of kind {:?} has no series", self.kind);
+        };
+        let span = self.span(Key::Series(name, 0)..=Key::Series(name, u64::MAX));
+        let unnamed = |record: &Record<'a>| record.at(Key::Near(record.key.rank()));
+        Self {
+            records: self.records[span].iter().map(unnamed).collect(),
+            ..Self::empty(TableKind::Near(keys))
+        }
+    }
+
+    /// In order.
+    pub fn series_names(&self) -> Vec<&'a [u8]> {
+        let mut names = Vec::from_iter(self.records.iter().map(|record| record.key.bytes()));
+        names.dedup();
+        names
     }
 
     /// Returns whether the record replaced another.
@@ -119,8 +143,11 @@ impl<'a> Contents<'a> {
         self.records.drain(self.span(key..=key)).count() > 0
     }
 
-    pub fn remove_range(&mut self, ranks: impl RangeBounds<u64>) {
-        self.records.drain(self.span(near_keys(ranks)));
+    /// From one series, or else from the whole table.
+    pub fn remove_range(&mut self, series: Option<&[u8]>, ranks: impl RangeBounds<u64>) {
+        self.records.retain(|Record { key, .. }| {
+            !ranks.contains(&key.rank()) || series.is_some_and(|name| name != key.bytes())
+        });
     }
 
     pub fn remove_record(&mut self, record: Record) -> bool {

@@ -1,14 +1,14 @@
 //! Runs of operations that chance seldom makes, and that some of the engine's code needs. Each
 //! step is a test that a random operation must pass, so the rest of it is still left to chance.
 
-use super::draw::{Length, Records, Spread};
+use super::draw::{Length, Naming, Records, Spread};
 use super::operation::Action::{Add, Remove, RemoveRanges, RemoveRecord};
 use super::operation::Operation::{self, Compact, FallSilent, Load, RebuildSteps, Write};
 use super::operation::Then;
 
 type Motif = &'static [fn(&Operation) -> bool];
 
-pub const MOTIFS: [Motif; 4] = [DUPLICATES, LEVELS, QUEUE, LONG_KEY];
+pub const MOTIFS: [Motif; 5] = [DUPLICATES, LEVELS, QUEUE, LONG_KEY, EXPIRY];
 
 /// Records removed one by one from a crowd, which brings record tombstones and counts of values.
 const DUPLICATES: Motif = &[
@@ -46,6 +46,24 @@ const LONG_KEY: Motif = &[
     |it| matches!(it, Write("near", Add(records), Then::Commit(_)) if is_large_crowd(records)),
     |it| matches!(it, RebuildSteps(_) | FallSilent),
 ];
+
+/// Many tiny series around a long one, in segments, from which ranges are then removed.
+const EXPIRY: Motif = &[
+    |it| matches!(it, Write("near", Add(records), Then::Commit(_)) if are_many_series(records)),
+    |it| matches!(it, Write("near", Add(records), Then::Commit(_)) if is_long_series(records)),
+    |it| matches!(it, Compact | RebuildSteps(_)),
+    |it| matches!(it, Write("near", RemoveRanges(..), Then::Commit(_))),
+    |it| matches!(it, Write("near", Add(_), Then::Commit(_))),
+    |it| matches!(it, RebuildSteps(_) | FallSilent),
+];
+
+fn are_many_series(records: &Records) -> bool {
+    matches!(records.series, Naming::Each(_) | Naming::Skewed) && records.count > 60
+}
+
+fn is_long_series(records: &Records) -> bool {
+    matches!(records.series, Naming::One(0..4)) && (20_000..50_000).contains(&records.bytes())
+}
 
 fn is_small_crowd(records: &Records) -> bool {
     matches!(

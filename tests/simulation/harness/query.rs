@@ -4,12 +4,13 @@ use dictdb::{Direction, ExactTable, KeyType, Result, TableKind};
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
-use super::by_rank::{Batch, ByRank, Source, in_either};
-use super::draw::{draw_magnitude, draw_pick, draw_ranks};
+use super::by_rank::{Answers, Batch, ByRank, Source, in_either};
+use super::by_series::BySeries;
+use super::draw::{draw_magnitude, draw_name, draw_pick, draw_ranks};
 use super::model::{Contents, Model};
 use super::narration::narrate;
 use super::rank;
-use super::record::{Key, Record, difference};
+use super::record::{Brief, Key, Record, difference};
 use super::table::{Reading, Table};
 use super::tally::Tally;
 
@@ -107,7 +108,14 @@ impl<'a> Asking<'a> {
                     _ => self.read_from_both_ends(&**table),
                 }
             }
-            (_, kind) => panic!("a near table, where the model has {kind:?}"),
+            (Table::Series(table), TableKind::Series(keys)) => {
+                self.series_names(&**table)?;
+                if self.random.random() {
+                    self.batch_across_series(&**table, keys)?;
+                }
+                self.one_series(&**table)
+            }
+            (_, kind) => panic!("a table of another kind than the model's {kind:?}"),
         }
     }
 
@@ -212,24 +220,79 @@ impl<'a> Asking<'a> {
         let Source::Snapshot(snapshot) = self.source else {
             return Ok(());
         };
-        let (count, model) = (self.random.random_range(0..24), self.model);
-        let points: Vec<_> = (0..count).map(|_| self.draw_key().rank()).collect();
-        let random = &mut self.random;
-        let directions = [Direction::Backward, Direction::Forward, Direction::Nearest];
-        let batch = match random.random_range(0..5) {
-            3 => Batch::Near(points, draw_magnitude(random)),
-            4 => Batch::Range((0..count).map(|_| draw_ranks(model, random)).collect()),
-            nth => Batch::AsOf(points, directions[nth]),
+        let models = vec![self.model; self.random.random_range(0..24)];
+        let batch = self.draw_batch(&models);
+        self.compare_batch(&batch, &table.many(snapshot, &batch)?, &models, keys);
+        Ok(())
+    }
+
+    fn series_names(&mut self, table: &dyn BySeries) -> Result<()> {
+        let (found, expected) = (table.names(self.source)?, self.model.series_names());
+        let brief = |names: Vec<_>| Vec::from_iter(names.into_iter().map(Brief));
+        assert!(
+            found == expected || !self.compares,
+            "series_names gave {:?}, not {:?}",
+            brief(found),
+            brief(expected)
+        );
+        Ok(())
+    }
+
+    /// Puts a near table's questions to the handle of one series.
+    fn one_series(&mut self, table: &dyn BySeries) -> Result<()> {
+        let name = draw_name(self.model, &mut self.random);
+        narrate!("    ask the series {:?}", Brief(name));
+        let model = self.model.series(name);
+        self.tally.series += u64::from(!model.records.is_empty());
+        let mut asking = Asking::new(Query(self.random.random()), self.source, &model, self.tally);
+        asking.compares = self.compares;
+        asking.ask(&Table::Near(table.one(name)))
+    }
+
+    fn batch_across_series(&mut self, table: &dyn BySeries, keys: KeyType) -> Result<()> {
+        let Source::Snapshot(snapshot) = self.source else {
+            return Ok(());
         };
-        for (query, found) in table.many(snapshot, &batch)?.iter().enumerate() {
-            let expected = match &batch {
+        let count = self.random.random_range(0..24);
+        let names = Vec::from_iter((0..count).map(|_| draw_name(self.model, &mut self.random)));
+        narrate!(
+            "    ask the series {:?}",
+            Vec::from_iter(names.iter().copied().map(Brief))
+        );
+        let models = Vec::from_iter(names.iter().map(|name| self.model.series(name)));
+        let models = Vec::from_iter(&models);
+        let batch = self.draw_batch(&models);
+        self.compare_batch(
+            &batch,
+            &table.many(snapshot, &names, &batch)?,
+            &models,
+            keys,
+        );
+        Ok(())
+    }
+
+    /// One query for each of `models`.
+    fn draw_batch(&mut self, models: &[&Contents]) -> Batch {
+        let (models, random) = (models.iter(), &mut self.random);
+        let points = models.clone().map(|it| it.key(draw_pick(random)).rank());
+        let points = points.collect();
+        let directions = [Direction::Backward, Direction::Forward, Direction::Nearest];
+        match random.random_range(0..5) {
+            3 => Batch::Near(points, draw_magnitude(random)),
+            4 => Batch::Range(models.map(|model| draw_ranks(model, random)).collect()),
+            nth => Batch::AsOf(points, directions[nth]),
+        }
+    }
+
+    fn compare_batch(&self, batch: &Batch, found: &Answers, models: &[&Contents], keys: KeyType) {
+        for (query, (found, model)) in found.iter().zip(models).enumerate() {
+            let expected = match batch {
                 Batch::Near(points, by) => model.ranked_in(rank::around(keys, points[query], *by)),
                 Batch::Range(ranges) => model.ranked_in(ranges[query]),
                 Batch::AsOf(points, direction) => as_of(model, keys, points[query], *direction),
             };
-            self.compare(&(query, &batch), found, expected);
+            self.compare(&(query, batch), found, expected);
         }
-        Ok(())
     }
 
     fn draw_key(&mut self) -> Key<'static> {

@@ -10,6 +10,7 @@ use rand::{Rng, SeedableRng};
 
 /// How many places in the pool a slice can start at.
 const STARTS: usize = 1 << 16;
+pub const LONG_NAMES: u16 = 512;
 
 static NOISE: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let mut pool = vec![0; STARTS + (1 << 18)];
@@ -28,6 +29,15 @@ pub enum Key<'a> {
     Exact(&'a [u8]),
     /// The key's rank among all keys of its type, so that all near tables look alike.
     Near(u64),
+    /// The name of a series, and a rank in it.
+    Series(&'a [u8], u64),
+}
+
+impl<'a> Record<'a> {
+    /// The same value at another key.
+    pub fn at(self, key: Key<'a>) -> Self {
+        Self { key, ..self }
+    }
 }
 
 impl<'a> Key<'a> {
@@ -40,23 +50,39 @@ impl<'a> Key<'a> {
             rare @ 1001..1040 => rare as usize,
             _ => 1 + number as usize % 8,
         };
-        let start = (number / 8).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48;
-        Self::Exact(noise(start as u16, len))
+        Self::Exact(spell(number, len))
     }
 
+    /// An exact key, or the name of a series.
     pub fn bytes(self) -> &'a [u8] {
         match self {
-            Self::Exact(bytes) => bytes,
+            Self::Exact(bytes) | Self::Series(bytes, _) => bytes,
             Self::Near(_) => panic!("a near key has no bytes"),
         }
     }
 
     pub fn rank(self) -> u64 {
         match self {
-            Self::Near(rank) => rank,
+            Self::Near(rank) | Self::Series(_, rank) => rank,
             Self::Exact(_) => panic!("an exact key has no rank"),
         }
     }
+}
+
+/// The name that `series` stands for: short, and empty for zero, but long from [`LONG_NAMES`] on.
+pub fn series_name(series: u16) -> &'static [u8] {
+    let len = match series.checked_sub(LONG_NAMES) {
+        None if series == 0 => 0,
+        None => 1 + usize::from(series % 8),
+        Some(nth) => [16, 127, 128, 255, 256, 513, 4096, MAX_KEY_BYTES][usize::from(nth % 8)],
+    };
+    spell(series.into(), len)
+}
+
+/// Eight numbers in a row start at the same place, so that the shorter is a prefix of the longer.
+fn spell(number: u64, len: usize) -> &'static [u8] {
+    let start = (number / 8).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48;
+    noise(start as u16, len)
 }
 
 /// `len` bytes that look random, up to 256 KiB.
@@ -80,6 +106,7 @@ impl fmt::Debug for Key<'_> {
         match self {
             Self::Exact(bytes) => Brief(bytes).fmt(f),
             Self::Near(rank) => write!(f, "{rank:#x}"),
+            Self::Series(name, rank) => write!(f, "{:?}/{rank:#x}", Brief(name)),
         }
     }
 }

@@ -28,6 +28,7 @@ pub struct Setup {
     crowded_records: u32,
     extent_bytes: usize,
     fingerprint_bits: u32,
+    /// Of the two tables with near keys. Either may have series.
     near_kinds: [TableKind; 2],
 }
 
@@ -38,6 +39,11 @@ impl Setup {
             choices[usize::from(byte) % choices.len()]
         }
         let cell_records = choose(cells, &[1, 2, 4, 12]);
+        let has_series = [matches!(keys, 100..200 | 225..), keys >= 200];
+        let near_kind = |(byte, has_series)| match choose(byte, &KINDS[..5]) {
+            TableKind::Near(keys) if has_series => TableKind::Series(keys),
+            kind => kind,
+        };
         Self {
             seed: u16::from_le_bytes(seed).into(),
             rebuild: Rebuild::Manual,
@@ -52,7 +58,7 @@ impl Setup {
             crowded_records: cell_records * choose(cells / 4, &[1, 2, 4, 40]),
             extent_bytes: choose(exact, &[1200, 200, 4096, 128 << 10]),
             fingerprint_bits: choose(exact / 4, &[64, 64, 12, 4]),
-            near_kinds: [keys, keys / 5].map(|byte| choose(byte, &KINDS[..5])),
+            near_kinds: [(keys, has_series[0]), (keys / 5, has_series[1])].map(near_kind),
         }
     }
 

@@ -9,6 +9,8 @@ pub struct Tally {
     /// A bit for each level, and for each near hash table, that queries read.
     pub levels: u8,
     pub hash_tables: u8,
+    /// Series that had records when they were queried.
+    pub series: u64,
     /// Damaged databases that gave an error.
     pub refusals: u64,
     /// Snapshots that were taken beside a running writer, and compared with the model.
@@ -27,6 +29,7 @@ impl std::ops::AddAssign for Tally {
         self.recoveries += other.recoveries;
         self.levels |= other.levels;
         self.hash_tables |= other.hash_tables;
+        self.series += other.series;
         self.refusals += other.refusals;
         self.live_snapshots += other.live_snapshots;
     }

@@ -129,8 +129,9 @@ impl DamagedCopy {
         let db = self.setup.options(&self.disk).open(PATH)?;
         let mut tx = db.write()?;
         for (info, table) in &Reading::of(&db)?.tables {
-            for _ in 0..8 {
-                let key = Contents::empty(info.kind()).key(Pick::Number(draw_key(random)));
+            for series in 0..8 {
+                let pick = Pick::Number(draw_key(random), series);
+                let key = Contents::empty(info.kind()).key(pick);
                 let value = b"further";
                 table.add(&mut tx, Record { key, value })?;
             }
