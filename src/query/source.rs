@@ -9,6 +9,7 @@ use crate::engine::read::EngineSnapshot;
 use crate::engine::read::near::NearView;
 use crate::error::{Error, Result};
 use crate::format::Damage;
+use crate::format::series::SeriesName;
 use crate::table::TableHandle;
 
 /// The file and the table that a query reads.
@@ -50,17 +51,23 @@ impl<'a> NearSource<'a> {
     ) -> Result<Self> {
         let (store, table) = (snapshot.store(), handle.resolve(snapshot)?);
         let blame = ErrorContext { store, table };
-        let mut view = snapshot.near_view(table).with_transaction(own);
+        let view = snapshot.near_view(table).with_transaction(own);
+        let mut source = Self { view, blame };
         if let Some(name) = handle.series_name(store) {
-            if view.has_many_lanes() {
-                view.prefetch_series::<1>(name.position);
-                view.prefetch_series::<2>(name.position);
-            }
-            view = view
-                .of_series(name, ())
-                .map_err(|damage| blame.on(damage))?;
+            source.narrow(name)?;
         }
-        Ok(Self { view, blame })
+        Ok(source)
+    }
+
+    #[inline(always)]
+    fn narrow(&mut self, name: SeriesName<'_>) -> Result<()> {
+        if self.view.has_many_lanes() {
+            self.view.prefetch_series::<1>(name.position);
+            self.view.prefetch_series::<2>(name.position);
+        }
+        self.view
+            .narrow(name, ())
+            .map_err(|damage| self.blame.on(damage))
     }
 
     pub(crate) fn len(self, handle: &TableHandle) -> Result<u64> {

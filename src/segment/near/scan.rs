@@ -253,13 +253,15 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearScan<'a, T, BACKWARD> {
         Ok(true)
     }
 
-    /// A range that one window can hold is read in one. A wider one may well be open-ended, and
+    /// A range that one window can hold is read in one. A wider or open-ended one may well be
     /// wanted only for its first record, so its windows start small.
     #[inline(always)]
     fn extra_cells(&self, table: u32, low: u64, high: u64) -> u64 {
         let table = self.cells.tables.get(table as usize);
         match (self.windows, table) {
-            (0..3, Some(table)) if (high - low) >> table.grain >= WINDOW_CELLS => {
+            (0..3, Some(table))
+                if self.end == u64::MAX || (high - low) >> table.grain >= WINDOW_CELLS =>
+            {
                 [0, 3, 31][usize::from(self.windows)]
             }
             _ => WINDOW_CELLS - 1,

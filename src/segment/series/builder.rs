@@ -5,7 +5,7 @@ use std::ops::Range;
 use rand::Rng;
 
 use super::BlockHeader;
-use super::index::{BYTES_PER_SERIES, Index};
+use super::index::{BYTES_PER_SERIES, SeriesIndex};
 use crate::format::append;
 use crate::format::record::Head;
 use crate::format::series::{Point, SeriesEnd, SeriesEnds};
@@ -99,7 +99,7 @@ impl SeriesBody {
         let mut offsets = self.place_blocks();
         let last_offset = offsets.last().map_or(0, |&(_, offset)| offset);
         offsets.dedup_by_key(|&mut (position, _)| position);
-        let index = Index::build(&offsets, &mut body);
+        let index = SeriesIndex::build(&offsets, &mut body);
         let first_block = body.len() as u32;
         body.extend_from_slice(&self.records.body);
 

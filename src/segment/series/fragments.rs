@@ -2,7 +2,7 @@
 
 use std::cell::LazyCell;
 
-use super::reader::{Block, SeriesSegment};
+use super::reader::{SeriesBlock, SeriesSegment};
 use crate::format::Damage;
 use crate::segment::Fragment;
 
@@ -25,7 +25,7 @@ impl SeriesSegment {
     }
 
     /// A block says where the next one starts. After damage, the slots do.
-    fn blocks(&self) -> impl Iterator<Item = Result<Block<'_>, Damage>> {
+    fn blocks(&self) -> impl Iterator<Item = Result<SeriesBlock<'_>, Damage>> {
         let indexed = LazyCell::new(|| self.index.readable_blocks(&self.near.pages));
         let mut next = Some(self.block_bytes().start);
         std::iter::from_fn(move || {

@@ -21,14 +21,14 @@ pub(super) const BYTES_PER_SERIES: usize = 6;
 const TAG_BITS: u32 = 8;
 
 /// The pilots, and where the slots are. The blocks follow those.
-pub(super) struct Index {
+pub(super) struct SeriesIndex {
     /// Kept out of the map, where all segments' would compete for the same cache sets.
     pilots: Box<[u16]>,
     start: u32,
     slots: u32,
 }
 
-impl Index {
+impl SeriesIndex {
     /// Appends to `body` the slots of an index of `blocks`: distinct positions, each with its block's offset
     /// from the first.
     pub(super) fn build(blocks: &[(u64, u32)], body: &mut Vec<u8>) -> Self {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::BlockHeader;
-use super::index::Index;
+use super::index::SeriesIndex;
 use crate::disk::prefetch_fixed;
 use crate::format::segment::SegmentHeader;
 use crate::format::series::{SeriesEnds, SeriesName};
@@ -21,7 +21,7 @@ const FETCHED_BYTES: usize = 2048;
 pub(crate) struct SeriesSegment {
     /// The long series' hash tables and spans, and what all records have in common.
     pub(crate) near: NearSegment,
-    pub(super) index: Index,
+    pub(super) index: SeriesIndex,
     /// Where each long series' tables and spans start, and then where the last one's end.
     starts: Box<[[u32; 2]]>,
     /// How many series it has.
@@ -30,7 +30,7 @@ pub(crate) struct SeriesSegment {
 
 /// A series' place in a segment.
 #[derive(Clone, Copy)]
-pub(crate) struct Block<'a> {
+pub(crate) struct SeriesBlock<'a> {
     /// Where in the body it starts, which identifies the series within its segment. Never 0.
     pub(crate) offset: u32,
     pub(crate) name: SeriesName<'a>,
@@ -47,7 +47,7 @@ impl SeriesSegment {
         SeriesEnds::decode(&mut trailer)?;
         let mut near = NearSegment::decode(pages, header, &mut trailer)?;
         let (index, [series, long]): (_, [u32; 2]) =
-            (Index::decode(&mut trailer)?, trailer.value()?);
+            (SeriesIndex::decode(&mut trailer)?, trailer.value()?);
         let ends: Vec<[u32; 2]> = trailer.values(long as usize)?;
         let bytes = index.bytes();
         (bytes.end <= near.pages.overflow_start()).then_some(())?;
@@ -124,13 +124,13 @@ impl SeriesSegment {
         &self,
         at: usize,
         tracer: impl Tracer,
-    ) -> Result<Option<Block<'_>>, Damage> {
+    ) -> Result<Option<SeriesBlock<'_>>, Damage> {
         if at == self.block_bytes().end {
             return Ok(None);
         }
         let (header, content) = self.header(at, tracer)?;
         let name = at + size_of::<BlockHeader>()..content.start;
-        Ok(Some(Block {
+        Ok(Some(SeriesBlock {
             offset: at as u32,
             name: SeriesName {
                 position: header.position,

@@ -1,6 +1,6 @@
 //! A series segment's entries in the order of a level: series by series, each in order of key.
 
-use super::reader::{Block, SeriesSegment};
+use super::reader::{SeriesBlock, SeriesSegment};
 use crate::format::Damage;
 use crate::format::record::Record;
 use crate::format::series::SeriesEnd;
@@ -10,7 +10,7 @@ use crate::segment::near::NearScan;
 /// A forward scan from some entry to the segment's end.
 pub(crate) struct SeriesScan<'a, T> {
     segment: &'a SeriesSegment,
-    current: Option<(Block<'a>, NearScan<'a, T, false>)>,
+    current: Option<(SeriesBlock<'a>, NearScan<'a, T, false>)>,
 }
 
 impl<'a, T: Tracer> SeriesScan<'a, T> {

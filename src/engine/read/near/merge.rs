@@ -68,8 +68,9 @@ impl<'a, T: Tracer, const BACKWARD: bool> NearMerge<'a, T, BACKWARD> {
         Self {
             current: LANES,
             limit: 0,
-            levels: [const { None }; LEVELS],
-            buffers: [const { None }; OVERLAYS],
+            // Repeating a constant would copy each lane's unused bytes.
+            levels: [None, None, None],
+            buffers: [None, None, None],
             heads: [0; LANES],
             live: 0,
             stale: 0,

@@ -36,25 +36,32 @@ impl<'a> NearView<'a> {
         }
     }
 
-    /// Narrows a series table's view to one series. It keeps nothing of the name.
-    #[inline(always)]
+    /// One series of a series table. It keeps nothing of the name.
+    #[inline]
     pub(crate) fn of_series(
-        &self,
+        mut self,
         name: SeriesName<'_>,
         tracer: impl Tracer,
     ) -> Result<Self, Damage> {
+        self.narrow(name, tracer).map(|()| self)
+    }
+
+    /// As [`Self::of_series`], without moving the view.
+    #[inline(always)]
+    pub(crate) fn narrow(
+        &mut self,
+        name: SeriesName<'_>,
+        tracer: impl Tracer,
+    ) -> Result<(), Damage> {
         debug_assert!(self.shares.is_none());
-        let own = |index: usize| self.overlays[index]?.of_series(name);
-        let overlays = [own(0), own(1), own(2)];
-        let share = |level: usize| match self.levels {
-            Some(levels) if !levels[level].is_empty() => levels[level].share(name, tracer),
-            _ => Ok(Share::default()),
-        };
-        Ok(Self {
-            levels: self.levels,
-            shares: Some([share(2)?, share(1)?, share(0)?]),
-            overlays,
-        })
+        for overlay in self.overlays.iter_mut().filter(|overlay| overlay.is_some()) {
+            *overlay = overlay.and_then(|overlay| overlay.of_series(name));
+        }
+        let (levels, shares) = (self.levels(), self.shares.insert(Default::default()));
+        for (age, level) in levels {
+            shares[age] = level.share(name, tracer)?;
+        }
+        Ok(())
     }
 
     /// Starts, in every level, the `STAGE`th fetch that [`Self::of_series`] waits for.
