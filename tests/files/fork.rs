@@ -226,6 +226,13 @@ fn children_of_one_parent_draw_their_own_ids_and_hash_functions() {
         for field in [32..48, 48..64] {
             assert_ne!(headers[0][field.clone()], headers[1][field]);
         }
+        // A seed fixes the hash functions, but not the id.
+        let ids = ["c", "d"].map(|name| {
+            let seeded = Options::new().seed(1);
+            in_a_child((), |()| drop(seeded.open(folder.join(name)).unwrap()));
+            fs::read(folder.join(name)).unwrap()[32..48].to_vec()
+        });
+        assert_ne!(ids[0], ids[1]);
     });
 }
 

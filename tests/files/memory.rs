@@ -85,6 +85,19 @@ fn a_small_database_works_in_200_megabytes() {
 }
 
 #[test]
+fn a_file_is_mapped_in_pieces_where_a_whole_window_does_not_fit() {
+    in_a_child(|path| {
+        let db = Options::new().rebuild(Rebuild::Manual).open(path).unwrap();
+        put(&db, "key", b"value").unwrap();
+        db.close().unwrap();
+        let reading = Options::new().read_only(true).buffer_bytes(4096);
+        // The smallest window has 4 MiB.
+        let records = with_spare(3 * MIB, || records(&reading.open(path).unwrap()));
+        assert_eq!(records, 1);
+    });
+}
+
+#[test]
 fn a_buffer_that_does_not_fit_fails_the_open_and_closing_needs_none() {
     in_a_child(|path| {
         let options = Options::new().buffer_bytes(4 * LARGE);

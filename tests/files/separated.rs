@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 
+use dictdb::simulation::{Fault, SimulatedDisk};
 use dictdb::{Database, Durability, Options, Rebuild};
 use tempfile::TempDir;
 
@@ -299,6 +300,39 @@ fn a_file_recovered_from_copies_of_the_logs_does_not_replace_them_once_they_have
     scene.kill(db);
     scene.copy("y", "x");
     scene.assert_refused("x", "move both logs to that file");
+}
+
+/// For a moment, a copy that is being recovered names the original's logs as spent.
+#[test]
+fn nor_does_one_whose_recovery_was_cut_short() {
+    let options = |disk: &SimulatedDisk| {
+        let options = Options::new().rebuild(Rebuild::Manual);
+        options.buffer_bytes(4096).simulated_disk(disk)
+    };
+    for calls in 0.. {
+        let disk = SimulatedDisk::new(0);
+        let copy = |from: &str, to: &str| disk.write_file(to, &disk.read_file(from).unwrap());
+        let db = options(&disk).open("x").unwrap();
+        add_one(&db);
+        for suffix in ["", LOGS[0], LOGS[1]] {
+            copy(&format!("x{suffix}"), &format!("y{suffix}"));
+        }
+        assert_eq!(add_one(&db), 2);
+        disk.kill();
+
+        let recovering = disk.new_process();
+        recovering.schedule(calls, Fault::Kill);
+        if options(&recovering).open("y").is_ok() {
+            return assert!(calls > 20);
+        }
+        copy("y", "x");
+        let logs = || LOGS.map(|log| disk.read_file(format!("x{log}")).unwrap());
+        let before = logs();
+        match options(&disk.new_process()).open("x") {
+            Ok(db) => assert_eq!(add_one(&db), 3, "after a kill at {calls}"),
+            Err(_) => assert!(logs() == before, "after a kill at {calls}"),
+        }
+    }
 }
 
 #[test]
