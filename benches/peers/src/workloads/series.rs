@@ -1,7 +1,7 @@
 //! Series tables, against LMDB with a series' name and a big-endian key as its key.
 
 use std::path::Path;
-use std::thread;
+use std::time::Instant;
 
 use anyhow::{Context, Result};
 
@@ -15,7 +15,7 @@ use crate::report::Target::{AtMost, Beat, Within};
 use crate::report::Unit::{Bytes, Nanoseconds};
 use crate::report::{Scores, median};
 use crate::series::{Name, Population};
-use crate::system::{anonymous_memory, peak, timed};
+use crate::system::{anonymous_memory, peak, sleep_until, timed};
 
 type Ask = fn(&dyn Store, &[(Name, Query)]) -> Result<Answer>;
 
@@ -37,6 +37,7 @@ pub fn compacted(bench: &Bench) -> Result<()> {
         };
         let entrants = bench.engines(&[Lmdb, Dictdb]).into_iter().map(open);
         let entrants: Vec<_> = entrants.collect::<Result<_>>()?;
+        check_all(&entrants, population)?;
         race(bench, "compacted", population, &entrants, 2.0)?;
         let bytes = population.data_bytes();
         bench.size_row(&population.to_string(), &entrants, bytes, &[AtMost(1.3)])?;
@@ -64,7 +65,9 @@ pub fn live(bench: &Bench) -> Result<()> {
         };
         let entrants = bench.engines(&[Lmdb, Dictdb]).into_iter().map(open);
         let entrants: Vec<_> = entrants.collect::<Result<_>>()?;
-        thread::sleep(PAUSE.min(8 * bench.race.turn_limit));
+        let rested = Instant::now() + PAUSE.min(8 * bench.race.turn_limit);
+        check_all(&entrants, population)?;
+        sleep_until(rested);
         race(bench, "live", population, &entrants, 1.2)?;
     }
     Ok(())
@@ -148,6 +151,11 @@ fn check(store: &dyn Store, population: Population) -> Result<()> {
     store.scan_series()?.must_be(expected)
 }
 
+fn check_all(entrants: &[Entrant], population: Population) -> Result<()> {
+    let check = |entrant: &Entrant| check(&*entrant.store, population).context(entrant.engine);
+    entrants.iter().try_for_each(check)
+}
+
 fn race(
     bench: &Bench,
     state: &str,
@@ -155,9 +163,6 @@ fn race(
     entrants: &[Entrant],
     times: f64,
 ) -> Result<()> {
-    for entrant in entrants {
-        check(&*entrant.store, population).with_context(|| entrant.engine.to_string())?;
-    }
     let run = |ask: Ask, is_absent| {
         let queries = |round| population.queries(bench.lookups().min(60_000), round, is_absent);
         bench.race.unsettled().run(entrants, queries, ask)
