@@ -274,7 +274,7 @@ impl RowReader for BatchRows {
             match self.rest.next() {
                 Some(index) if self.encode(index, row)? => return Ok(true),
                 Some(_) => self.missing += 1,
-                None => match self.slices.read()? {
+                None => match self.slices.read_even_empty()? {
                     Some(slice) => self.begin(&slice),
                     None => return Ok(false),
                 },

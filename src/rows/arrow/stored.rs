@@ -58,6 +58,16 @@ impl RowTable<'_> {
         Arc::new(ArrowSchema::new_with_metadata(fields, metadata))
     }
 
+    /// A batch with no rows. Unlike the schema, it has each column's list of categories.
+    ///
+    /// # Errors
+    ///
+    /// If a stored list is malformed.
+    pub fn empty_batch(&self) -> Result<RecordBatch, RowError> {
+        let plan = TablePlan::new(self, |_| true);
+        plan.batch(&self.arrow_schema(), plan.builder().finish()?)
+    }
+
     /// The `rows` of this handle's queries, in batches of its
     /// [`arrow_schema`](Self::arrow_schema).
     pub fn batches<'a, I: Iterator<Item = Result<Row<'a>, RowError>>>(

@@ -18,7 +18,7 @@ pub struct BatchSlice {
     pub first: u64,
 }
 
-/// The slices of a stream. None is empty, and all have its columns.
+/// The slices of a stream. All have its columns, and as a rule some rows.
 pub struct BatchSlices {
     reader: Box<dyn RecordBatchReader>,
     pub schema: SchemaRef,
@@ -55,13 +55,20 @@ impl BatchSlices {
     }
 
     pub fn read(&mut self) -> InputResult<Option<BatchSlice>> {
-        let batch = loop {
-            match self.rest.take().map(Ok).or_else(|| self.reader.next()) {
-                None => return Ok(None),
-                Some(Ok(batch)) if batch.num_rows() == 0 => {}
-                Some(batch) => break batch.map_err(unreadable)?,
+        loop {
+            match self.read_even_empty()? {
+                Some(slice) if slice.rows.num_rows() == 0 => {}
+                slice => return Ok(slice),
             }
+        }
+    }
+
+    /// A batch without rows still has categories, which a load keeps.
+    pub fn read_even_empty(&mut self) -> InputResult<Option<BatchSlice>> {
+        let Some(batch) = self.rest.take().map(Ok).or_else(|| self.reader.next()) else {
+            return Ok(None);
         };
+        let batch = batch.map_err(unreadable)?;
         let declared = self.schema.fields().iter().map(|field| field.data_type());
         if !declared.eq(batch.columns().iter().map(|array| array.data_type())) {
             return Err(InputError::new(format!(
@@ -71,7 +78,7 @@ impl BatchSlices {
         }
         // Equal parts keep the cores equally busy.
         let all = batch.num_rows();
-        let taken = all.div_ceil(all.div_ceil(BATCH_ROWS));
+        let taken = all.div_ceil(all.div_ceil(BATCH_ROWS).max(1));
         self.rest = (taken < all).then(|| batch.slice(taken, all - taken));
         let first = self.rows + 1;
         self.rows += taken as u64;

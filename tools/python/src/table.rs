@@ -52,9 +52,10 @@ impl Table {
     }
 
     /// Its columns, with no rows.
-    fn schema(&self, py: Python<'_>) -> Result<Batches> {
+    fn empty(&self, py: Python<'_>) -> Result<Batches> {
         self.session.detach(py, |db| {
-            let (schema, batches) = (RowTable::open(db, &self.name)?.arrow_schema(), Vec::new());
+            let batch = RowTable::open(db, &self.name)?.empty_batch()?;
+            let (schema, batches) = (batch.schema(), vec![batch]);
             Ok(Batches { schema, batches })
         })
     }

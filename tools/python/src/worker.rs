@@ -122,7 +122,10 @@ impl Job {
         }
         let scan = |rows| {
             send(Output::Schema(table.arrow_schema()))?;
-            for batch in table.batches(rows) {
+            let mut batches = table.batches(rows);
+            // Even with no rows there is a batch, which carries the categories.
+            let first = batches.next().unwrap_or_else(|| table.empty_batch());
+            for batch in std::iter::once(first).chain(batches) {
                 send(Output::Batch(batch?))?;
             }
             Ok(Vec::new())

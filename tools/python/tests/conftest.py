@@ -13,8 +13,12 @@ import pytest
 import dictdb
 
 # `--hypothesis-profile thorough` tries many more cases, and other ones each time.
+# It also shrinks a failure, which is slow.
 _quiet = {"deadline": None, "database": None, "suppress_health_check": list(hypothesis.HealthCheck)}
-hypothesis.settings.register_profile("quick", max_examples=25, derandomize=True, **_quiet)
+_phases = [hypothesis.Phase.generate]
+hypothesis.settings.register_profile(
+    "quick", max_examples=25, derandomize=True, phases=_phases, **_quiet
+)
 hypothesis.settings.register_profile("thorough", max_examples=500, **_quiet)
 hypothesis.settings.load_profile("quick")
 

@@ -135,7 +135,8 @@ def test_null_keys(db: dictdb.Database, dtype: str) -> None:
     frame = pd.DataFrame({"t": pd.Series(keys.tolist(), dtype=dtype), "v": [1, 2, 3]})
     with pytest.warns(dictdb.DataWarning, match="skipped 1 row"):
         table = db.load("t", frame, near="t", replace=True)
-    found = table.asof(frame[["t"]], direction="nearest")
+    with pytest.warns(dictdb.DataWarning, match="kept 1 row"):
+        found = table.asof(frame[["t"]], direction="nearest")
     assert_frame_equal(found, frame.assign(v=[1, np.nan, 3]))
 
 

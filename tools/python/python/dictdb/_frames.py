@@ -31,6 +31,12 @@ def names(columns: str | Sequence[str] | None) -> list[str]:
     return [columns] if isinstance(columns, str) else [] if columns is None else list(columns)
 
 
+def one_batch(table: Any) -> Any:
+    """A `pyarrow.Table` as a `pyarrow.RecordBatch`."""
+    columns = [column.combine_chunks() for column in table.columns]
+    return require("pyarrow").record_batch(columns, schema=table.schema)
+
+
 def source(frame: Any) -> _Source:
     """What the native module reads rows from."""
     if isinstance(frame, str | os.PathLike):
@@ -39,9 +45,12 @@ def source(frame: Any) -> _Source:
         from dictdb import _pandas
 
         frame = _pandas.to_arrow(frame)
+    if is_a(frame, "pyarrow", "Table") and len(frame) == 0:
+        # Its own stream would have no batch, and so no categories.
+        frame = one_batch(frame)
     if is_a(frame, "pyarrow", "RecordBatchReader"):
         # Batch by batch, so that a generator's exception, or Ctrl-C in it, arrives as it is.
-        return frame.schema.empty_table(), iter(frame), None, []
+        return require("pyarrow").Table.from_batches([], frame.schema), iter(frame), None, []
     if not hasattr(frame, "__arrow_c_stream__"):
         raise TypeError(
             "expected a DataFrame, a path or an object with __arrow_c_stream__, "

@@ -63,13 +63,19 @@ def column(values: pd.Series[Any]) -> Any:
         raise InputError(f"column {values.name}: {error}") from error
 
 
-def found(rows: Any, schema: Any, witness: Any) -> pd.DataFrame:
-    """A table's side of a join. Rows where `witness` is null are filled as pandas' merges do."""
-    if witness.null_count == 0:
-        return from_arrow(rows, schema)
-    is_matched = witness.is_valid()
-    frame = from_arrow(rows.filter(is_matched), schema)
-    frame.index = pd.Index(np.flatnonzero(is_matched.to_numpy(zero_copy_only=False)))
+def found(rows: Any, empty: Any, witness: Any) -> pd.DataFrame:
+    """A table's side of a join. Rows where `witness` is null are filled as pandas' merges do.
+
+    `empty` is the table without its rows, which has the categories when no row brings them.
+    """
+    if witness.null_count == len(witness):
+        frame = from_arrow(empty.select(rows.column_names), empty.schema)
+    elif witness.null_count:
+        is_matched = witness.is_valid()
+        frame = from_arrow(rows.filter(is_matched), empty.schema)
+        frame.index = pd.Index(np.flatnonzero(is_matched.to_numpy(zero_copy_only=False)))
+    else:
+        frame = from_arrow(rows, empty.schema)
     return frame.reindex(pd.RangeIndex(len(witness)))
 
 
@@ -95,11 +101,11 @@ def outline(left: pd.DataFrame, needed: Sequence[Hashable], numbers: str) -> Any
     return pa.table([np.arange(len(left)), *columns], [numbers, *map(str, left.columns)])
 
 
-def paired(left: pd.DataFrame, joined: Any, stored_names: list[str], schema: Any) -> pd.DataFrame:
+def paired(left: pd.DataFrame, joined: Any, stored_names: list[str], empty: Any) -> pd.DataFrame:
     """Puts `left`'s own columns in the place of its `outline`, in the rows of a join."""
     first, last = 1 + left.shape[1], joined.num_columns - 1
     stored = joined.select(range(first, last)).rename_columns(stored_names)
-    right = found(stored, schema, joined[last]).set_axis(joined.column_names[first:last], axis=1)
+    right = found(stored, empty, joined[last]).set_axis(joined.column_names[first:last], axis=1)
     right[joined.column_names[last]] = joined[last].to_numpy()
     rows = left.take(joined[0].to_numpy()).reset_index(drop=True)
     return pd.concat([rows, right], axis=1)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dictdb import _native
-from dictdb._frames import is_a, require
+from dictdb._frames import is_a, one_batch, require
 from dictdb._progress import Progress, reporting
 from dictdb._records import Local
 from dictdb.errors import ArgumentError
@@ -89,9 +89,7 @@ class Stream(Local):
         if is_a(frame, "pyarrow", "Table"):
             return self.to_arrow()
         if is_a(frame, "pyarrow", "RecordBatch"):
-            rows = self.to_arrow()
-            columns = [column.combine_chunks() for column in rows.columns]
-            return require("pyarrow").record_batch(columns, schema=rows.schema)
+            return one_batch(self.to_arrow())
         if is_a(frame, "pyarrow", "RecordBatchReader"):
             return require("pyarrow").RecordBatchReader.from_batches(self.schema, self)
         return self

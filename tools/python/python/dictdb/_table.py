@@ -68,7 +68,7 @@ class Table(Local):
     @property
     def schema(self) -> Any:
         """The columns, as a `pyarrow.Schema`."""
-        return _frames.require("pyarrow").schema(self._native.schema())
+        return _frames.require("pyarrow").schema(self._native.empty())
 
     def asof(
         self,
@@ -132,7 +132,7 @@ class Table(Local):
         stored = joined.to_arrow().drop_columns(sent.column_names)
         pairs = zip([key, *stored_by], [on, *by], strict=True)
         shared = [own for own, name in pairs if own == name]
-        right = _pandas.found(stored.drop_columns(shared), self.schema, stored[key])
+        right = _pandas.found(stored.drop_columns(shared), self._empty(), stored[key])
         return _pandas.side_by_side(left, right, endings)
 
     def join(
@@ -209,7 +209,7 @@ class Table(Local):
         request["on"], request["by"] = str(on), [str(name) for name in by]
         sent = _pandas.outline(left, needed, _unused("row", [*columns, *left.columns]))
         joined = Stream(self._native.join(_frames.source(sent), request), self.name, progress)
-        return _pandas.paired(left, joined.to_arrow(), columns, self.schema)
+        return _pandas.paired(left, joined.to_arrow(), columns, self._empty())
 
     def scan(
         self,
@@ -248,6 +248,10 @@ class Table(Local):
     def to_parquet(self, path: str | os.PathLike[str], *, progress: Progress = None) -> int:
         """Writes all rows to a Parquet file, and returns how many there are."""
         return self.scan(progress=progress).to_parquet(path)
+
+    def _empty(self) -> Any:
+        """A `pyarrow.Table` with its columns and their categories, and no rows."""
+        return _frames.require("pyarrow").table(self._native.empty())
 
     def _entry(self) -> tuple[Literal["exact", "near", "series"], KeyType | None]:
         for name, kind, key_type in self._connection.tables():
