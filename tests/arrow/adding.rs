@@ -27,28 +27,28 @@ fn added_rows_take_the_types_of_the_table() {
         frame([
             ("later", ints([9])),
             ("name", Arc::new(StringViewArray::from(vec!["b"]))),
-            ("price", counts(Decimal128(9, 1), [price])),
+            ("price", counts(Decimal128(9, 3), [price])),
             ("n", floats([n])),
             ("at", at(Nanosecond, "Asia/Tokyo", nanos)),
         ])
     };
     let add = |rows| scratch.load(Load::near("at"), &rows);
     assert_refused(
-        add(second(2_000_000, 128.0, 1)),
+        add(second(2_000_000, 128.0, 10)),
         "\"n\", row 1: the table's type is int8",
     );
-    assert_refused(add(second(2_000_000, 0.5, 1)), "cannot hold 0.5");
-    assert_refused(add(second(2_000_000, 1.0, 1000)), "cannot hold 100.0");
-    assert_refused(add(second(2_001_000, 1.0, 1)), "column \"at\", row 1");
+    assert_refused(add(second(2_000_000, 0.5, 10)), "cannot hold 0.5");
+    assert_refused(add(second(2_000_000, 1.0, 1)), "cannot hold 0.001");
+    assert_refused(add(second(2_001_000, 1.0, 10)), "column \"at\", row 1");
     assert_eq!(scratch.rows(), first);
-    add(second(2_000_000, -128.0, -25)).unwrap();
+    add(second(2_000_000, -128.0, -250_000)).unwrap();
     let expected = frame([
         (
             "at",
             counts(Timestamp(Millisecond, Some("UTC".into())), [1, 2]),
         ),
         ("n", counts(Int8, [1, -128])),
-        ("price", counts(Decimal128(4, 2), [150, -250])),
+        ("price", counts(Decimal128(8, 2), [150, -25_000])),
         ("name", texts(["a", "b"])),
         ("later", ints([None, Some(9)])),
     ]);

@@ -269,6 +269,17 @@ fn a_table_from_text_is_matched_in_its_zone_and_by_the_text_of_its_series() {
         let joined = gather(AsOf::new().read_batches(stream(&left), &table).unwrap()).0;
         assert_eq!(&joined["v"], &texts([expected]));
     }
+    for (at, sensor, phrase) in [
+        (
+            Timestamp(Second, None),
+            floats([7.0]),
+            "the table's is text",
+        ),
+        (DataType::Duration(Second), ints([7]), "the table's is time"),
+    ] {
+        let left = frame([("at", counts(at, [5400])), ("sensor", sensor)]);
+        assert_refused(AsOf::new().read_batches(stream(&left), &table), phrase);
+    }
 }
 
 #[test]

@@ -7,6 +7,7 @@ use arrow_array::types::Int64Type;
 use arrow_array::{ArrayRef, BinaryArray, DictionaryArray, ListArray};
 use arrow_schema::DataType::{self, *};
 use arrow_schema::TimeUnit::*;
+use arrow_schema::{Metadata, Schema};
 use dictdb::rows::{ByteFormat, Load, RowError, RowTable};
 use dictdb::{KeyType, TableKind};
 use rand::rngs::SmallRng;
@@ -177,6 +178,17 @@ fn categories_beyond_the_metadata_keep_their_values() {
         ("c", Arc::new(DictionaryArray::new(codes, values))),
     ]);
     assert_eq!(Scratch::loaded(Load::near("k"), &rows).rows(), rows);
+}
+
+#[test]
+fn metadata_that_is_too_large_is_dropped_with_a_warning() {
+    let (rows, scratch) = (frame([("k", ints([1]))]), Scratch::new());
+    let metadata = Metadata::default().with("pandas", "x".repeat(1 << 20));
+    let schema = Schema::clone(&rows.schema()).with_metadata(metadata);
+    let annotated = rows.clone().with_schema(schema.into()).unwrap();
+    let summary = scratch.load(Load::near("k"), &annotated).unwrap();
+    assert!(summary.warnings[0].contains("too large to keep"));
+    assert_eq!(scratch.rows(), rows);
 }
 
 #[test]

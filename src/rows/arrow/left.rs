@@ -57,6 +57,15 @@ impl LeftColumn {
         ColumnCells::new(slice.rows.column(self.index), &self.value_type)
     }
 
+    /// A table from text names its series as its file spelled them: `2.0` or `2`, `True` or `true`.
+    fn check_one_spelling(&self) -> RowResult<()> {
+        match (&self.value_type, self.value_type.family()) {
+            (ValueType::Int(_) | ValueType::Uint(_) | ValueType::Date32, _) => Ok(()),
+            (_, Family::Text | Family::Binary | Family::Null) => Ok(()),
+            _ => Err(self.mismatch("text; convert the column to text that is spelled alike")),
+        }
+    }
+
     fn mismatch(&self, stored: impl std::fmt::Display) -> RowError {
         let cause = format!(
             "its type is {}, but the table's is {stored}",
@@ -84,6 +93,7 @@ impl LeftKeys {
             .collect::<InputResult<_>>()?;
         for (left, name) in by.iter().zip(table.series_columns()) {
             let Some(stored) = stored_type(table, name) else {
+                left.check_one_spelling()?;
                 continue;
             };
             let families = [left.value_type.family(), stored.family()];
@@ -196,6 +206,8 @@ fn key_zone(key: &LeftColumn, given: Option<&str>, table: &RowTable) -> RowResul
     let stored = table.key_column().and_then(|name| stored_type(table, name));
     let zone = given.or(keys.query_zone.as_deref());
     let zone = zone.or(keys.conventions.time_zone.as_deref());
+    // Of the times in a text file, only counts of a unit can be durations.
+    let may_be_durations = keys.conventions.time_unit.is_some() || !table.has_columns();
     let fits = match (key.value_type.key_type(), stored) {
         (None, _) if family == Family::Null => true,
         (None, _) => return Err(not_a_key(&key.name, &key.value_type).into()),
@@ -206,6 +218,7 @@ fn key_zone(key: &LeftColumn, given: Option<&str>, table: &RowTable) -> RowResul
         (Some(kind), None) => {
             kind.is_time() == keys.kind.is_time()
                 && (family == Family::Clock) == keys.conventions.is_clock
+                && (family != Family::Duration || may_be_durations)
         }
     };
     let takes_zone = family == Family::Local && stored.is_none_or(|own| own.family() != family);

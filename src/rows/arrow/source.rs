@@ -9,7 +9,6 @@ use super::categories::{CATEGORY_BYTES, CategoryList};
 use super::cells::{ColumnCells, NOT_TEXT, SeriesNamer};
 use super::stream::{BatchSlice, BatchSlices, refuse_text_options};
 use super::types::{annotations_of, column_of, fault, not_a_key, row_fault, type_of};
-use crate::KeyType;
 use crate::rows::columns;
 use crate::rows::conventions::Conventions;
 use crate::rows::error::{InputError, InputResult, RowResult};
@@ -19,6 +18,10 @@ use crate::rows::options::{ReadOptions, TimeUnit};
 use crate::rows::phrases::counted;
 use crate::rows::schema::{MAX_COLUMNS, RowKind, Schema};
 use crate::rows::typed::{Family, RecordKeys, Scalar, TypedColumn, Typing, ValueType};
+use crate::{KeyType, MAX_METADATA_BYTES};
+
+/// How much of a table's metadata its columns may take, before what is optional is dropped.
+const DESCRIPTION_BYTES: usize = MAX_METADATA_BYTES - (16 << 10);
 
 /// A stream that is being loaded. It gives only the rows that have a key.
 pub struct BatchRows {
@@ -131,6 +134,7 @@ impl BatchRows {
                 let cause = format!("its type is {found}, but the table's is {stored}");
                 return Err(fault(name, cause));
             }
+            column.value_type.make_room_for(found);
             column.is_nullable |= source.is_nullable;
         }
         let find = |name: &String| columns::find(&self.schema.columns, name);
@@ -170,7 +174,17 @@ impl BatchRows {
         let columns = self.schema.columns.iter().zip(&mut self.typing.columns);
         let doubts = (self.categories.into_iter().zip(columns))
             .filter_map(|(list, (name, column))| list?.settle(name, column));
-        let warnings = skipped.into_iter().chain(doubts).collect();
+        let mut warnings: Vec<_> = skipped.into_iter().chain(doubts).collect();
+        let described = self
+            .typing
+            .to_members()
+            .into_iter()
+            .map(|member| member.len());
+        let named = self.schema.columns.iter().map(|name| name.len() + 3);
+        if described.chain(named).sum::<usize>() > DESCRIPTION_BYTES {
+            self.typing.annotations.clear();
+            warnings.push("the schema's own metadata is too large to keep with the table".into());
+        }
         self.schema.kind = RowKind::Typed(Arc::new(self.typing));
         (self.schema, conventions, warnings)
     }

@@ -128,6 +128,31 @@ impl ValueType {
         }
     }
 
+    /// Gives a decimal as many whole digits as `other` has, as far as its stored cells allow.
+    /// pandas takes a precision from the values at hand, so each frame has another.
+    pub fn make_room_for(&mut self, other: &Self) {
+        if let Self::Decimal {
+            width,
+            precision,
+            scale,
+        } = self
+            && let &Self::Decimal {
+                precision: digits,
+                scale: places,
+                ..
+            } = other
+        {
+            let most = match width {
+                4 => 9,
+                8 => 18,
+                16 => 38,
+                _ => 76,
+            };
+            let wanted = i16::from(digits) - i16::from(places) + i16::from(*scale);
+            *precision = (*precision).max(wanted.clamp(0, most) as u8);
+        }
+    }
+
     /// The inverse of `to_string`.
     pub fn parse(name: &str) -> Option<Self> {
         let Some((head, details)) = name.split_once('[') else {
