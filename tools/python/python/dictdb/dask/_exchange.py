@@ -1,0 +1,87 @@
+"""Sends parcels from partitions to partitions, through Dask's shuffle.
+
+A parcel is one row of the shuffled frame, however many rows it holds. So the shuffle neither
+reorders those nor changes their types.
+"""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from dictdb.dask._keys import Array
+
+Parcels = Iterable[tuple[int, Any]]
+
+
+def as_dask(frame: Any) -> Any:
+    """A pandas frame becomes one partition, with its dtypes as they are."""
+    if isinstance(frame, pd.DataFrame):
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dd.from_delayed([shared(frame)], meta=frame.iloc[:0], verify_meta=False)
+    if not isinstance(frame, dd.DataFrame):
+        kind = type(frame)
+        raise TypeError(f"expected a Dask or pandas frame, not {kind.__module__}.{kind.__name__}")
+    return frame
+
+
+def groups(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Each label, with the places that have it, both in ascending order."""
+    order = np.argsort(labels, kind="stable")
+    for places in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        if len(places):
+            yield int(labels[places[0]]), places
+
+
+def shared(value: object) -> Any:
+    """An argument for many tasks, which a worker is sent only once."""
+    return dask.delayed(value, traverse=False)
+
+
+def exchange(
+    frame: Any, send: Callable[..., Parcels], context: Any, addresses: int, method: str | None
+) -> Any:
+    """A frame with a partition for each address, which `received` reads.
+
+    `send` is called with the context, a partition and its number, and gives addressed parcels.
+    """
+    sent = frame.map_partitions(
+        _send, send, context, meta=_pack([], 0), enforce_metadata=False, clear_divisions=True
+    )
+    return sent.set_index("address", divisions=list(range(addresses + 1)), shuffle_method=method)
+
+
+def received(partition: pd.DataFrame) -> Iterator[Any]:
+    """The parcels that came to one address, in the order of the partitions that sent them."""
+    contents = pa.array(partition["content"])
+    for place in np.argsort(partition["sender"].to_numpy(), kind="stable"):
+        yield pickle.loads(contents[place].as_buffer())
+
+
+def _send(
+    partition: pd.DataFrame,
+    send: Callable[..., Parcels],
+    context: object,
+    partition_info: dict[str, Any],
+) -> pd.DataFrame:
+    number = partition_info["number"]
+    return _pack(send(context, partition, number), number)
+
+
+def _pack(parcels: Parcels, sender: int) -> pd.DataFrame:
+    packed = [(address, pickle.dumps(parcel, protocol=5)) for address, parcel in parcels]
+    contents = pa.array([content for _, content in packed], pa.large_binary())
+    return pd.DataFrame(
+        {
+            "address": np.array([address for address, _ in packed], np.int64),
+            "sender": np.full(len(packed), sender),
+            "content": pd.arrays.ArrowExtensionArray(contents),
+        }
+    )
