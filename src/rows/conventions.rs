@@ -6,6 +6,10 @@ use super::options::{DateOrder, DecimalMark, ReadOptions, TimeUnit};
 const MARKS: [(DecimalMark, &str); 2] =
     [(DecimalMark::Point, "point"), (DecimalMark::Comma, "comma")];
 const ORDERS: [(DateOrder, &str); 2] = [(DateOrder::Dmy, "dmy"), (DateOrder::Mdy, "mdy")];
+const NUMBERS: [(OtherNumbers, &str); 2] = [
+    (OtherNumbers::Commas, "comma"),
+    (OtherNumbers::Unclear, "unclear"),
+];
 const TIME_UNITS: [(TimeUnit, &str); 5] = [
     (TimeUnit::Seconds, "s"),
     (TimeUnit::Milliseconds, "ms"),
@@ -13,6 +17,14 @@ const TIME_UNITS: [(TimeUnit, &str); 5] = [
     (TimeUnit::Nanoseconds, "ns"),
     (TimeUnit::Excel, "excel"),
 ];
+
+/// What a table's files showed of the numbers outside their keys, unless `1.234` was just that.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum OtherNumbers {
+    Commas,
+    /// They were between semicolons and showed no mark, or the files differed.
+    Unclear,
+}
 
 /// Whatever settled the meaning of a table's keys. It serves later files that leave that open.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,6 +36,7 @@ pub struct Conventions {
     pub time_zone: Option<String>,
     /// The currency sign or unit beside each number.
     pub unit: Option<String>,
+    pub numbers: Option<OtherNumbers>,
     /// A flag or a key has shown that points group thousands.
     pub is_grouped: bool,
     /// The keys are times of day.
@@ -77,6 +90,10 @@ impl Conventions {
             add(&mut self.time_zone, later.time_zone),
             add(&mut self.unit, later.unit),
         ];
+        self.numbers = match has_rows && self.numbers != later.numbers {
+            true => Some(OtherNumbers::Unclear),
+            false => later.numbers,
+        };
         self.time_unit.take_if(|_| units_differ);
         self.is_mixed |= later.is_mixed || has_late_zone || conflicts.contains(&true);
         self.is_mixed |= has_rows && before != needs_flag(self);
@@ -151,6 +168,7 @@ impl Conventions {
                 "time-unit" => own.time_unit = Some(choice(&TIME_UNITS, &text)?),
                 "time-zone" => own.time_zone = Some(text),
                 "unit" => own.unit = Some(text),
+                "numbers" => own.numbers = Some(choice(&NUMBERS, &text)?),
                 "grouped" => own.is_grouped = text.parse().ok()?,
                 "clock" => own.is_clock = text.parse().ok()?,
                 "rounded" => own.is_rounded = text.parse().ok()?,
@@ -170,6 +188,7 @@ impl Conventions {
             ("time-unit", word(&TIME_UNITS, self.time_unit)),
             ("time-zone", self.time_zone.as_deref()),
             ("unit", self.unit.as_deref()),
+            ("numbers", word(&NUMBERS, self.numbers)),
         ];
         all.into_iter()
             .filter_map(|(name, value)| Some((name, value?)))

@@ -154,7 +154,7 @@ impl<'a> Dump<'a> {
         let flags = keys.conventions.flags();
         // A count has lost its unit, and a local time its zone. Other digits are all still there.
         let loses_more =
-            keys.conventions.time_unit.is_some() || keys.conventions.time_zone.is_some();
+            keys.conventions.is_mixed || keys.conventions.time_unit.is_some() || keys.conventions.time_zone.is_some();
         self.note = if worst == Reload::Changed || worst == Reload::Numbers && loses_more {
             self.respelled = Some(keys);
             Some(format!(

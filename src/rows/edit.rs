@@ -189,6 +189,9 @@ impl RowTable<'_> {
         let schema = wider.or(self.heading.schema.as_ref());
         let Some(schema) = schema.filter(|_| !self.heading.by.is_empty()) else {
             return match self.selected.as_deref() {
+                Some([only]) if only.is_empty() => {
+                    refuse("an empty --series names no series".into())
+                }
                 Some([only]) => Ok(only.clone()),
                 _ if self.has_series() => {
                     refuse("name the record's one series with --series".into())

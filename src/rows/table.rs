@@ -11,9 +11,11 @@ use super::metadata::Metadata;
 use super::near::{self, Near, Order, RankedRecord};
 use super::phrases::{counted, list, quoted};
 use super::row::{Heading, Row, Rows};
+use super::schema::{RowKind, Schema};
 use super::scope::SeriesScope;
 use super::search::{Pick, Search};
 use super::series;
+use super::typed::ValueType;
 use crate::{Database, Error, ExactTable, Snapshot, TableKind};
 
 /// A table's rows and columns, as they were when it was opened or last changed through this handle.
@@ -141,6 +143,25 @@ impl<'db> RowTable<'db> {
         &self.heading.by
     }
 
+    /// The types of the series columns, if the table has types.
+    pub(super) fn series_types(&self) -> Vec<ValueType> {
+        let Some(Schema {
+            kind: RowKind::Typed(typing),
+            columns,
+            ..
+        }) = &self.heading.schema
+        else {
+            return Vec::new();
+        };
+        let column = |name| {
+            typing
+                .columns
+                .get(columns.iter().position(|column| column == name)?)
+        };
+        let found = self.heading.by.iter().map_while(column);
+        found.map(|column| column.value_type.clone()).collect()
+    }
+
     /// Has queries and changes cover only some series. Each takes one of `values` for each of the
     /// [series columns](Self::series_columns), in their order. No values at all select every series.
     ///
@@ -159,9 +180,12 @@ impl<'db> RowTable<'db> {
                 list(&self.heading.by)
             )));
         }
+        let types = self.series_types();
         let names = values.chunks(width).map(|values| {
-            let mut name = Vec::new();
-            series::append_name(values.iter(), &mut name);
+            let (mut name, values) = (Vec::new(), values.iter().enumerate());
+            let values =
+                values.map(|(index, text)| series::value_in_name(text.as_ref(), types.get(index)));
+            series::append_name(values, &mut name);
             name
         });
         self.selected = (!values.is_empty()).then(|| names.collect());

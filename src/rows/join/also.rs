@@ -1,7 +1,7 @@
 //! Further columns that must be close too.
 
 use crate::KeyType;
-use crate::rows::conventions::Conventions;
+use crate::rows::conventions::{Conventions, OtherNumbers};
 use crate::rows::datum::Datum;
 use crate::rows::error::{InputError, InputResult, RowError, RowResult};
 use crate::rows::field::FieldPicker;
@@ -13,7 +13,7 @@ use crate::rows::keys::spelling::{Literal, Spelling};
 use crate::rows::keys::survey::MarkHint;
 use crate::rows::keys::tolerance::Tolerance;
 use crate::rows::keys::zone::Zone;
-use crate::rows::options::{DateOrder, DecimalMark, ReadOptions, is_missing_word};
+use crate::rows::options::{DateOrder, DecimalMark, ReadOptions};
 use crate::rows::phrases::quoted;
 use crate::rows::row::Row;
 use crate::rows::schema::Schema;
@@ -51,6 +51,10 @@ struct ValueColumn {
     /// Whether `1.234` may be over a thousand, though no spelling is preferred.
     may_group: bool,
     zone: Zone,
+    /// For the words that mean a missing value.
+    options: ReadOptions,
+    /// Where the flag goes that would settle a value.
+    remedy: &'static str,
 }
 
 impl Conditions {
@@ -80,18 +84,27 @@ impl Conditions {
                 is_time,
                 (options.decimal.or(shown), options.date_order),
                 zone(options.time_zone.as_ref().or(remembered.time_zone.as_ref()))?,
+                options,
+            );
+            // The join's flags speak of its own file, so they say nothing of the table's text.
+            let has_commas = remembered.numbers == Some(OtherNumbers::Commas);
+            let stored = ValueColumn::new(
+                stored_field(table, &also.table_column)?,
+                is_time,
+                (mark.or(has_commas.then_some(DecimalMark::Comma)), order),
+                zone(remembered.time_zone.as_ref())?,
+                options,
             );
             Ok(BoundAlso {
                 file: ValueColumn {
                     may_group: hint == MarkHint::Semicolons,
                     ..file
                 },
-                table: ValueColumn::new(
-                    stored_field(table, &also.table_column)?,
-                    is_time,
-                    (mark.or(options.decimal), order.or(options.date_order)),
-                    zone(remembered.time_zone.as_ref())?,
-                ),
+                table: ValueColumn {
+                    may_group: remembered.numbers.is_some(),
+                    remedy: "load the table again with --replace and",
+                    ..stored
+                },
                 tolerance,
                 windows: Vec::new(),
                 missing: Tally::default(),
@@ -169,7 +182,13 @@ fn tolerance(text: &str, remembered: &Conventions) -> RowResult<(Tolerance, bool
     let parse = |kind| Tolerance::parse("--also", text, &KeyParser::new(kind, conventions.clone()));
     match parse(KeyType::Float) {
         Ok(tolerance) => Ok((tolerance, false)),
-        Err(error) => Ok((parse(KeyType::TimeNanos).map_err(|_| error)?, true)),
+        Err(_) => parse(KeyType::TimeNanos).map(|tolerance| (tolerance, true)).map_err(|_| {
+            RowError::Argument(format!(
+                "--also {}: expected a number like 0.2, a share like 5ppm or a duration like 90s, and \
+                 none can be negative",
+                quoted(text)
+            ))
+        }),
     }
 }
 
@@ -189,6 +208,7 @@ impl ValueColumn {
         is_time: bool,
         (mark, order): (Option<DecimalMark>, Option<DateOrder>),
         zone: Zone,
+        options: &ReadOptions,
     ) -> Self {
         let (spellings, preferred) = match is_time {
             true => (
@@ -205,6 +225,8 @@ impl ValueColumn {
             spellings,
             preferred,
             may_group: false,
+            options: options.clone(),
+            remedy: "say which with",
             zone,
         }
     }
@@ -212,7 +234,7 @@ impl ValueColumn {
     /// `None` if the value is missing. The error is a whole cause.
     fn read(&self, row: &[Datum]) -> Result<Option<Decimal>, String> {
         let text = self.field.text(row);
-        if is_missing_word(text.trim().as_bytes()) {
+        if self.options.is_missing_near_key(text.as_bytes()) {
             return Ok(None);
         }
         let is_time = self.spellings[0].is_time();
@@ -226,10 +248,11 @@ impl ValueColumn {
         if let (Ok(literal), None) = (&first, preferred)
             && other().is_ok_and(|other| !other.is_same(literal))
         {
-            return refuse(match is_time {
-                true => "has two meanings; say which with --date-order dmy or --date-order mdy",
-                false => "has two meanings; say which with --decimal point or --decimal comma",
-            });
+            let flags = match is_time {
+                true => "--date-order dmy or --date-order mdy",
+                false => "--decimal point or --decimal comma",
+            };
+            return refuse(&format!("has two meanings; {} {flags}", self.remedy));
         }
         let literal = match first {
             Err(Misread::OtherSpelling) => other(),

@@ -13,6 +13,7 @@ use crate::rows::input::reader::{InputRow, RowReader, Wanted};
 use crate::rows::keys::decimal::Decimal;
 use crate::rows::keys::fit;
 use crate::rows::options::ReadOptions;
+use crate::rows::phrases::quoted;
 use crate::rows::schema::Schema;
 use crate::rows::series::SeriesColumns;
 use crate::rows::table::RowTable;
@@ -71,18 +72,25 @@ impl FileQueries {
         };
         let keys = &table.as_near()?.keys;
         let survey = keys.survey(&options, reader.mark_hint())?;
+        // A table from a file without a header has numbers for names, and they are not this file's.
+        let is_number =
+            |name: &&String| name.parse::<usize>().is_ok() && !schema.columns.contains(name);
+        let series = match by.iter().find(is_number).filter(|_| join.by.is_empty()) {
+            Some(name) => Err(InputError::new(format!(
+                "no column is called {}",
+                quoted(name)
+            ))),
+            None => SeriesColumns::find(&schema, &by),
+        };
+        let series = series.map_err(|error| match join.by.is_empty() {
+            true => error.with_advice("the table has series, so name their columns with --by"),
+            false => error,
+        })?;
         let mut queries = Self {
             kind: keys.kind,
             rounds_times: options.round_keys || keys.conventions.is_rounded,
             column: NearColumn::new(&*reader, survey),
-            series: SeriesColumns::find(&schema, &by).map_err(|error| {
-                match join.by.is_empty() {
-                    true => {
-                        error.with_advice("the table has series, so name their columns with --by")
-                    }
-                    false => error,
-                }
-            })?,
+            series: series.with_types(table.series_types()),
             conditions: Conditions::new(
                 &join.also,
                 (&schema, reader.mark_hint()),

@@ -5,13 +5,13 @@ use super::request::Load;
 use super::spool::Spool;
 use super::summary::{LoadPhase, LoadSummary};
 use crate::rows::bytes::ByteFormat;
-use crate::rows::conventions::Conventions;
+use crate::rows::conventions::{Conventions, OtherNumbers};
 use crate::rows::error::{InputError, RowError, RowResult};
 use crate::rows::field::FieldPicker;
 use crate::rows::input::keyed::{MissingKeys, NearColumn};
 use crate::rows::input::reader::{InputRow, RowReader};
 use crate::rows::keys::fit;
-use crate::rows::keys::survey::Survey;
+use crate::rows::keys::survey::{MarkHint, Survey};
 use crate::rows::near;
 use crate::rows::options::InputFormat;
 use crate::rows::phrases::counted;
@@ -176,15 +176,18 @@ impl LoadJob<'_> {
         drop(spooled);
         let is_rounded =
             kind == KeyType::Time && self.load.options.round_keys && column.has_rounded();
+        let schema = self.load.stored_schema(&*self.reader);
         let settled = Conventions {
+            numbers: schema.and(match self.reader.mark_hint() {
+                MarkHint::Commas => Some(OtherNumbers::Commas),
+                MarkHint::Semicolons => Some(OtherNumbers::Unclear),
+                _ => None,
+            }),
             is_rounded,
             is_untyped,
             ..column.survey.conventions()
         };
-        if let Some(metadata) = self
-            .destination
-            .metadata(self.load.stored_schema(&*self.reader), settled)
-        {
+        if let Some(metadata) = self.destination.metadata(schema, settled) {
             load.set_metadata(&metadata)?;
         }
         Ok(load.commit(&mut |done| (self.report)(LoadPhase::Writing, done))?)

@@ -61,6 +61,21 @@ impl ValueType {
         };
     }
 
+    /// As [`identify`](Self::identify), for a value as it is shown. `None` if that is the same text.
+    pub fn identify_text(&self, text: &str) -> Option<String> {
+        match self {
+            Self::Float(8) => Some((text.parse::<f64>().ok()? + 0.0).to_string()),
+            Self::Float(_) => Some((f64::from(text.parse::<f32>().ok()?) + 0.0).to_string()),
+            Self::Decimal { .. } | Self::Int(_) | Self::Uint(_) if text.contains('.') => {
+                Some(text.trim_end_matches('0').trim_end_matches('.').to_owned())
+            }
+            _ if self.family() == Family::Local => {
+                text.strip_suffix("T00:00:00").map(str::to_owned)
+            }
+            _ => None,
+        }
+    }
+
     fn time(&self, nanos: i128) -> Datum<'static> {
         let seconds = || Decimal::scaled(nanos, 9);
         let is_midnight = nanos % NANOS_PER_DAY == 0;
@@ -83,4 +98,39 @@ fn civil(nanos: i128) -> Option<DateTime> {
     EPOCH
         .checked_add(SignedDuration::try_from_nanos_i128(nanos)?)
         .ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rows::typed::Tick;
+
+    #[test]
+    fn a_value_as_it_is_shown_names_the_same_series() {
+        let decimal = ValueType::Decimal {
+            width: 8,
+            precision: 9,
+            scale: 2,
+        };
+        for (value_type, cell) in [
+            (ValueType::Float(8), &7f64.to_le_bytes()[..]),
+            (ValueType::Float(8), &1e300f64.to_le_bytes()),
+            (ValueType::Float(4), &0.1f32.to_le_bytes()),
+            (decimal.clone(), &150i64.to_le_bytes()),
+            (decimal.clone(), &10_000i64.to_le_bytes()),
+            (decimal, &0i64.to_le_bytes()),
+            (ValueType::Int(8), &100i64.to_le_bytes()),
+            (
+                ValueType::Timestamp(Tick::Second, None),
+                &86_400i64.to_le_bytes(),
+            ),
+        ] {
+            let (shown, mut name) = (value_type.spelled(cell).to_string(), Vec::new());
+            value_type.identify(cell, &mut name);
+            assert_eq!(
+                value_type.identify_text(&shown).unwrap_or(shown).as_bytes(),
+                name
+            );
+        }
+    }
 }

@@ -244,7 +244,7 @@ impl Survey {
                 && self.disputed.is_none()
                 && self.table.decimal.is_none();
             settled.decimal = settled.decimal.or(spelling.mark().filter(|_| !is_plain));
-            settled.date_order = spelling.order();
+            settled.date_order = spelling.order().or(settled.date_order);
         }
         settled.is_grouped = settled.decimal == Some(DecimalMark::Comma)
             && (self.has_point || self.stated.decimal.is_some());
