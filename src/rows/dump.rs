@@ -153,8 +153,9 @@ impl<'a> Dump<'a> {
         let worst = among_points.max(among_commas);
         let flags = keys.conventions.flags();
         // A count has lost its unit, and a local time its zone. Other digits are all still there.
-        let loses_more =
-            keys.conventions.is_mixed || keys.conventions.time_unit.is_some() || keys.conventions.time_zone.is_some();
+        let loses_more = keys.conventions.is_mixed
+            || keys.conventions.time_unit.is_some()
+            || keys.conventions.time_zone.is_some();
         self.note = if worst == Reload::Changed || worst == Reload::Numbers && loses_more {
             self.respelled = Some(keys);
             Some(format!(
