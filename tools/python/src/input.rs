@@ -13,6 +13,7 @@ use pyo3::types::PyIterator;
 
 use crate::capsule;
 use crate::errors::{Failure, InputError, Result, raise};
+use crate::interpreter::visit;
 
 /// Larger batches are cut, so that progress and Ctrl-C come between their parts.
 const MOST_ROWS: usize = 1 << 20;
@@ -127,7 +128,7 @@ impl Input {
         let Some(later) = &self.later else {
             return Ok(false);
         };
-        let next = Python::attach(|py| -> Result<_> {
+        let next = visit(|py| {
             let frame = later.bind(py).clone().next().transpose()?;
             frame.as_ref().map(capsule::import).transpose()
         })?;

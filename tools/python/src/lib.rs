@@ -11,6 +11,7 @@ mod database;
 mod errors;
 mod handle;
 mod input;
+mod interpreter;
 mod keys;
 mod load;
 mod lookup;
@@ -27,8 +28,9 @@ mod worker;
 mod _native {
     #[pymodule_export]
     use crate::{
-        capsule::Batches, cursor::Cursor, database::Connection, handle::Handle, lookup::Lookup,
-        session::note_fork, stream::Stream, table::Table, view::View,
+        capsule::Batches, cursor::Cursor, database::Connection, handle::Handle,
+        interpreter::note_exit, lookup::Lookup, session::note_fork, stream::Stream, table::Table,
+        view::View,
     };
 
     #[pymodule_export]

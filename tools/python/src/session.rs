@@ -9,6 +9,7 @@ use dictdb::{Database, Snapshot};
 use pyo3::prelude::*;
 
 use crate::errors::{ClosedError, InheritedError, Result, raise};
+use crate::interpreter;
 
 /// How many forks lie between this process and the one that imported the module.
 static FORKS: AtomicU64 = AtomicU64::new(0);
@@ -17,6 +18,7 @@ static FORKS: AtomicU64 = AtomicU64::new(0);
 #[pyfunction]
 pub fn note_fork() {
     FORKS.fetch_add(1, Relaxed);
+    interpreter::forget_visits();
 }
 
 /// A database that may have been closed, or inherited from a parent process.

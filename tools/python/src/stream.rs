@@ -15,6 +15,7 @@ use pyo3::types::PyCapsule;
 use crate::capsule::{self, Batches};
 use crate::errors::{ClosedError, Error, Failure, Result, WrongThreadError, raise};
 use crate::input::Input;
+use crate::interpreter::visit;
 use crate::session::{Session, Tenant};
 use crate::watch::Watch;
 use crate::worker::{Job, Output, Worker};
@@ -73,6 +74,10 @@ impl Stream {
 
 #[pymethods]
 impl Stream {
+    fn check_unread(&self) -> Result<()> {
+        self.0.check_unread()
+    }
+
     fn next_batch(&self, py: Python<'_>) -> Result<Option<Batches>> {
         Ok(self.0.next(py)?.map(|batch| self.holding(vec![batch])))
     }
@@ -101,21 +106,9 @@ impl Stream {
     }
 
     fn export<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyCapsule>> {
-        self.0.check_unfinished()?;
-        let flow = self.0.clone();
-        let next = move || {
-            // The consumer may or may not have the GIL, and nothing may unwind into it.
-            let next = |py: Python<'_>| flow.next(py).map_err(|it| PyErr::from(it).to_string());
-            let next = panic::catch_unwind(AssertUnwindSafe(|| Python::try_attach(next)));
-            let next = next
-                .ok()
-                .flatten()
-                .unwrap_or(Err("dictdb has stopped".into()));
-            let error =
-                |message: String| ArrowError::ExternalError(message.replace('\0', " ").into());
-            next.map_err(error).transpose()
-        };
-        let batches = RecordBatchIterator::new(std::iter::from_fn(next), self.0.schema.clone());
+        self.0.check_unread()?;
+        let exported = Exported(Some(self.0.clone()));
+        let batches = RecordBatchIterator::new(exported, self.0.schema.clone());
         Ok(capsule::export(py, batches)?)
     }
 
@@ -145,7 +138,7 @@ impl Flow {
         progress: Py<PyAny>,
         mut take: impl FnMut(RecordBatch) -> Result<()> + Send,
     ) -> Result<()> {
-        self.check_unfinished()?;
+        self.check_unread()?;
         py.detach(|| {
             let mut state = self.state()?;
             Watch::over(&self.session, Some(progress), |watch| {
@@ -168,7 +161,7 @@ impl Flow {
             Output::End(warnings) => {
                 *state = State::Finished;
                 if !warnings.is_empty() {
-                    Python::attach(|py| self.warn.call1(py, (warnings,)).map(drop))?;
+                    visit(|py| Ok(self.warn.call1(py, (warnings,)).map(drop)?))?;
                 }
                 Ok(None)
             }
@@ -176,14 +169,12 @@ impl Flow {
         }
     }
 
-    fn check_unfinished(&self) -> Result<()> {
-        match *self.state()? {
-            State::Running(_) => Ok(()),
-            State::Finished => raise!(
-                ClosedError,
-                "the stream has been read, which it can be once"
-            ),
+    /// A second reader would take the rest of the rows for all of them.
+    fn check_unread(&self) -> Result<()> {
+        match &*self.state()? {
+            State::Running(worker) if worker.rows_given == 0 => Ok(()),
             State::Stopped => raise!(ClosedError, "the stream is closed"),
+            _ => raise!(ClosedError, "a stream can be read only once"),
         }
     }
 
@@ -196,6 +187,35 @@ impl Flow {
             }
             Err(TryLockError::Poisoned(_)) => raise!(ClosedError, "the stream is closed"),
         }
+    }
+}
+
+/// A flow in another library's hands, which may call from any thread, with the GIL or without.
+struct Exported(Option<Arc<Flow>>);
+
+impl Iterator for Exported {
+    type Item = std::result::Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let flow = self.0.as_ref()?;
+        let next = || visit(|py| Ok(flow.next(py).map_err(|it| PyErr::from(it).to_string())));
+        // Nothing may unwind into the caller, and its message is a C string.
+        let message = match panic::catch_unwind(AssertUnwindSafe(next)) {
+            Ok(Ok(Ok(batch))) => return batch.map(Ok),
+            Ok(Ok(Err(message))) => message.replace('\0', " "),
+            _ => "dictdb has stopped".to_owned(),
+        };
+        Some(Err(ArrowError::ExternalError(message.into())))
+    }
+}
+
+impl Drop for Exported {
+    fn drop(&mut self) {
+        let _ = visit(|_| {
+            self.0 = None;
+            Ok(())
+        });
+        std::mem::forget(self.0.take());
     }
 }
 
@@ -212,14 +232,13 @@ impl Tenant for Flow {
 impl Drop for Flow {
     fn drop(&mut self) {
         let state = self.state.get_mut().unwrap_or_else(|it| it.into_inner());
-        if let State::Running(worker) = std::mem::replace(state, State::Stopped) {
-            // A forked child has no such thread to wait for, and an ending interpreter no need to.
-            let worker = std::mem::ManuallyDrop::new(worker);
-            if !self.session.is_inherited() {
-                Python::try_attach(|py| {
-                    py.detach(|| drop(std::mem::ManuallyDrop::into_inner(worker)))
-                });
-            }
+        if matches!(state, State::Running(_)) && !self.session.is_inherited() {
+            let _ = visit(|py| {
+                py.detach(|| *state = State::Stopped);
+                Ok(())
+            });
         }
+        // A forked child has no such thread to wait for, and an ending interpreter no need to.
+        std::mem::forget(std::mem::replace(state, State::Stopped));
     }
 }

@@ -9,14 +9,15 @@ use dictdb::Progress;
 use pyo3::prelude::*;
 
 use crate::errors::{Failure, Result};
+use crate::interpreter::visit;
 use crate::session::Session;
 
 /// How often work takes the GIL.
 pub const INTERVAL: Duration = Duration::from_millis(50);
 
 /// Runs Python's signal handlers, if this is the main thread.
-pub fn check_signals() -> PyResult<()> {
-    Python::try_attach(|py| py.check_signals()).unwrap_or(Ok(()))
+pub fn check_signals() -> Result<()> {
+    visit(|py| Ok(py.check_signals()?))
 }
 
 /// Watches one call. An exception cannot pass through the library, so it is kept here until
@@ -55,7 +56,7 @@ impl Watch {
         if self.has_failed() || self.last.get().is_some_and(is_recent) {
             return;
         }
-        let told = Python::try_attach(|py| -> Result<()> {
+        let told = visit(|py| {
             py.check_signals()?;
             if let Some(callback) = &self.callback {
                 callback.call1(py, (phase, done, total))?;
@@ -63,7 +64,7 @@ impl Watch {
             self.session.check()
         });
         self.last.set(Some((phase, Instant::now())));
-        if let Some(Err(failure)) = told {
+        if let Err(failure) = told {
             self.fail(failure);
         }
     }

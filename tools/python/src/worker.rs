@@ -3,6 +3,7 @@
 //! The thread never calls Python. When it needs more of the left side it asks, and whoever is
 //! pulling reads that.
 
+use std::process;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::thread::{self, JoinHandle};
 
@@ -42,18 +43,22 @@ enum Message {
 /// A job under way. Dropping it stops the job and waits for that, so do it without the GIL.
 pub struct Worker {
     left: Option<Input>,
-    rows_given: u64,
+    pub rows_given: u64,
     feed: Sender<Option<RecordBatch>>,
     messages: Receiver<Message>,
     // Last, so that the channels close first.
     _thread: Joined,
 }
 
-struct Joined(Option<JoinHandle<()>>);
+/// A thread, and the process that has it.
+struct Joined(Option<JoinHandle<()>>, u32);
 
 impl Drop for Joined {
     fn drop(&mut self) {
-        let _ = self.0.take().map(JoinHandle::join);
+        match self.0.take() {
+            Some(thread) if self.1 == process::id() => drop(thread.join()),
+            inherited => std::mem::forget(inherited),
+        }
     }
 }
 
@@ -78,7 +83,7 @@ impl Worker {
             rows_given: 0,
             feed,
             messages,
-            _thread: Joined(Some(thread)),
+            _thread: Joined(Some(thread), process::id()),
         })
     }
 

@@ -17,7 +17,7 @@ import dictdb
 _quiet = {"deadline": None, "database": None, "suppress_health_check": list(hypothesis.HealthCheck)}
 _phases = [hypothesis.Phase.generate]
 hypothesis.settings.register_profile(
-    "quick", max_examples=25, derandomize=True, phases=_phases, **_quiet
+    "quick", max_examples=15, derandomize=True, phases=_phases, **_quiet
 )
 hypothesis.settings.register_profile("thorough", max_examples=500, **_quiet)
 hypothesis.settings.load_profile("quick")

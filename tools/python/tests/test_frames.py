@@ -93,6 +93,13 @@ def with_suffixes(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.rename(lambda n: n if n == "day" else f"{n}_x".replace("_right_x", "_y"))
 
 
+def test_categories_need_no_rows(db: Database) -> None:
+    frame = pd.DataFrame({"t": [1], "c": pd.Categorical(["low"], ["low", "high"], ordered=True)})
+    table = db.load("t", frame[:0], near="t")
+    assert_frame_equal(table.to_pandas(), frame[:0])
+    assert table.asof(frame[["t"]]).dtypes.equals(frame.dtypes)
+
+
 def test_a_pandas_index_is_stored_if_it_has_a_name(db: Database) -> None:
     frame = pd.DataFrame({"t": [1, 2], "n": pd.array([None, 7], "Int8"), "s": ["a", None]})
     assert_frame_equal(db.load("t", frame.set_index("t"), near="t").to_pandas(), frame)
@@ -108,7 +115,8 @@ def test_a_left_frame_may_hold_anything(quotes: Table) -> None:
 
 def test_refusals_name_the_column(db: Database, quotes: Table) -> None:
     nested, mixed = pa.table({"t": [1], "odd": [[1]]}), pd.DataFrame({"t": 1, "odd": [1, "a"]})
-    for source in (nested, mixed):
+    objects = pl.DataFrame({"t": [1], "odd": pl.Series([object()], dtype=pl.Object)})
+    for source in (nested, mixed, objects):
         with pytest.raises(dictdb.InputError, match="odd"):
             db.load("new", source, near="t")
     for left in (TRADES, TRADES.to_pandas()):
@@ -200,11 +208,32 @@ def test_a_stream_reads_one_commit_once(db: Database, quotes: Table) -> None:
         stream.to_arrow()
 
 
+def test_a_stream_that_was_begun_is_not_taken_for_whole(db: Database) -> None:
+    stream = db.load("t", pa.table({"t": pa.arange(0, 9000)}), near="t").scan()
+    assert next(iter(stream)).num_rows < 9000
+    for read in (pa.table, list, dictdb.Stream.to_arrow):
+        with pytest.raises(dictdb.ClosedError, match="once"):
+            read(stream)
+
+
+def test_by_columns_pair_by_name_or_else_by_position(db: Database) -> None:
+    table = db.load(
+        "t", pa.table({"t": [1], "a": [1], "b": [2], "v": [7]}), near="t", by=["a", "b"]
+    )
+    left = pa.table({"t": [1], "a": [1], "b": [2], "c": [2]})
+    for by in (["b", "a"], ["a", "c"]):
+        assert table.asof(left, by=by)["v"].to_pylist() == [7]
+    with pytest.raises(dictdb.ArgumentError, match="order"):
+        table.asof(left, by=["b", "c"])
+
+
 def test_parquet_in_and_out(db: Database, tmp_path: Path) -> None:
     pq.write_table(QUOTES, tmp_path / "quotes", row_group_size=2)
     pq.write_table(TRADES, tmp_path / "trades", row_group_size=3)
     table = db.load("quotes", tmp_path / "quotes", near="time", by="ticker")
+    (tmp_path / "trades").chmod(0o600)
     assert table.asof(tmp_path / "trades").to_parquet(tmp_path / "trades") == 4
+    assert (tmp_path / "trades").stat().st_mode & 0o777 == 0o600
     assert pq.read_table(tmp_path / "trades").to_pydict() == JOINED
     assert table.to_parquet(str(tmp_path / "out")) == 3
     assert pq.read_table(tmp_path / "out").sort_by("time") == QUOTES.sort_by("time")

@@ -321,6 +321,57 @@ def test_daemon_threads_at_work_at_exit(run: Run, path: Path) -> None:
         assert db.exact_table("t") == {b"k": b"v"}
 
 
+@pytest.mark.parametrize("pause", ["time.sleep(0.001)", "gate.acquire()"])
+def test_a_daemon_thread_in_a_generator_at_exit(run: Run, pause: str) -> None:
+    run(f"""
+        import contextlib, sys, threading, time
+        import pyarrow as pa
+        batch, started, gate = pa.record_batch({{"t": [1]}}), threading.Event(), threading.Lock()
+        def batches():
+            while True:
+                started.set()
+                yield batch
+                {pause}
+        def load():
+            reader = pa.RecordBatchReader.from_batches(batch.schema, batches())
+            with contextlib.suppress(dictdb.ClosedError):
+                dictdb.open(path).load("t", reader, near="t")
+        class Late:
+            "Wakes the thread while the interpreter is finalizing."
+            def __del__(self, release=gate.release, sleep=time.sleep):
+                release()
+                sleep(0.1)
+        gate.acquire()
+        sys.modules["late"] = Late()
+        threading.Thread(target=load, daemon=True).start()
+        started.wait()
+    """)
+
+
+def test_a_stream_left_with_another_library_at_exit(run: Run) -> None:
+    run("""
+        import pyarrow as pa, pyarrow.dataset
+        table = dictdb.open(path).load("t", pa.table({"t": pa.arange(0, 170_000)}), near="t")
+        reader = pa.RecordBatchReader.from_stream(table)
+        kept = pyarrow.dataset.Scanner.from_batches(reader).to_reader()
+        kept.read_next_batch()
+    """)
+
+
+def test_dictdb_at_both_ends_of_another_library(run: Run) -> None:
+    assert (
+        run("""
+        import duckdb, pyarrow as pa
+        db, through = dictdb.open(path), pa.RecordBatchReader.from_stream
+        rows = db.load("rows", pa.table({"t": [1, 2, 3]}), near="t")
+        print(len(db.load("a", through(rows), near="t", progress=lambda *_: pa.table(rows))))
+        print(len(db.load("b", duckdb.sql("select t from rows"), near="t")))
+        print(len(rows.asof(through(rows)).read_all()))
+    """).split()
+        == ["3"] * 3
+    )
+
+
 def test_a_forked_child_must_open_again(run: Run, path: Path) -> None:
     assert (
         run("""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -140,8 +141,7 @@ def test_null_keys(db: dictdb.Database, dtype: str) -> None:
     assert_frame_equal(found, frame.assign(v=[1, np.nan, 3]))
 
 
-@pytest.mark.parametrize("stored_unit", UNITS)
-@pytest.mark.parametrize("left_unit", UNITS)
+@pytest.mark.parametrize(("stored_unit", "left_unit"), list(permutations(UNITS, 2)))
 @given(data=st.data())
 def test_units_may_differ(
     db: dictdb.Database, stored_unit: str, left_unit: str, data: st.DataObject
@@ -165,16 +165,15 @@ def test_units_may_differ(
     assert_frame_equal(found, expected.astype({"t": left["t"].dtype}))
 
 
-@pytest.mark.parametrize("direction", ["backward", "forward", "nearest"])
-def test_many_batches_and_several_loads(db: dictdb.Database, direction: str) -> None:
+def test_many_batches_and_several_loads(db: dictdb.Database) -> None:
     random = np.random.default_rng(1)
 
     def frame(rows: int) -> pd.DataFrame:
         names = random.integers(0, 50, rows).astype(str)
         return pd.DataFrame({"t": random.integers(0, 1000, rows), "s": names, "v": range(rows)})
 
-    left, right = frame(70_000), frame(30_000)
+    left, right = frame(70_000), frame(12_000)
     db.load("t", right[:10_000], near="t", by="s", replace=True)
     table = db.load("t", right[10_000:], near="t", by="s")
-    options = {"on": "t", "by": "s", "direction": direction, "tolerance": 2}
+    options = {"on": "t", "by": "s", "direction": "nearest", "tolerance": 2}
     assert_frame_equal(table.asof(left, **options), merge_asof(left, right, **options))

@@ -47,6 +47,7 @@ _connections: weakref.WeakSet[_native.Connection] = weakref.WeakSet()
 @atexit.register
 def _close_all() -> None:
     with ExitStack() as stack:
+        stack.callback(_native.note_exit)
         for connection in list(_connections):
             stack.callback(connection.close)
 

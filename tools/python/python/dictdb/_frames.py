@@ -8,6 +8,8 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from dictdb.errors import InputError
+
 if TYPE_CHECKING:
     from dictdb._native import _Source
 
@@ -47,16 +49,22 @@ def source(frame: Any) -> _Source:
         frame = _pandas.to_arrow(frame)
     if is_a(frame, "pyarrow", "Table") and len(frame) == 0:
         # Its own stream would have no batch, and so no categories.
-        frame = one_batch(frame)
+        reader = require("pyarrow").RecordBatchReader.from_batches(frame.schema, [one_batch(frame)])
+        return reader, iter(()), 0, []
     if is_a(frame, "pyarrow", "RecordBatchReader"):
         # Batch by batch, so that a generator's exception, or Ctrl-C in it, arrives as it is.
         return require("pyarrow").Table.from_batches([], frame.schema), iter(frame), None, []
-    if not hasattr(frame, "__arrow_c_stream__"):
+    is_column = is_a(frame, "pandas", "Series") or is_a(frame, "polars", "Series")
+    if is_column or not hasattr(frame, "__arrow_c_stream__"):
         raise TypeError(
             "expected a DataFrame, a path or an object with __arrow_c_stream__, "
             f"not {type(frame).__module__}.{type(frame).__name__}"
         )
     if is_a(frame, "polars", "DataFrame"):
+        for name, kind in frame.schema.items():
+            # Arrow has no such types, and Polars would pass the addresses of objects.
+            if str(kind) in ("Object", "Int128", "UInt128"):
+                raise InputError(f"column {name}: its type, {kind}, is not one of Arrow's")
         # Polars gives a column of type Null a buffer, which Arrow forbids and arrow-rs refuses.
         kinds, null = enumerate(frame.schema.items()), require("polars").Null
         nulls = [(index, name) for index, (name, kind) in kinds if kind == null]

@@ -19,6 +19,7 @@ __all__ = [
     "Stream",
     "Table",
     "View",
+    "note_exit",
     "note_fork",
 ]
 
@@ -30,6 +31,7 @@ _Source: TypeAlias = str | tuple[object, Iterator[object], int | None, list[tupl
 
 VERSION: str
 
+def note_exit() -> None: ...
 def note_fork() -> None: ...
 
 @final
@@ -109,6 +111,7 @@ class Table:
 
 @final
 class Stream:
+    def check_unread(self) -> None: ...
     def next_batch(self) -> Batches | None: ...
     def collect(self, progress: Report) -> Batches: ...
     def write_parquet(self, path: _Path, progress: Report) -> int: ...

@@ -12,7 +12,7 @@ from dictdb import _native
 from dictdb._frames import is_a, one_batch, require
 from dictdb._progress import Progress, reporting
 from dictdb._records import Local
-from dictdb.errors import ArgumentError
+from dictdb.errors import ArgumentError, FileError, MissingFileError
 
 if TYPE_CHECKING:
     import pandas
@@ -66,6 +66,7 @@ class Stream(Local):
             _refuse_database(target)
             partial = target.with_name(f".{uuid.uuid4().hex}.partial")
             try:
+                _create_like(partial, target)
                 rows = self._rows.write_parquet(partial, report)
                 with partial.open("rb") as file:
                     os.fsync(file.fileno())
@@ -97,6 +98,7 @@ class Stream(Local):
     def __iter__(self) -> Iterator[Any]:
         """Gives `pyarrow.RecordBatch`es."""
         pyarrow = require("pyarrow")
+        self._rows.check_unread()
         while (batch := self._rows.next_batch()) is not None:
             yield from pyarrow.RecordBatchReader.from_stream(batch)
 
@@ -111,6 +113,15 @@ class Stream(Local):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _create_like(partial: Path, target: Path) -> None:
+    """A private file stays private, and an error names the path that was given."""
+    try:
+        partial.touch(target.stat().st_mode & 0o777 | 0o600 if target.exists() else 0o666)
+    except OSError as error:
+        kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
+        raise kind(error.errno, error.strerror, str(target)) from None
 
 
 def _refuse_database(path: Path) -> None:

@@ -276,7 +276,11 @@ def _left_by(by: str | Sequence[str], stored: list[str]) -> list[str]:
     given = _frames.names(by)
     if len(given) != len(stored):
         raise ArgumentError(f"by={given} does not suit a table that was loaded with by={stored}")
-    return stored if set(given) == set(stored) else given
+    if set(given) == set(stored):
+        return stored
+    if any(name in stored and name != own for name, own in zip(given, stored, strict=True)):
+        raise ArgumentError(f"by={given} has other names than the table's, so order it as {stored}")
+    return given
 
 
 def _unused(name: str, taken: list[str]) -> str:
