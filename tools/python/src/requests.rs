@@ -1,5 +1,6 @@
 //! The arguments of loads and joins, which come as dictionaries, in the terms of `dictdb::rows`.
 
+use std::convert::identity;
 use std::time::Duration;
 
 use dictdb::Direction;
@@ -120,8 +121,8 @@ impl JoinRequest {
         if let Some(floor) = self.at_least {
             search = search.at_least(floor);
         }
-        let sides: [(_, fn(Search) -> Search); 3] = [
-            ("both", |search| search),
+        let sides = [
+            ("both", identity as fn(Search) -> Search),
             ("backward", Search::backward),
             ("forward", Search::forward),
         ];
