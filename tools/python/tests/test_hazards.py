@@ -321,21 +321,23 @@ def test_daemon_threads_at_work_at_exit(run: Run, path: Path) -> None:
         assert db.exact_table("t") == {b"k": b"v"}
 
 
-@pytest.mark.parametrize("pause", ["time.sleep(0.001)", "gate.acquire()"])
-def test_a_daemon_thread_in_a_generator_at_exit(run: Run, pause: str) -> None:
+@pytest.mark.parametrize("is_blocked", [False, True])
+def test_a_daemon_thread_in_python_code_at_exit(run: Run, is_blocked: bool) -> None:
     run(f"""
         import contextlib, sys, threading, time
         import pyarrow as pa
         batch, started, gate = pa.record_batch({{"t": [1]}}), threading.Event(), threading.Lock()
         def batches():
             while True:
-                started.set()
                 yield batch
-                {pause}
+                time.sleep(0.001)
+        def progress(*_):
+            started.set()
+            gate.acquire(blocking={is_blocked})
         def load():
             reader = pa.RecordBatchReader.from_batches(batch.schema, batches())
             with contextlib.suppress(dictdb.ClosedError):
-                dictdb.open(path).load("t", reader, near="t")
+                dictdb.open(path).load("t", reader, near="t", progress=progress)
         class Late:
             "Wakes the thread while the interpreter is finalizing."
             def __del__(self, release=gate.release, sleep=time.sleep):
