@@ -8,6 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -115,6 +116,13 @@ def test_rows_that_do_not_fit_change_nothing(local: Place, rows: Any, complaint:
     with pytest.raises((dictdb.InputError, dictdb.ArgumentError), match=complaint):
         local.append(rows)
     assert local.open().version == 1
+
+
+def test_a_plain_value_that_is_no_category_is_refused(local: Place) -> None:
+    local.build(quotes(1).assign(kind=pd.Categorical(["a"])), near="time", shards=np.int64(2))
+    with pytest.raises(dictdb.InputError, match="kind: new is not among"):
+        local.append(quotes(2).assign(kind=["a", "new"]))
+    assert len(local.append(quotes(2).assign(kind=["a", None]))) == 3
 
 
 def test_refusals_come_at_once(local: Place) -> None:

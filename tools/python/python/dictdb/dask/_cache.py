@@ -11,6 +11,7 @@ import fcntl
 import os
 import re
 import shutil
+import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -29,8 +30,8 @@ class Cache:
     """Where each worker's machine keeps its copies of remote shards.
 
     Attributes:
-        folder: On a local disk. By default it is `dictdb` in the worker's `$XDG_CACHE_HOME`, or
-            else in `~/.cache`.
+        folder: On a local disk. By default it is `dictdb/HOST` in the worker's `$XDG_CACHE_HOME`,
+            or else in `~/.cache`.
         max_bytes: The most that the copies take. The one that was used longest ago makes room, and
             a task waits while all are in use.
     """
@@ -51,7 +52,7 @@ def copy_of(cache: Cache, shard: Shard, fetch: Callable[[Path], None]) -> Iterat
             f"{cache.max_bytes}; raise its max_bytes"
         )
     home = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    root = Path(cache.folder or Path(home, "dictdb")).expanduser()
+    root = Path(cache.folder or Path(home, "dictdb", socket.gethostname())).expanduser()
     root.mkdir(mode=0o700, parents=True, exist_ok=True)
     entry = root / f"{shard.sha256}-{shard.size}"
     copy = entry / "shard.dictdb"

@@ -58,6 +58,17 @@ class Columns:
         """As `fit`, for the key column alone."""
         return _fit(keys, self.stored.field(self.key))
 
+    def require_categories(self, rows: Any) -> None:
+        """Refuses fitted rows with a value that `with_categories` would turn into a null."""
+        for name, empty in zip(self.stored.names, self.outline.columns, strict=True):
+            if pa.types.is_dictionary(empty.type):
+                values = rows[name].drop_null()
+                if len(new := values.filter(pc.invert(pc.is_in(values, empty.dictionary)))):
+                    raise InputError(
+                        f"column {name}: {new[0]} is not among its categories; give the column "
+                        "as a categorical in every partition"
+                    )
+
     def with_categories(self, rows: Any) -> Any:
         """A shard's rows, in the types that they were given in."""
         columns = list(rows.columns)

@@ -15,21 +15,28 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from dask.utils import get_default_shuffle_method
 
 from dictdb.dask._keys import Array
 
 Parcels = Iterable[tuple[int, Any]]
+Mail = pd.DataFrame | list[list[bytes]]
 
 
 def as_dask(frame: Any) -> Any:
     """A pandas frame becomes one partition, with its dtypes as they are."""
     if isinstance(frame, pd.DataFrame):
-        with dask.config.set({"dataframe.convert-string": False}):
-            return dd.from_delayed([shared(frame)], meta=frame.iloc[:0], verify_meta=False)
+        return from_partitions([shared(frame)], frame.iloc[:0])
     if not isinstance(frame, dd.DataFrame):
         kind = type(frame)
         raise TypeError(f"expected a Dask or pandas frame, not {kind.__module__}.{kind.__name__}")
     return frame
+
+
+def from_partitions(partitions: list[Any], meta: pd.DataFrame) -> Any:
+    """A Dask frame of delayed ones, whose columns of objects stay so."""
+    with dask.config.set({"dataframe.convert-string": False}):
+        return dd.from_delayed(partitions, meta=meta, verify_meta=False)
 
 
 def groups(labels: Array) -> Iterator[tuple[int, Array]]:
@@ -45,9 +52,7 @@ def shared(value: object) -> Any:
     return dask.delayed(value, traverse=False)
 
 
-def exchange(
-    frame: Any, send: Callable[..., Parcels], context: Any, addresses: int, method: str | None
-) -> Any:
+def exchange(frame: Any, send: Callable[..., Parcels], context: Any, addresses: int) -> Any:
     """A frame with a partition for each address, which `received` reads.
 
     `send` is called with the context, a partition and its number, and gives addressed parcels.
@@ -55,14 +60,37 @@ def exchange(
     sent = frame.map_partitions(
         _send, send, context, meta=_pack([], 0), enforce_metadata=False, clear_divisions=True
     )
+    # Dask's third method appends to local files, so a repeated task would double its parcels.
+    method = "p2p" if get_default_shuffle_method() == "p2p" else "tasks"
     return sent.set_index("address", divisions=list(range(addresses + 1)), shuffle_method=method)
 
 
-def received(partition: pd.DataFrame) -> Iterator[Any]:
+def exchange_directly(
+    partitions: list[Any], send: Callable[..., Parcels], context: Any, addresses: int
+) -> list[Any]:
+    """As `exchange`, for delayed values. It starts far sooner, but takes a task for each pair."""
+    post = dask.delayed(_sort_out, nout=addresses)
+    sent = [post(send, context, it, number, addresses) for number, it in enumerate(partitions)]
+    return [list(boxes) for boxes in zip(*sent, strict=True)]
+
+
+def received(partition: Mail) -> Iterator[Any]:
     """The parcels that came to one address, in the order of the partitions that sent them."""
+    if isinstance(partition, list):
+        yield from (pickle.loads(content) for box in partition for content in box)
+        return
     contents = pa.array(partition["content"])
     for place in np.argsort(partition["sender"].to_numpy(), kind="stable"):
         yield pickle.loads(contents[place].as_buffer())
+
+
+def _sort_out(
+    send: Callable[..., Parcels], context: object, partition: object, number: int, addresses: int
+) -> list[list[bytes]]:
+    boxes: list[list[bytes]] = [[] for _ in range(addresses)]
+    for address, parcel in send(context, partition, number):
+        boxes[address].append(pickle.dumps(parcel, protocol=5))
+    return boxes
 
 
 def _send(

@@ -10,13 +10,23 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from dictdb import _pandas
 from dictdb.dask._columns import decoded
-from dictdb.dask._exchange import Parcels, exchange, groups, received, shared
+from dictdb.dask._exchange import (
+    Mail,
+    Parcels,
+    exchange,
+    exchange_directly,
+    from_partitions,
+    groups,
+    received,
+    shared,
+)
 from dictdb.dask._keys import Array
 from dictdb.dask._manifest import Manifest
 from dictdb.dask._queries import Matches, Query
@@ -27,8 +37,8 @@ from dictdb.dask._shards import ShardFiles
 # How many left partitions one task takes rows from. It bounds the memory for a shard that all rows
 # go to, as the latest does.
 _PARTITIONS_IN_LANE = 16
-# Up to so many pairs of a partition and a shard, tasks shuffle sooner than Dask's default does.
-_MOST_PAIRS_FOR_TASKS = 256
+# Up to so many pairs of a partition and a shard, a task for each is quicker than a shuffle.
+_MOST_DIRECT_PAIRS = 256
 
 
 @dataclass(frozen=True)
@@ -69,18 +79,23 @@ def join(
     files: ShardFiles, manifest: Manifest, query: Query, left: Any, layout: dict[str, Any]
 ) -> Any:
     """A frame with a partition for each of `left`'s. `layout` has the method's other options."""
+    # Dask may merge partitions as it optimizes, and they are counted below.
+    left = left.optimize()
     empty = _pandas.with_columns(left._meta, query.needed)
     names = _result_names(manifest, query, empty, layout)
     lanes = -(-left.npartitions // _PARTITIONS_IN_LANE)
     job = _Job(files, manifest, query, layout.get("keep_unmatched", True), empty, names, lanes)
     context = shared(job)
-    method = "tasks" if left.npartitions * job.stops <= _MOST_PAIRS_FOR_TASKS else None
-    asked = exchange(left, _send, context, lanes * job.stops, method)
-    answered = exchange(asked, _answer, context, left.npartitions, method)
     meta = _assemble(job, empty, Matches.none(manifest.columns.stored))
-    return answered.map_partitions(
-        _gather, context, meta=meta, enforce_metadata=False, clear_divisions=True
-    )
+    if left.npartitions * job.stops > _MOST_DIRECT_PAIRS:
+        asked = exchange(left, _send, context, lanes * job.stops)
+        return exchange(asked, _answer, context, left.npartitions).map_partitions(
+            _gather, context, meta=meta, enforce_metadata=False, clear_divisions=True
+        )
+    partitions = left.to_delayed()
+    asked = exchange_directly(partitions, _send, context, lanes * job.stops)
+    answered = exchange_directly(asked, _answer, context, len(partitions))
+    return from_partitions([dask.delayed(_gather)(mail, context) for mail in answered], meta)
 
 
 def _result_names(
@@ -109,10 +124,10 @@ def _send(job: _Job, partition: pd.DataFrame, number: int) -> Parcels:
         yield number % job.lanes * job.stops + home - NOWHERE, party
 
 
-def _answer(job: _Job, parcels: pd.DataFrame, number: int) -> Parcels:
+def _answer(job: _Job, mail: Mail, number: int) -> Parcels:
     # Partitions are asked together, unless their types differ.
     alike = defaultdict(list)
-    for party in received(parcels):
+    for party in received(mail):
         alike[party.home, tuple(column.type for column in party.needed)].append(party)
     for (home, _), parties in alike.items():
         found = _search(job, home, parties)
@@ -132,10 +147,10 @@ def _search(job: _Job, home: int, parties: list[_Party]) -> Matches:
         return search.matches(home).by_row()
 
 
-def _gather(parcels: pd.DataFrame, job: _Job) -> pd.DataFrame:
-    if not len(parcels):
+def _gather(mail: Mail, job: _Job) -> pd.DataFrame:
+    if not (parcels := list(received(mail))):
         return _assemble(job, job.empty, Matches.none(job.manifest.columns.stored))
-    places, rows, found = zip(*received(parcels), strict=True)
+    places, rows, found = zip(*parcels, strict=True)
     order = np.argsort(np.concatenate(places))
     numbers = np.split(np.argsort(order), np.cumsum([len(own) for own in places]))
     renumbered = [own.renumbered(new[own.rows]) for own, new in zip(found, numbers, strict=False)]

@@ -39,6 +39,8 @@ SHARDS = "shards"
 _NAME = re.compile(rf"{SHARDS}/(\d+)-[0-9a-f]{{32}}\.dictdb")
 # A shard has its own name in its schema's metadata, so that no other file passes for it.
 _IDENTITY = b"dictdb:shard"
+# A load takes six times this, beside the rows that the shuffle has brought.
+_BUFFER_BYTES = 8 * 2**20
 
 _Result = TypeVar("_Result")
 
@@ -88,7 +90,7 @@ class ShardFiles:
         schema = stored.with_metadata((stored.metadata or {}) | {_IDENTITY: name.encode()})
         with tempfile.TemporaryDirectory(prefix="dictdb-") as scratch:
             path = Path(self.folder.path(name)) if self.folder.is_local else Path(scratch, "shard")
-            with _database.open(path) as db:
+            with _database.open(path, buffer_bytes=_BUFFER_BYTES) as db:
                 rows = len(
                     self.columns.load(db, pa.RecordBatchReader.from_batches(schema, batches()))
                 )

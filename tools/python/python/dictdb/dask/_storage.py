@@ -71,31 +71,41 @@ class Folder:
     def create(self, name: str, content: bytes) -> bool:
         """Makes a file appear whole. False if another file has the name."""
         path, draft = self.path(name), self.path(f"{name}.{uuid.uuid4().hex}.partial")
+        if self.is_local:
+            return _link_new(Path(draft), Path(path), content)
+        # All that guards a store which cannot create a file exclusively.
+        if self._exists(name):
+            return False
         try:
-            if self.is_local:
-                _link_new(Path(draft), Path(path), content)
-            elif self._files.async_impl:
+            if self._files.async_impl:
                 self._files.pipe_file(path, content, mode="create")
-            elif self._files.exists(path):
-                return False
             else:
                 self._files.pipe_file(draft, content)
                 self._files.mv(draft, path)
-        except FileExistsError:
+        except OSError:
+            if not self._exists(name):
+                raise
             # A request that is sent again, after its answer was lost, meets its own file.
             return self.read(name) == content
         return True
 
+    def _exists(self, name: str) -> bool:
+        self._files.invalidate_cache()
+        return bool(self._files.exists(self.path(name)))
 
-def _link_new(draft: Path, path: Path, content: bytes) -> None:
+
+def _link_new(draft: Path, path: Path, content: bytes) -> bool:
     """A link, unlike a rename, fails if the name is taken."""
     try:
         draft.write_bytes(content)
         _sync(draft)
         os.link(draft, path)
+    except FileExistsError:
+        return False
     finally:
         draft.unlink(missing_ok=True)
     _sync(path.parent)
+    return True
 
 
 def _sync(path: Path) -> None:

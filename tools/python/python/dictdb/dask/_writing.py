@@ -79,8 +79,8 @@ def build(
     with scratch_database() as db:
         columns.load(db, columns.stored.empty_table())
     sample = survey.sample(columns)
-    shards = shards or max(math.ceil(2 * sample.rows / max_shard_rows), 1)
-    manifest = Manifest(version, columns, shards if series else 1, max_shard_rows, ())
+    shards = int(shards or max(math.ceil(2 * sample.rows / max_shard_rows), 1))
+    manifest = Manifest(version, columns, shards if series else 1, int(max_shard_rows), ())
     files = ShardFiles(folder, cache or Cache(), columns)
     return _store(frame, files, manifest, _layout.first_slots(manifest, sample, shards))
 
@@ -160,7 +160,7 @@ def _store(frame: Any, files: ShardFiles, manifest: Manifest, slots: list[Slot])
     files.folder.make(_shards.SHARDS)
     files.folder.make(_manifest.MANIFESTS)
     job = shared(_Job(files, manifest.version, slots))
-    partitions = exchange(frame, _send, job, len(slots), None).to_delayed()
+    partitions = exchange(frame, _send, job, len(slots)).to_delayed()
     tasks = [dask.delayed(_write)(job, *it) for it in enumerate(partitions)]
     manifest = dataclasses.replace(manifest, shards=tuple(filter(None, dask.compute(*tasks))))
     _manifest.commit(files.folder, manifest)
@@ -170,6 +170,7 @@ def _store(frame: Any, files: ShardFiles, manifest: Manifest, slots: list[Slot])
 def _send(job: _Job, partition: pd.DataFrame, number: int) -> Parcels:
     columns = job.files.columns
     rows = columns.fit(_pandas.to_arrow(partition))
+    columns.require_categories(rows)
     present = np.flatnonzero(np.asarray(is_present(rows[columns.key])))
     keys = as_numbers(rows[columns.key].take(present))
     hashes = series_hashes((rows[name] for name in columns.by), len(rows))[present]
@@ -179,6 +180,8 @@ def _send(job: _Job, partition: pd.DataFrame, number: int) -> Parcels:
 
 
 def _write(job: _Job, number: int, parcels: pd.DataFrame) -> Shard | None:
+    # The engine cannot use what Arrow's allocator has kept from the shuffle.
+    pa.default_memory_pool().release_unused()
     files, slot = job.files, job.slots[number]
     source = slot.source
     if source is None:
