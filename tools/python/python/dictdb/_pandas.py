@@ -18,16 +18,44 @@ from dictdb.errors import ArgumentError, InputError
 
 pa = require("pyarrow")
 
+# In a column's metadata, for the string dtypes that PyArrow does not tell apart.
+STORAGE = b"dictdb:pandas-storage"
+
 
 def to_arrow(frame: pd.DataFrame) -> Any:
     """The named levels of the index become columns, and an unnamed one is left out."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if levels:
         frame = frame.reset_index(level=levels)
+    for name, dtype in frame.dtypes.items():
+        _refuse_periods(name, dtype)
     try:
-        return pa.Table.from_pandas(frame.rename(columns=str), preserve_index=False)
+        rows = pa.Table.from_pandas(frame.rename(columns=str), preserve_index=False)
     except (pa.ArrowException, ValueError, OverflowError) as error:
         raise InputError("; ".join(map(str, reversed(error.args)))) from error
+    for index, dtype in enumerate(frame.dtypes):
+        field, values = rows.field(index), rows.column(index)
+        if isinstance(dtype, pd.ArrowDtype) and pa.types.is_string(field.type):
+            rows = rows.set_column(index, field.with_metadata({STORAGE: "arrow"}), values)
+        elif isinstance(dtype, pd.StringDtype) and dtype == pd.StringDtype("python"):
+            rows = rows.set_column(index, field.with_metadata({STORAGE: "python"}), values)
+        elif (zoned := _with_zone(values, dtype)) is not values:
+            rows = rows.set_column(index, field.with_type(zoned.type), zoned)
+    return rows
+
+
+def _refuse_periods(name: Hashable, dtype: object) -> None:
+    """In Arrow they are counts, which would be compared without their frequency."""
+    if isinstance(dtype, pd.PeriodDtype):
+        raise InputError(f"column {name}: periods are not supported; use .dt.to_timestamp()")
+
+
+def _with_zone(values: Any, dtype: Any) -> Any:
+    """PyArrow drops the zone of times that are categories."""
+    if isinstance(dtype, pd.CategoricalDtype) and getattr(dtype.categories, "tz", None):
+        zoned = pa.array(dtype.categories).type
+        return values.cast(pa.dictionary(values.type.index_type, zoned, values.type.ordered))
+    return values
 
 
 def from_arrow(rows: Any, schema: Any) -> pd.DataFrame:
@@ -40,7 +68,28 @@ def from_arrow(rows: Any, schema: Any) -> pd.DataFrame:
     for name, hint in hints.items():
         if hint["numpy_type"] == "object" and frame[name].dtype != object:
             frame[name] = pd.Series(rows[name].to_pylist(), dtype=object)
+    for index, (field, values) in enumerate(zip(rows.schema, rows.columns, strict=True)):
+        stored = schema.field(field.name) if schema.names.count(field.name) == 1 else field
+        if (exact := _exactly(values, stored, frame.iloc[:, index])) is not None:
+            frame.isetitem(index, exact)
     return frame
+
+
+def _exactly(values: Any, field: Any, converted: pd.Series[Any]) -> Any:
+    """A column again, if PyArrow's conversion has lost some of it."""
+    storage, kind = (field.metadata or {}).get(STORAGE), values.type
+    if storage == b"arrow":
+        return pd.arrays.ArrowExtensionArray(values)
+    if storage == b"python":
+        return converted.astype(pd.StringDtype("python"))
+    if pa.types.is_dictionary(kind) and getattr(kind.value_type, "tz", None):
+        times = converted.cat.categories
+        zoned = pa.array(times).cast(kind.value_type).to_pandas()
+        return converted.cat.rename_categories(pd.Index(zoned))
+    if pa.types.is_integer(kind) and converted.dtype.kind == "f" and converted.abs().max() >= 2**53:
+        nullable = pd.UInt64Dtype() if kind == pa.uint64() else pd.Int64Dtype()
+        return values.to_pandas(types_mapper=lambda _: nullable)
+    return None
 
 
 def with_columns(left: pd.DataFrame, needed: Sequence[Hashable]) -> pd.DataFrame:
@@ -57,8 +106,9 @@ def with_columns(left: pd.DataFrame, needed: Sequence[Hashable]) -> pd.DataFrame
 
 def column(values: pd.Series[Any]) -> Any:
     """One column, in Arrow."""
+    _refuse_periods(values.name, values.dtype)
     try:
-        return pa.array(values, from_pandas=True)
+        return _with_zone(pa.array(values, from_pandas=True), values.dtype)
     except (pa.ArrowException, OverflowError) as error:
         raise InputError(f"column {values.name}: {error}") from error
 

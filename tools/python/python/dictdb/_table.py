@@ -5,8 +5,8 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
-from decimal import Decimal
+from datetime import date, datetime, timedelta
+from decimal import Context, Decimal
 from typing import TYPE_CHECKING, Any, Literal
 
 from dictdb import _frames, _native
@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 Tolerance = str | int | float | Decimal | timedelta
 TextKey = str | int | float | Decimal | date | timedelta
 Columns = str | Sequence[str] | None
+
+
+# More than any decimal column has.
+_ALL_DIGITS = Context(prec=100)
 
 
 class Table(Local):
@@ -224,14 +228,20 @@ class Table(Local):
         They come series by series, in order of key and then of loading. An exact table's come in
         no order. `series` chooses one, by a value or by a tuple with one for each column of `by`.
         """
-        first, last = (None if end is None else _text(end) for end in (start, stop))
+        first, last = (None if end is None else _bound(end) for end in (start, stop))
         values = () if series is None else series if isinstance(series, tuple) else (series,)
-        rows = self._native.range(first, last, [_bytes(value) for value in values])
+        rows = self._native.range(first, last, [_name(value) for value in values])
         return Stream(rows, self.name, progress)
 
     def get(self, key: TextKey | bytes) -> Stream:
         """The rows with this key, of which an exact table has at most one."""
-        return Stream(self._native.get(_bytes(key)), self.name)
+        if self.kind != "exact":
+            return Stream(
+                self._native.get(key if isinstance(key, bytes) else _bound(key).encode()), self.name
+            )
+        if isinstance(key, float | Decimal):
+            key = format(Decimal(str(key)).normalize(_ALL_DIGITS), "f")
+        return Stream(self._native.get(_name(key)), self.name)
 
     def to_arrow(self, *, progress: Progress = None) -> Any:
         """All rows, as a `pyarrow.Table`, in the order of `scan`."""
@@ -303,8 +313,23 @@ def _gap(tolerance: Any) -> int | float | tuple[int, int] | None:
     return min(int(tolerance), 2**64 - 1) if hasattr(tolerance, "__index__") else float(tolerance)
 
 
-def _bytes(value: object) -> bytes:
-    return value if isinstance(value, bytes) else _text(value).encode()
+def _name(value: object) -> bytes:
+    """A value as it names a series or an exact key. One with several spellings is refused."""
+    if isinstance(value, bytes):
+        return value
+    if isinstance(value, bool) or _frames.is_a(value, "numpy", "bool_"):
+        return str(value).lower().encode()
+    if isinstance(value, datetime | timedelta) or not isinstance(
+        value, str | numbers.Number | date
+    ):
+        raise ArgumentError(f"give {value!r} as text, the way that `dictdb dump` shows it")
+    return str(value).encode()
+
+
+def _bound(key: object) -> str:
+    """An end of a range. Keys that are durations are written in seconds."""
+    nanos = as_nanos(key)
+    return _text(key) if nanos is None else f"{nanos}e-9"
 
 
 def _text(value: object) -> str:
