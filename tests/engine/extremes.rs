@@ -251,3 +251,45 @@ fn a_borrowed_value_survives_its_own_thread_growing_the_file() {
     assert_eq!(snapshot.get(&table, "m").unwrap(), None);
     f.check();
 }
+
+#[test]
+fn one_buffer_holds_changes_to_a_hundred_near_tables() {
+    let f = Fixture::new();
+    let tables = Vec::from_iter((0..100).map(|n| f.db.near_table::<u64>(&n.to_string()).unwrap()));
+    for round in [0, 1000] {
+        let mut tx = f.db.write().unwrap();
+        for (table, n) in tables.iter().zip(0..) {
+            tx.insert(table, round + n, "").unwrap();
+        }
+        tx.commit().unwrap();
+    }
+    in_every_place(f, |db| {
+        let snapshot = db.read().unwrap();
+        for (table, n) in tables.iter().zip(0..) {
+            assert_eq!(keys_of(snapshot.range(table, ..)), [n, 1000 + n]);
+        }
+    });
+}
+
+#[test]
+fn a_crowd_of_many_sizes_reads_the_same_after_every_step_that_trims_it() {
+    let f = Fixture::with(small());
+    let table = f.db.near_table::<u64>("t").unwrap();
+    let record = |n: u64| (n / 9000, value(n, n as usize % 7));
+    for start in (0..36_000).step_by(1500) {
+        let mut tx = f.db.write().unwrap();
+        for (key, value) in (start..start + 1500).map(|n| record(n % 4 * 9000 + n / 4)) {
+            tx.insert(&table, key, value).unwrap();
+        }
+        tx.commit_with(Durability::Buffered).unwrap();
+        while f.db.idle_step().unwrap().is_some() {
+            let snapshot = f.db.read().unwrap();
+            let found = snapshot
+                .range(&table, 2..=2)
+                .unwrap()
+                .map(|hit| hit.unwrap().1);
+            assert!(found.eq((18_000..18_375 + start / 4).map(|n| record(n).1)));
+        }
+    }
+    f.check();
+}

@@ -266,3 +266,19 @@ fn damage_does_not_stop_the_removal_of_its_keys_nor_of_their_neighbours() {
         f.db.close().unwrap();
     }
 }
+
+#[test]
+fn a_range_is_not_forgotten_among_many_keys_whose_values_are_counted() {
+    let f = Fixture::new();
+    let table = f.db.near_table::<u64>("t").unwrap();
+    f.db.bulk_insert(&table, (0..4000).map(|n| (n / 40, "same")))
+        .unwrap();
+    let mut tx = f.db.write().unwrap();
+    for key in (0..100).chain(0..100) {
+        assert!(tx.remove_record(&table, key, "same").unwrap());
+    }
+    tx.remove_range(&table, 10..20).unwrap();
+    assert!(!tx.remove_record(&table, 15, "same").unwrap());
+    assert!(tx.remove_record(&table, 20, "same").unwrap());
+    assert_eq!(tx.len(&table).unwrap(), 90 * 38 - 1);
+}

@@ -66,6 +66,18 @@ pub fn homes(shape: &Shape) -> Vec<(String, u64)> {
     tables.chain(heaps).collect()
 }
 
+/// How many series there are, and which is the largest.
+pub fn series(series: &SeriesStatistics) -> String {
+    let largest = series.largest().map(|(name, records)| {
+        format!(
+            "; the largest is \"{}\", with {}",
+            terminal::escape(name),
+            count(records)
+        )
+    });
+    format!("{}{}", count(series.count()), largest.unwrap_or_default())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -79,16 +91,4 @@ mod tests {
             [1, 1, 2, 4]
         );
     }
-}
-
-/// How many series there are, and which is the largest.
-pub fn series(series: &SeriesStatistics) -> String {
-    let largest = series.largest().map(|(name, records)| {
-        format!(
-            "; the largest is \"{}\", with {}",
-            terminal::escape(name),
-            count(records)
-        )
-    });
-    format!("{}{}", count(series.count()), largest.unwrap_or_default())
 }
