@@ -121,7 +121,7 @@ pub fn measure(folder: &Path, records: u64, series: u64) -> Result<[f64; 3]> {
         check(&*store, population)?;
         Ok(QUESTIONS.map(|(_, ask)| {
             let time = |round| {
-                let queries = population.queries(records.min(200_000), round, false);
+                let queries = population.queries((records / 50).min(200_000), round, false);
                 Ok(timed(|| ask(&*store, &queries))?.0 / queries.len() as f64)
             };
             median(&(0..5).map(time).collect::<Result<Vec<_>>>()?).context("no rounds")
