@@ -321,7 +321,11 @@ def test_daemon_threads_at_work_at_exit(run: Run, path: Path) -> None:
         assert db.exact_table("t") == {b"k": b"v"}
 
 
-@pytest.mark.parametrize("is_blocked", [False, True])
+# Python unwinds the thread through PyO3's frames, which may let go of objects without the GIL.
+UNWOUND = pytest.mark.xfail(reason="aborts in unoptimized builds", raises=AssertionError)
+
+
+@pytest.mark.parametrize("is_blocked", [False, pytest.param(True, marks=UNWOUND)])
 def test_a_daemon_thread_in_python_code_at_exit(run: Run, is_blocked: bool) -> None:
     run(f"""
         import contextlib, sys, threading, time
