@@ -25,7 +25,11 @@ impl<'a> NearSource<'a> {
         self,
         queries: &'q [(impl AsRef<[u8]>, T)],
     ) -> Vec<SeriesName<'q>> {
-        let name = |(name, _): &'q (_, T)| self.blame.store.series_name(AsRef::as_ref(name));
+        let mut last: Option<SeriesName<'q>> = None;
+        let name = |(name, _): &'q (_, T)| match (AsRef::as_ref(name), last) {
+            (bytes, Some(last)) if bytes == last.bytes => last,
+            (bytes, _) => *last.insert(self.blame.store.series_name(bytes)),
+        };
         queries.iter().map(name).collect()
     }
 

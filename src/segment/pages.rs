@@ -194,10 +194,10 @@ impl Pages {
     /// Pages that this process has not read may be on disk only, so it asks for them as one run.
     #[cold]
     fn fetch(&self, pages: Range<usize>) -> Result<(), Damage> {
-        if pages.len() > 1 {
+        let mut unverified = pages.clone().filter(|&page| !self.is_verified(page));
+        if pages.len() >= LONG_RUN_PAGES || unverified.clone().nth(1).is_some() {
             self.view.will_need(pages.start * PAGE..pages.end * PAGE);
         }
-        let mut unverified = pages.filter(|&page| !self.is_verified(page));
         unverified.try_for_each(|page| self.verify(page))
     }
 

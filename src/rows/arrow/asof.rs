@@ -1,6 +1,7 @@
 //! The as-of join of pandas: its parameters, its arithmetic and its names for columns.
 
 use std::collections::{HashMap, HashSet};
+use std::hint::black_box;
 use std::time::Duration;
 
 use arrow_array::RecordBatchReader;
@@ -14,14 +15,18 @@ use super::stream::BatchSlices;
 use crate::rows::error::{RowError, RowResult};
 use crate::rows::keys::rank::Rank;
 use crate::rows::phrases::quoted;
-use crate::rows::search::{FloatRuler, Matcher, Query, RankRuler, Rule, Ruler, Search};
+use crate::rows::search::{FloatRuler, Matcher, RankRuler, Rule, Ruler, Search};
 use crate::rows::series::BARE_COLUMN;
 use crate::rows::table::RowTable;
 use crate::rows::typed::{Scalar, Tick, ValueType};
 use crate::{Direction, KeyType};
 
-/// How many rows are looked up together: few enough for their records to stay in the cache.
+/// The most left rows that are put in order of series together. The more there are, the more of
+/// them share a series' index and pages.
+const SLICE_ROWS: usize = 1 << 17;
+/// How many rows are looked up together, and how many have their records fetched together.
 const TOGETHER: usize = 512;
+const FETCHED_TOGETHER: usize = 64;
 
 /// Gives each row of some record batches the table's row as of its key, as `pandas.merge_asof`
 /// does. Neither side has to be sorted.
@@ -143,7 +148,7 @@ impl AsOf {
         left: impl RecordBatchReader + 'static,
         table: &'a RowTable,
     ) -> Result<JoinedBatches<'a>, RowError> {
-        let left = BatchSlices::new(left);
+        let left = BatchSlices::new(left).up_to(SLICE_ROWS);
         let own_key = table.key_column().unwrap_or("key");
         let on = self.on.as_deref().unwrap_or(own_key);
         let keys = LeftKeys::new(&left, (on, &self.by), None, table)?;
@@ -251,12 +256,28 @@ fn finder<'a, R: Ruler + Sync + 'a>(
 ) -> RowResult<Finder<'a>> {
     let matcher = Matcher::new(table.as_near()?, &table.snapshot, rule, ruler);
     Ok(Box::new(move |places, visit| {
-        (0..places.len()).step_by(TOGETHER).try_for_each(|first| {
-            let rows = first..places.len().min(first + TOGETHER);
-            let queries: Vec<Option<Query<_>>> =
-                rows.map(|row| places.query(row, &centre)).collect();
-            matcher.for_each(&queries, |index, record| visit(first + index, record))
-        })
+        let mut found = vec![None; places.len()];
+        let mut waiting = places.queries_by_series(&centre).peekable();
+        while waiting.peek().is_some() {
+            let together = waiting.by_ref().take(TOGETHER);
+            let (rows, queries): (Vec<usize>, Vec<_>) =
+                together.map(|(row, query)| (row, Some(query))).unzip();
+            matcher.for_each(&queries, |index, record| {
+                found[rows[index]] = Some(record);
+                RowResult::Ok(())
+            })?;
+        }
+        let parts = found.chunks(FETCHED_TOGETHER);
+        for (first, part) in (0..).step_by(FETCHED_TOGETHER).zip(parts) {
+            // They have left the cache by now. In so short a loop, the waits for them overlap.
+            for (_, value) in part.iter().flatten() {
+                black_box([value.first().copied(), value.last().copied()]);
+            }
+            for (row, record) in (first..).zip(part) {
+                record.map_or(Ok(()), |record| visit(row, record))?;
+            }
+        }
+        Ok(())
     }))
 }
 

@@ -1,5 +1,7 @@
 //! The left side of a join: what each of its rows looks for.
 
+use std::collections::HashMap;
+
 use arrow_schema::Schema as ArrowSchema;
 use jiff::SignedDuration;
 
@@ -178,6 +180,23 @@ impl Places {
     #[inline]
     pub fn series(&self, row: usize) -> &[u8] {
         &self.names[self.starts[row]..self.starts[row + 1]]
+    }
+
+    /// Each row that has a query, with that. Those of a series come together, in their own order.
+    pub fn queries_by_series<C>(
+        &self,
+        centre: impl Fn(Scalar) -> Option<C>,
+    ) -> impl Iterator<Item = (usize, Query<'_, C>)> {
+        let mut groups = HashMap::<_, Vec<_>, ahash::RandomState>::default();
+        for row in 0..self.len() {
+            if let Some(Query { series, centre }) = self.query(row, &centre) {
+                groups.entry(series).or_default().push((row, centre));
+            }
+        }
+        groups.into_iter().flat_map(|(series, group)| {
+            let rows = group.into_iter();
+            rows.map(move |(row, centre)| (row, Query { series, centre }))
+        })
     }
 
     #[inline]

@@ -19,6 +19,10 @@ pub fn unwanted() -> RowError {
     RowError::Argument("no more rows are wanted".into())
 }
 
+pub fn cores() -> usize {
+    thread::available_parallelism().map_or(1, usize::from)
+}
+
 /// A result, or `None` after an input's last.
 type Message<U> = RowResult<Option<U>>;
 
@@ -29,7 +33,7 @@ pub fn in_order<T: Send, U: Send>(
     work: impl Fn(T, Emit<U>) -> RowResult<()> + Sync,
     visit: Emit<U>,
 ) -> RowResult<()> {
-    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let cores = cores();
     let (jobs, queue) = channel::<(T, SyncSender<Message<U>>)>();
     let queue = Mutex::new(queue);
     // Jobs are taken in order, so the one that the caller waits for always has a thread.

@@ -3,10 +3,11 @@
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
 use arrow_schema::{ArrowError, DataType, SchemaRef};
 
+use super::parallel::cores;
 use crate::rows::error::{InputError, InputResult, RowError, RowResult};
 use crate::rows::options::{Comments, ReadOptions};
 
-/// The most rows that are worked on, or given out, together.
+/// The most rows that are given out together, and as a rule that are worked on together.
 pub const BATCH_ROWS: usize = 8192;
 /// A batch that is being made ends early once it has about this many bytes.
 pub const BATCH_BYTES: usize = 16 << 20;
@@ -22,7 +23,11 @@ pub struct BatchSlice {
 pub struct BatchSlices {
     reader: Box<dyn RecordBatchReader>,
     pub schema: SchemaRef,
-    rest: Option<RecordBatch>,
+    /// What is left of a batch, and how many slices that makes.
+    rest: Option<(RecordBatch, usize)>,
+    most_rows: usize,
+    /// Among how many cores slices of over [`BATCH_ROWS`] are shared out.
+    cores: usize,
     /// How many rows have been given.
     pub rows: u64,
 }
@@ -45,7 +50,18 @@ impl BatchSlices {
             schema: reader.schema(),
             reader: Box::new(reader),
             rest: None,
+            most_rows: BATCH_ROWS,
+            cores: 1,
             rows: 0,
+        }
+    }
+
+    /// Allows larger slices, of a batch that has enough of them for every core.
+    pub fn up_to(self, most_rows: usize) -> Self {
+        Self {
+            most_rows,
+            cores: cores(),
+            ..self
         }
     }
 
@@ -65,10 +81,16 @@ impl BatchSlices {
 
     /// A batch without rows still has categories, which a load keeps.
     pub fn read_even_empty(&mut self) -> InputResult<Option<BatchSlice>> {
-        let Some(batch) = self.rest.take().map(Ok).or_else(|| self.reader.next()) else {
-            return Ok(None);
+        let Some((batch, slices)) = self.rest.take() else {
+            return match self.reader.next() {
+                Some(batch) => self.begin(batch.map_err(unreadable)?).map(Some),
+                None => Ok(None),
+            };
         };
-        let batch = batch.map_err(unreadable)?;
+        Ok(Some(self.cut(&batch, slices)))
+    }
+
+    fn begin(&mut self, batch: RecordBatch) -> InputResult<BatchSlice> {
         let declared = self.schema.fields().iter().map(|field| field.data_type());
         if !declared.eq(batch.columns().iter().map(|array| array.data_type())) {
             return Err(InputError::new(format!(
@@ -76,14 +98,19 @@ impl BatchSlices {
                 self.rows + 1
             )));
         }
-        // Equal parts keep the cores equally busy.
-        let all = batch.num_rows();
-        let taken = all.div_ceil(all.div_ceil(BATCH_ROWS).max(1));
-        self.rest = (taken < all).then(|| batch.slice(taken, all - taken));
-        let first = self.rows + 1;
+        // Equal parts, and as many for each core, keep them equally busy.
+        let rows = batch.num_rows();
+        let large = rows.div_ceil(self.most_rows).next_multiple_of(self.cores);
+        Ok(self.cut(&batch, large.min(rows.div_ceil(BATCH_ROWS)).max(1)))
+    }
+
+    fn cut(&mut self, batch: &RecordBatch, slices: usize) -> BatchSlice {
+        let (all, first) = (batch.num_rows(), self.rows + 1);
+        let taken = all.div_ceil(slices);
+        self.rest = (taken < all).then(|| (batch.slice(taken, all - taken), slices - 1));
         self.rows += taken as u64;
         let rows = batch.slice(0, taken);
-        Ok(Some(BatchSlice { rows, first }))
+        BatchSlice { rows, first }
     }
 }
 

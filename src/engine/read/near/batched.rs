@@ -76,11 +76,11 @@ impl<'a> NearView<'a> {
             };
             let nth = |n: usize| start + order.get(n).map_or(n, |&query| query as usize);
             let name = |n: usize| names.get(nth(n)).filter(|_| n < count);
+            let mut series = None;
             let query = |n: usize| {
-                let series = match names.is_empty() {
-                    true => None,
-                    false => self.nth_series(n, name).map_err(&blame)?,
-                };
+                if !names.is_empty() {
+                    self.find_series(n, name, &mut series).map_err(&blame)?;
+                }
                 Ok((keys(nth(n))?, series))
             };
             self.pipeline(count, query, |n, query| serve(nth(n), query))?;
@@ -88,22 +88,33 @@ impl<'a> NearView<'a> {
         Ok(())
     }
 
-    /// The view of the `n`th query's series. Takes the search for later ones' a stage further.
+    /// Makes `view` that of the `n`th query's series, and takes the search for later ones' a stage
+    /// further. A query of the same series as the one before it needs no search.
     #[inline(always)]
-    fn nth_series<'q>(
+    fn find_series<'q>(
         &self,
         n: usize,
         name: impl Fn(usize) -> Option<&'q SeriesName<'q>>,
-    ) -> Result<Option<Self>, Damage> {
+        view: &mut Option<Self>,
+    ) -> Result<(), Damage> {
+        let before = |n: usize| name(n.checked_sub(1)?);
+        let new = |n| name(n).filter(|it| before(n).is_none_or(|old| old.position != it.position));
         // The first query starts the stages of all those that are not far enough behind it.
-        let due = |lead: usize| (if n == 0 { 0 } else { n + lead }..=n + lead).filter_map(&name);
+        let due = |lead: usize| (if n == 0 { 0 } else { n + lead }..n + lead + 1).filter_map(new);
         for later in due(3 * STAGGER) {
             prefetch(later.bytes.get(..1).unwrap_or_default());
             self.prefetch_series::<0>(later.position);
         }
-        due(2 * STAGGER).for_each(|later| self.prefetch_series::<1>(later.position));
-        due(STAGGER).for_each(|later| self.prefetch_series::<2>(later.position));
-        name(n).map(|&name| self.of_series(name, ())).transpose()
+        for later in due(2 * STAGGER) {
+            self.prefetch_series::<1>(later.position);
+        }
+        for later in due(STAGGER) {
+            self.prefetch_series::<2>(later.position);
+        }
+        match name(n) {
+            Some(&name) if Some(&name) != before(n) => view.insert(*self).narrow(name, ()),
+            _ => Ok(()),
+        }
     }
 
     #[inline(always)]
