@@ -22,6 +22,9 @@ from dictdb.dask._keys import Array
 Parcels = Iterable[tuple[int, Any]]
 Mail = pd.DataFrame | list[list[bytes]]
 
+# The shuffle holds several copies of what it moves, and writes it to disk.
+_CODEC = "zstd"
+
 
 def as_dask(frame: Any) -> Any:
     """A pandas frame becomes one partition, with its dtypes as they are."""
@@ -79,9 +82,9 @@ def received(partition: Mail) -> Iterator[Any]:
     if isinstance(partition, list):
         yield from (pickle.loads(content) for box in partition for content in box)
         return
-    contents = pa.array(partition["content"])
+    contents, sizes = pa.array(partition["content"]), partition["size"].tolist()
     for place in np.argsort(partition["sender"].to_numpy(), kind="stable"):
-        yield pickle.loads(contents[place].as_buffer())
+        yield pickle.loads(pa.decompress(contents[place].as_buffer(), sizes[place], _CODEC))
 
 
 def _sort_out(
@@ -105,11 +108,12 @@ def _send(
 
 def _pack(parcels: Parcels, sender: int) -> pd.DataFrame:
     packed = [(address, pickle.dumps(parcel, protocol=5)) for address, parcel in parcels]
-    contents = pa.array([content for _, content in packed], pa.large_binary())
+    compressed = [pa.compress(content, _CODEC, asbytes=True) for _, content in packed]
     return pd.DataFrame(
         {
             "address": np.array([address for address, _ in packed], np.int64),
             "sender": np.full(len(packed), sender),
-            "content": pd.arrays.ArrowExtensionArray(contents),
+            "size": np.array([len(content) for _, content in packed], np.int64),
+            "content": pd.arrays.ArrowExtensionArray(pa.array(compressed, pa.large_binary())),
         }
     )
