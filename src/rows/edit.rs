@@ -71,7 +71,8 @@ impl RowTable<'_> {
             match &table.handle {
                 EngineTable::Exact(exact) => {
                     for key in keys {
-                        if tx.get(exact, key)?.is_some() {
+                        let key = table.exact_key(key.as_ref());
+                        if tx.get(exact, &key)?.is_some() {
                             tx.delete(exact, key)?;
                             rows += 1;
                         }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use super::datum::Datum;
 use super::json;
 use super::lengths::{append_field, field_at};
-use super::typed::Typing;
+use super::typed::{Typing, ValueType};
 
 pub const MAX_COLUMNS: usize = 16_384;
 
@@ -39,6 +39,14 @@ pub enum RowKind {
 impl Schema {
     pub fn key_name(&self) -> &str {
         self.key_path.as_ref().unwrap_or(&self.columns[self.key])
+    }
+
+    /// The type of the key's column, if the rows are typed.
+    pub fn key_type(&self) -> Option<&ValueType> {
+        match &self.kind {
+            RowKind::Typed(typing) => Some(&typing.columns[self.key].value_type),
+            _ => None,
+        }
     }
 
     /// Appends a datum for each column. `None` if `value` is not a row of this schema. A typed

@@ -54,8 +54,9 @@ pub fn align(columns: &[String], own: &[String]) -> Option<Vec<String>> {
     aligned.into_iter().collect()
 }
 
-/// What `text` comes to in a series' name, in a column of this type: `7.0` and `7` are one float.
-pub fn value_in_name<'a>(text: &'a [u8], value_type: Option<&ValueType>) -> Cow<'a, [u8]> {
+/// What `text` comes to in a series' name or an exact key, in a column of this type: `7.0` and `7`
+/// are one float.
+pub fn identity<'a>(text: &'a [u8], value_type: Option<&ValueType>) -> Cow<'a, [u8]> {
     let identified = value_type.and_then(|of| of.identify_text(str::from_utf8(text).ok()?));
     identified.map_or(text.into(), |identified| identified.into_bytes().into())
 }
@@ -98,8 +99,8 @@ impl SeriesColumns {
             let text = field.text(row);
             empty = empty.or(text.is_empty().then_some(&*field.name));
             match text {
-                Cow::Borrowed(text) => value_in_name(text.as_bytes(), self.types.get(index)),
-                Cow::Owned(text) => value_in_name(text.as_bytes(), self.types.get(index))
+                Cow::Borrowed(text) => identity(text.as_bytes(), self.types.get(index)),
+                Cow::Owned(text) => identity(text.as_bytes(), self.types.get(index))
                     .into_owned()
                     .into(),
             }

@@ -1,5 +1,6 @@
 //! A table as of one commit, with its columns if a load made it.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::ops::RangeInclusive;
 
@@ -75,7 +76,11 @@ impl<'db> RowTable<'db> {
         let handle = match info.kind() {
             TableKind::Exact => EngineTable::Exact(db.existing_exact_table(name)?),
             TableKind::Near(kind) | TableKind::Series(kind) => {
-                let keys = KeyParser::new(kind, metadata.conventions);
+                let key_type = metadata.schema.as_ref().and_then(Schema::key_type);
+                let keys = KeyParser {
+                    is_narrow: matches!(key_type, Some(ValueType::Float(..8))),
+                    ..KeyParser::new(kind, metadata.conventions)
+                };
                 let has_series = matches!(info.kind(), TableKind::Series(_));
                 EngineTable::Near(Near::open(db, name, keys, has_series)?)
             }
@@ -184,7 +189,7 @@ impl<'db> RowTable<'db> {
         let names = values.chunks(width).map(|values| {
             let (mut name, values) = (Vec::new(), values.iter().enumerate());
             let values =
-                values.map(|(index, text)| series::value_in_name(text.as_ref(), types.get(index)));
+                values.map(|(index, text)| series::identity(text.as_ref(), types.get(index)));
             series::append_name(values, &mut name);
             name
         });
@@ -220,7 +225,8 @@ impl<'db> RowTable<'db> {
         let key = key.as_ref();
         match &self.handle {
             EngineTable::Exact(table) => {
-                let found = self.snapshot.get(table, key)?.map(|value| Ok((key, value)));
+                let found = self.snapshot.get(table, self.exact_key(key))?;
+                let found = found.map(|value| Ok((key, value)));
                 Ok(Rows::exact(&self.heading, found.into_iter()))
             }
             EngineTable::Near(near) => {
@@ -283,6 +289,12 @@ impl<'db> RowTable<'db> {
             span,
             closest.into_iter().map(Ok),
         ))
+    }
+
+    /// The bytes that an exact table has a key under, given as it is shown.
+    pub(super) fn exact_key<'k>(&self, shown: &'k [u8]) -> Cow<'k, [u8]> {
+        let schema = self.heading.schema.as_ref();
+        series::identity(shown, schema.and_then(Schema::key_type))
     }
 
     /// A record of a near table, or of this series, as a row.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
-use arrow_array::{ArrayRef, BinaryArray, DictionaryArray, ListArray};
+use arrow_array::{ArrayRef, BinaryArray, DictionaryArray, Float32Array, ListArray};
 use arrow_schema::DataType::{self, *};
 use arrow_schema::TimeUnit::*;
 use arrow_schema::{Metadata, Schema};
@@ -266,4 +266,24 @@ fn any_bytes_in_a_value_or_the_metadata_give_rows_or_an_error() {
         }
     }
     assert!(outcomes.iter().all(|&count| count > 100), "{outcomes:?}");
+}
+
+#[test]
+fn a_key_is_found_by_the_text_that_shows_it() {
+    let singles: ArrayRef = Arc::new(Float32Array::from(vec![0.1, 0.3, 0.7, 7.0]));
+    let rows = frame([("k", singles)]);
+    for load in [Load::exact("k"), Load::near("k")] {
+        let scratch = Scratch::loaded(load, &rows);
+        let count = |key: &str| scratch.table().get(key).unwrap().count();
+        let keys = ["0.1", "0.10000000149011612", "0.3", "7.0", "7", "0.2"];
+        assert_eq!(keys.map(count), [1, 1, 1, 1, 1, 0]);
+        assert_eq!(scratch.table().delete(&["7.0", "0.1"]).unwrap(), 2);
+        assert_eq!(scratch.table().scan().unwrap().count(), 2);
+    }
+    // The float that shows as 0.3 is above that number, and the one that shows as 0.7 is below.
+    let scratch = Scratch::loaded(Load::near("k"), &rows);
+    let count = |from, to| scratch.table().range(Some(from), Some(to)).unwrap().count();
+    assert_eq!(count("0.1", "0.3"), 2);
+    assert_eq!(count("0.7", "7"), 2);
+    assert_eq!(count("0.1", "0.29999999999"), 1);
 }

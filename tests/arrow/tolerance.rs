@@ -138,3 +138,18 @@ fn one_to_one_is_refused_beyond_its_memory() {
     let joined = join.read_batches(stream(&rows), &table).unwrap();
     assert_refused(joined.for_each(|_| Ok(())), "--one-to-one holds");
 }
+
+#[test]
+fn a_bad_value_in_a_further_column_is_refused_by_its_row() {
+    let scratch = Scratch::loaded(
+        Load::near("k"),
+        &frame([("k", ints([1])), ("rt", ints([1]))]),
+    );
+    let left = frame([("k", ints([1, 1])), ("rt", texts(["1", "late"]))]);
+    let (join, table) = (Join::on("k", Search::within("1")), scratch.table());
+    let joined = join
+        .also("rt", "rt", "1")
+        .read_batches(stream(&left), &table);
+    let outcome = joined.unwrap().for_each(|_| Ok(()));
+    assert_refused(outcome, r#"column "rt", row 2: "late" is not a number"#);
+}

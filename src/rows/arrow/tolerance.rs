@@ -144,7 +144,7 @@ impl<'a> BoundJoin<'a> {
                 }
                 fields[column.index] = field;
             }
-            conditions.add_row(number, &fields)?;
+            conditions.add_row(number, &fields, row_fault)?;
         }
         Ok(conditions)
     }

@@ -121,11 +121,16 @@ impl Conditions {
         self.0.iter_mut().for_each(|also| also.windows.clear());
     }
 
-    /// Adds the next row of the batch. If it lacks a value, it matches nothing.
-    pub fn add_row(&mut self, line: u64, row: &[Datum]) -> InputResult<()> {
+    /// Adds the next row of the batch. If it lacks a value, it matches nothing. `blame` makes an
+    /// error of a column's name, `line` and a cause.
+    pub fn add_row(
+        &mut self,
+        line: u64,
+        row: &[Datum],
+        blame: fn(&str, u64, String) -> InputError,
+    ) -> InputResult<()> {
         for also in &mut self.0 {
-            let refuse =
-                |fault| InputError::at(line, fault).in_column(quoted(&also.file.field.name));
+            let refuse = |cause| blame(&also.file.field.name, line, cause);
             also.windows
                 .push(match also.file.read(row).map_err(refuse)? {
                     Some(value) => also.tolerance.around(&value),

@@ -211,7 +211,8 @@ impl FileQueries {
         } else {
             self.column.observe(row)?;
         }
-        self.conditions.add_row(row.line, &fields)?;
+        let blame = |name: &str, line, cause| InputError::at(line, cause).in_column(quoted(name));
+        self.conditions.add_row(row.line, &fields, blame)?;
         Ok(true)
     }
 }

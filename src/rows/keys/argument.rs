@@ -23,6 +23,8 @@ pub struct KeyParser {
     pub conventions: Conventions,
     /// Takes the place of the table's own zone.
     pub query_zone: Option<String>,
+    /// The keys came from floats of 32 bits or fewer, which are shown with fewer digits.
+    pub is_narrow: bool,
 }
 
 impl KeyParser {
@@ -31,6 +33,7 @@ impl KeyParser {
             kind,
             conventions,
             query_zone: None,
+            is_narrow: false,
         }
     }
 
@@ -66,7 +69,9 @@ impl KeyParser {
     /// An argument as a place among the keys.
     pub fn place(&self, text: &str) -> RowResult<Decimal> {
         let literal = self.literal(text, MarkHint::Typed)?;
-        Ok(fit::place(&literal, self.kind, self.conventions.is_rounded).key)
+        let place = fit::place(&literal, self.kind, self.conventions.is_rounded).key;
+        let shown = self.is_narrow.then(|| single_shown_as(&place)).flatten();
+        Ok(shown.unwrap_or(place))
     }
 
     /// The keys from one argument to another, inclusive. Either end may be open.
@@ -188,4 +193,11 @@ impl KeyParser {
         }
         survey.read(text).map_err(explain)
     }
+}
+
+/// The exact value of the 32-bit float that prints as `number`, if one does.
+fn single_shown_as(number: &Decimal) -> Option<Decimal> {
+    let single = number.to_float() as f32;
+    let shown = Decimal::from_float(single.to_string().parse().ok()?);
+    (shown == *number).then(|| Decimal::from_float(single.into()))
 }

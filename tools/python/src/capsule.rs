@@ -10,13 +10,14 @@ use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
 use crate::errors::Result;
+use crate::interpreter::call;
 
 const STREAM: &CStr = c"arrow_array_stream";
 
 /// Takes the stream of any object that has `__arrow_c_stream__`.
 #[allow(unsafe_code)]
 pub fn import(frame: &Bound<'_, PyAny>) -> Result<RecordBatchStreamReader> {
-    let capsule = frame.call_method0("__arrow_c_stream__")?;
+    let capsule = call(&frame.getattr("__arrow_c_stream__")?, ())?;
     let capsule = capsule.cast::<PyCapsule>().map_err(PyErr::from)?;
     let pointer = capsule.pointer_checked(Some(STREAM))?;
     // SAFETY: a capsule of this name holds a stream, by Arrow's PyCapsule interface. Moving out

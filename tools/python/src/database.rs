@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use dictdb::rows::RowTable;
 use dictdb::{Options, TableKind};
 use pyo3::prelude::*;
 
@@ -99,6 +100,10 @@ impl Connection {
             None => TableKind::Exact,
         };
         (self.session).detach(py, |db| Handle::open(db, name, kind, create))
+    }
+
+    fn has_columns(&self, py: Python<'_>, name: &str) -> Result<bool> {
+        (self.session).detach(py, |db| Ok(RowTable::open(db, name)?.has_columns()))
     }
 
     fn clear_table(&self, py: Python<'_>, name: &str) -> Result<()> {

@@ -34,8 +34,7 @@ import_exceptions!(
     WrongThreadError
 );
 
-/// It is the same on every Unix.
-const ENOENT: i32 = 2;
+const ENOENT: i32 = rustix::io::Errno::NOENT.raw_os_error();
 
 pub type Result<T> = std::result::Result<T, Failure>;
 

@@ -9,11 +9,13 @@ use arrow_array::{NullArray, RecordBatch, RecordBatchIterator, RecordBatchReader
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use dictdb::rows::{ParquetReader, is_parquet};
 use pyo3::prelude::*;
-use pyo3::types::PyIterator;
+use rustix::fs::{Mode, OFlags};
+use rustix::io::Errno;
 
 use crate::capsule;
 use crate::errors::{Failure, InputError, Result, raise};
-use crate::interpreter::visit;
+use crate::interpreter::{call, visit};
+use crate::watch::check_signals;
 
 /// Larger batches are cut, so that progress and Ctrl-C come between their parts.
 const MOST_ROWS: usize = 1 << 20;
@@ -24,8 +26,9 @@ pub enum Source<'py> {
     Frames(
         /// An Arrow stream.
         Bound<'py, PyAny>,
-        /// More with the same columns. Exceptions pass through here, as they cannot in a stream.
-        Bound<'py, PyIterator>,
+        /// Gives the next of more streams with the same columns, or `None`. Exceptions pass
+        /// through here, as they cannot in a stream.
+        Option<Bound<'py, PyAny>>,
         /// The number of rows.
         Option<u64>,
         /// Columns of nothing but nulls to put in, each with its place, in order.
@@ -47,7 +50,7 @@ pub struct Input {
     pub done: u64,
     pub total: Option<u64>,
     reader: Box<dyn RecordBatchReader + Send>,
-    later: Option<Py<PyIterator>>,
+    later: Option<Py<PyAny>>,
     /// What is left of a batch that was cut.
     rest: Option<RecordBatch>,
 }
@@ -56,7 +59,7 @@ impl Source<'_> {
     pub fn open(&self, py: Python<'_>) -> Result<Opened> {
         match self {
             Self::Frames(first, later, rows, nulls) => Ok(Opened::Batches(Input {
-                later: Some(later.clone().unbind()),
+                later: later.clone().map(Bound::unbind),
                 ..Input::new(with_nulls(capsule::import(first)?, nulls.clone()), *rows)
             })),
             Self::Path(path) => py.detach(|| open_file(path)),
@@ -85,7 +88,14 @@ fn with_nulls(
 }
 
 fn open_file(path: &Path) -> Result<Opened> {
-    let file = File::open(path).map_err(|error| Failure::io(path.display(), &error))?;
+    // A named pipe waits here for its writer, and `File::open` would not stop for a signal.
+    let file = loop {
+        match rustix::fs::open(path, OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()) {
+            Ok(file) => break File::from(file),
+            Err(Errno::INTR) => check_signals()?,
+            Err(error) => return Err(Failure::io(path.display(), &error.into())),
+        }
+    };
     let mut start = [0; 5];
     // This fails on a pipe, which cannot be Parquet.
     if file.read_exact_at(&mut start, 0).is_err() || !is_parquet(&start) {
@@ -129,8 +139,10 @@ impl Input {
             return Ok(false);
         };
         let next = visit(|py| {
-            let frame = later.bind(py).clone().next().transpose()?;
-            frame.as_ref().map(capsule::import).transpose()
+            let frame = call(later.bind(py), ())?;
+            (!frame.is_none())
+                .then(|| capsule::import(&frame))
+                .transpose()
         })?;
         let Some(reader) = next else {
             return Ok(false);

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use pyo3::ffi;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 use crate::errors::{ClosedError, Result, raise};
 
@@ -49,12 +50,34 @@ pub fn visit<T>(work: impl FnOnce(Python<'_>) -> Result<T>) -> Result<T> {
     let Some(_visit) = Visit::begin() else {
         raise!(ClosedError, "the interpreter is exiting");
     };
-    Python::attach(|py| {
-        let trap = ExitTrap;
-        let outcome = work(py);
-        std::mem::forget(trap);
-        outcome
-    })
+    Python::attach(work)
+}
+
+/// Calls a function that may run a user's code, and so may block until the interpreter ends.
+#[allow(unsafe_code)]
+pub fn call<'py>(
+    function: &Bound<'py, PyAny>,
+    arguments: impl IntoPyObject<
+        'py,
+        Target = PyTuple,
+        Output = Bound<'py, PyTuple>,
+        Error: Into<PyErr>,
+    >,
+) -> PyResult<Bound<'py, PyAny>> {
+    // PyO3's own declaration says that it never unwinds.
+    unsafe extern "C-unwind" {
+        fn PyObject_CallObject(
+            function: *mut ffi::PyObject,
+            arguments: *mut ffi::PyObject,
+        ) -> *mut ffi::PyObject;
+    }
+    let arguments = arguments.into_pyobject(function.py()).map_err(Into::into)?;
+    let trap = ExitTrap;
+    // SAFETY: both are live objects, the second is a tuple, and `Bound` proves that we have the GIL.
+    let outcome = unsafe { PyObject_CallObject(function.as_ptr(), arguments.as_ptr()) };
+    std::mem::forget(trap);
+    // SAFETY: the call returns a new reference, or null with an exception set.
+    unsafe { Bound::from_owned_ptr_or_err(function.py(), outcome) }
 }
 
 /// Holds the GIL. PyO3 goes by a count of its own, which is wrong when Python code that we called
@@ -89,12 +112,13 @@ impl Drop for Visit {
 }
 
 /// Before 3.14, Python ends a thread that outlasts it by unwinding its stack, and what is dropped
-/// on the way would use the GIL without having it. This hangs the thread instead, as 3.14 does.
+/// on the way would use the GIL without having it. In our innermost frame, this hangs the thread
+/// instead, as 3.14 does.
 struct ExitTrap;
 
 impl Drop for ExitTrap {
     fn drop(&mut self) {
-        while !thread::panicking() {
+        loop {
             thread::park();
         }
     }

@@ -15,7 +15,7 @@ use pyo3::types::PyCapsule;
 use crate::capsule::{self, Batches};
 use crate::errors::{ClosedError, Error, Failure, Result, WrongThreadError, raise};
 use crate::input::Input;
-use crate::interpreter::visit;
+use crate::interpreter::{call, visit};
 use crate::session::{Session, Tenant};
 use crate::watch::Watch;
 use crate::worker::{Job, Output, Worker};
@@ -161,7 +161,7 @@ impl Flow {
             Output::End(warnings) => {
                 *state = State::Finished;
                 if !warnings.is_empty() {
-                    visit(|py| Ok(self.warn.call1(py, (warnings,)).map(drop)?))?;
+                    visit(|py| Ok(call(self.warn.bind(py), (warnings,)).map(drop)?))?;
                 }
                 Ok(None)
             }

@@ -9,7 +9,7 @@ use dictdb::Progress;
 use pyo3::prelude::*;
 
 use crate::errors::{Failure, Result};
-use crate::interpreter::visit;
+use crate::interpreter::{call, visit};
 use crate::session::Session;
 
 /// How often work takes the GIL.
@@ -59,7 +59,7 @@ impl Watch {
         let told = visit(|py| {
             py.check_signals()?;
             if let Some(callback) = &self.callback {
-                callback.call1(py, (phase, done, total))?;
+                call(callback.bind(py), (phase, done, total))?;
             }
             self.session.check()
         });

@@ -116,7 +116,8 @@ def test_a_left_frame_may_hold_anything(quotes: Table) -> None:
 def test_refusals_name_the_column(db: Database, quotes: Table) -> None:
     nested, mixed = pa.table({"t": [1], "odd": [[1]]}), pd.DataFrame({"t": 1, "odd": [1, "a"]})
     objects = pl.DataFrame({"t": [1], "odd": pl.Series([object()], dtype=pl.Object)})
-    for source in (nested, mixed, objects):
+    inner_nulls = pl.DataFrame({"t": [1], "odd": [{"list": [None]}]})
+    for source in (nested, mixed, objects, inner_nulls):
         with pytest.raises(dictdb.InputError, match="odd"):
             db.load("new", source, near="t")
     for left in (TRADES, TRADES.to_pandas()):
@@ -267,6 +268,19 @@ def test_messy_files(db: Database, tmp_path: Path) -> None:
         db.load("towns", file, near="tag", date_ordre="dmy")
     with pytest.raises(dictdb.ArgumentError, match="'dmy', 'mdy'"):
         db.load("towns", file, near="tag", date_order="ymd")
+
+
+def test_a_warning_that_is_raised_says_that_the_rows_are_stored(db: Database) -> None:
+    with pytest.raises(dictdb.DataWarning, match=r"skipped 1 row.*committed all the same"):
+        db.load("t", pa.table({"t": [1, None]}), near="t")
+    assert len(db.table("t")) == 1
+
+
+def test_narrow_floats_are_found_as_they_print(db: Database) -> None:
+    rows = pa.table({"t": pa.array([0.1, 0.3], pa.float32())})
+    for table in db.load("near", rows, near="t"), db.load("exact", rows, key="t"):
+        assert table.get(0.3).to_arrow() == rows[1:]
+    assert db.table("near").scan(0.1, 0.3).to_arrow() == rows
 
 
 def test_progress_shows_only_where_someone_watches(

@@ -253,7 +253,6 @@ def test_ctrl_c_ends_every_wait(run: Run) -> None:
                 reader = pa.RecordBatchReader.from_batches(batch.schema, itertools.repeat(batch))
                 return reader.__arrow_c_stream__()
         os.mkfifo(path + ".pipe")
-        pipe = os.open(path + ".pipe", os.O_RDWR)
 
         def interrupted(call):
             main = threading.main_thread().ident
@@ -263,6 +262,8 @@ def test_ctrl_c_ends_every_wait(run: Run) -> None:
             except KeyboardInterrupt:
                 print("stopped")
 
+        interrupted(lambda: db.load("piped", path + ".pipe", near="t"))
+        silent_writer = os.open(path + ".pipe", os.O_RDWR)
         interrupted(lambda: db.load("piped", path + ".pipe", near="t"))
         interrupted(lambda: rows.join(Endless(), within=1).to_parquet("/dev/null"))
         interrupted(lambda: db.load("rows", Endless(), near="t"))
@@ -277,7 +278,7 @@ def test_ctrl_c_ends_every_wait(run: Run) -> None:
         interrupted(db.write)
         interrupted(lambda: db.drop_table("rows"))
     """).split()
-        == ["stopped"] * 6
+        == ["stopped"] * 7
     )
 
 
@@ -321,11 +322,7 @@ def test_daemon_threads_at_work_at_exit(run: Run, path: Path) -> None:
         assert db.exact_table("t") == {b"k": b"v"}
 
 
-# Python unwinds the thread through PyO3's frames, which may let go of objects without the GIL.
-UNWOUND = pytest.mark.xfail(reason="aborts in unoptimized builds", raises=AssertionError)
-
-
-@pytest.mark.parametrize("is_blocked", [False, pytest.param(True, marks=UNWOUND)])
+@pytest.mark.parametrize("is_blocked", [False, True])
 def test_a_daemon_thread_in_python_code_at_exit(run: Run, is_blocked: bool) -> None:
     run(f"""
         import contextlib, sys, threading, time
@@ -420,6 +417,20 @@ def test_handles_cannot_be_pickled(db: Database) -> None:
         for duplicate in (pickle.dumps, copy.copy):
             with pytest.raises(TypeError, match="pass the path"):
                 duplicate(handle)
+
+
+def test_bare_values_stay_out_of_a_table_of_rows(db: Database) -> None:
+    exact, series = db.exact_table("exact"), db.series_table("old", int).series("a")
+    db.rename_table("old", "rows")
+    db.load("exact", ROWS, key="v", replace=True)
+    rows = db.load("rows", ROWS, near="t", by="v", replace=True)
+    with pytest.raises(dictdb.WrongTableKindError, match='"exact" has columns'):
+        exact[b"k"] = b"no row"
+    with pytest.raises(dictdb.WrongTableKindError, match='"rows" has columns'):
+        series.insert(1, b"no row")
+    series.remove(1)
+    del exact[b"a"]
+    assert len(rows.to_arrow()) == len(db.table("exact").to_arrow()) == 2
 
 
 def test_parquet_never_replaces_a_database(db: Database, path: Path) -> None:

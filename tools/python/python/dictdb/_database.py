@@ -10,16 +10,16 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from dictdb import _frames, _native
 from dictdb._keys import KeyType
 from dictdb._progress import Progress, reporting
 from dictdb._records import (
     ExactTable,
+    Label,
     Local,
     NearTable,
-    RecordTable,
     SeriesTable,
     Snapshot,
     Transaction,
@@ -28,6 +28,7 @@ from dictdb._table import Table
 from dictdb.errors import (
     ArgumentError,
     DamagedError,
+    DataWarning,
     LockedError,
     NoSuchTableError,
     WrongTableKindError,
@@ -37,7 +38,6 @@ from dictdb.errors import (
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
-_AnyRecords = TypeVar("_AnyRecords", bound=RecordTable)
 _KEY_TYPES: dict[object, KeyType] = {int: "int", float: "float", datetime: "time"}
 _LOCK_POLL_SECONDS = 0.01
 
@@ -118,7 +118,7 @@ class Database(Local):
 
     def __init__(self, connection: _native.Connection) -> None:
         self._connection = connection
-        self._handles: weakref.WeakValueDictionary[int, RecordTable] = weakref.WeakValueDictionary()
+        self._labels: weakref.WeakSet[Label] = weakref.WeakSet()
         _connections.add(connection)
 
     @property
@@ -187,7 +187,11 @@ class Database(Local):
         table = Table(self._connection, name)
         with reporting(progress, name) as report:
             warnings = table._native.load(_frames.source(source), request, report)
-        warn(warnings)
+        try:
+            warn(warnings)
+        except DataWarning as error:
+            # A filter has made it an error, and whoever loaded again would double the rows.
+            raise DataWarning(f"{error}; the load was committed all the same") from None
         return table
 
     def table(self, name: str) -> Table:
@@ -203,7 +207,7 @@ class Database(Local):
     def exact_table(self, name: str, *, create: bool = True) -> ExactTable:
         """A table as a mapping of bytes to bytes. A writer creates it if it is missing."""
         handle = self._connection.open_table(name, None, False, create)
-        return self._track(ExactTable(self._connection, handle, name))
+        return ExactTable(self._connection, handle, self._label(name))
 
     def near_table(
         self, name: str, key_type: KeyType | type | None = None, *, create: bool = True
@@ -215,7 +219,7 @@ class Database(Local):
         """
         key_type = self._key_type(name, key_type)
         handle = self._connection.open_table(name, key_type, False, create)
-        return self._track(NearTable(self._connection, handle, name, key_type))
+        return NearTable(self._connection, handle, self._label(name), key_type)
 
     def series_table(
         self, name: str, key_type: KeyType | type | None = None, *, create: bool = True
@@ -223,7 +227,7 @@ class Database(Local):
         """Many near tables in one, each under a name. The arguments are those of `near_table`."""
         key_type = self._key_type(name, key_type)
         handle = self._connection.open_table(name, key_type, True, create)
-        return self._track(SeriesTable(self._connection, handle, name, key_type))
+        return SeriesTable(self._connection, handle, self._label(name), key_type)
 
     def read(self) -> Snapshot:
         """Takes a snapshot of every commit so far. It never waits for a writer."""
@@ -260,9 +264,9 @@ class Database(Local):
     def rename_table(self, name: str, new_name: str) -> None:
         """Renames a table. Exact, near and series tables follow; a `Table` is only a name."""
         self._connection.rename_table(name, new_name)
-        for table in list(self._handles.values()):
-            if table.name == name:
-                table.name = new_name
+        for label in list(self._labels):
+            if label.name == name:
+                label.name = new_name
 
     def compact(self, *, progress: Progress = None) -> None:
         """Merges every table into one level and shrinks the file, in place."""
@@ -295,9 +299,9 @@ class Database(Local):
                 return key_type
         raise NoSuchTableError(f'there is no table "{name}"; a key_type is needed to create it')
 
-    def _track(self, table: _AnyRecords) -> _AnyRecords:
-        self._handles[id(table)] = table
-        return table
+    def _label(self, name: str) -> Label:
+        self._labels.add(label := Label(name))
+        return label
 
     def __enter__(self) -> Self:
         return self

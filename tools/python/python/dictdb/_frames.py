@@ -5,7 +5,8 @@ from __future__ import annotations
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from dictdb.errors import InputError
@@ -50,10 +51,11 @@ def source(frame: Any) -> _Source:
     if is_a(frame, "pyarrow", "Table") and len(frame) == 0:
         # Its own stream would have no batch, and so no categories.
         reader = require("pyarrow").RecordBatchReader.from_batches(frame.schema, [one_batch(frame)])
-        return reader, iter(()), 0, []
+        return reader, None, 0, []
     if is_a(frame, "pyarrow", "RecordBatchReader"):
         # Batch by batch, so that a generator's exception, or Ctrl-C in it, arrives as it is.
-        return require("pyarrow").Table.from_batches([], frame.schema), iter(frame), None, []
+        first = require("pyarrow").Table.from_batches([], frame.schema)
+        return first, partial(next, iter(frame), None), None, []
     is_column = is_a(frame, "pandas", "Series") or is_a(frame, "polars", "Series")
     if is_column or not hasattr(frame, "__arrow_c_stream__"):
         raise TypeError(
@@ -61,13 +63,29 @@ def source(frame: Any) -> _Source:
             f"not {type(frame).__module__}.{type(frame).__name__}"
         )
     if is_a(frame, "polars", "DataFrame"):
-        for name, kind in frame.schema.items():
-            # Arrow has no such types, and Polars would pass the addresses of objects.
-            if str(kind) in ("Object", "Int128", "UInt128"):
-                raise InputError(f"column {name}: its type, {kind}, is not one of Arrow's")
-        # Polars gives a column of type Null a buffer, which Arrow forbids and arrow-rs refuses.
-        kinds, null = enumerate(frame.schema.items()), require("polars").Null
-        nulls = [(index, name) for index, (name, kind) in kinds if kind == null]
-        others = [column for column in frame.iter_columns() if column.dtype != null]
-        return type(frame)(others), iter(()), len(frame), nulls
-    return frame, iter(()), len(frame) if is_a(frame, "pyarrow", "Table") else None, []
+        return _polars_source(frame)
+    return frame, None, len(frame) if is_a(frame, "pyarrow", "Table") else None, []
+
+
+def _polars_source(frame: Any) -> _Source:
+    """Polars gives the type Null a buffer, which Arrow forbids and arrow-rs refuses."""
+    null, nulls = require("polars").Null, []
+    for index, (name, kind) in enumerate(frame.schema.items()):
+        if kind == null:
+            nulls.append((index, name))
+        # Arrow has no such types, and Polars would pass the addresses of objects.
+        elif any(str(it) in ("Object", "Int128", "UInt128", "Null") for it in _leaves(kind)):
+            raise InputError(f"column {name}: its type, {kind}, cannot pass through Arrow")
+    others = [column for column in frame.iter_columns() if column.dtype != null]
+    return type(frame)(others), None, len(frame), nulls
+
+
+def _leaves(kind: Any) -> Iterator[Any]:
+    """The plain types that a Polars type is made of."""
+    if not kind.is_nested():
+        yield kind
+        return
+    for inner in (
+        [field.dtype for field in kind.fields] if hasattr(kind, "fields") else [kind.inner]
+    ):
+        yield from _leaves(inner)

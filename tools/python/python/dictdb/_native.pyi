@@ -27,7 +27,8 @@ _Bytes: TypeAlias = bytes | bytearray | memoryview
 _Ends: TypeAlias = tuple[float | None, float | None]
 _Pairs: TypeAlias = Iterator[tuple[Any, bytes]]
 _Path: TypeAlias = str | os.PathLike[str]
-_Source: TypeAlias = str | tuple[object, Iterator[object], int | None, list[tuple[int, str]]]
+_Later: TypeAlias = Callable[[], object] | None
+_Source: TypeAlias = str | tuple[object, _Later, int | None, list[tuple[int, str]]]
 
 VERSION: str
 
@@ -51,6 +52,7 @@ class Connection:
     def open_table(
         self, name: str, key_type: KeyType | None, has_series: bool, create: bool
     ) -> Handle: ...
+    def has_columns(self, name: str) -> bool: ...
     def clear_table(self, name: str) -> None: ...
     def drop_table(self, name: str) -> None: ...
     def rename_table(self, name: str, new_name: str) -> None: ...

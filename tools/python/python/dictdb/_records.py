@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import ItemsView, Iterable, Iterator, MutableMapping, ValuesView
+from dataclasses import dataclass
 from operator import itemgetter
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, overload
 
 from dictdb import _keys, _native
 from dictdb._keys import Distance, Key, KeyType
+from dictdb.errors import WrongTableKindError
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -28,6 +30,13 @@ class Local:
             f"a dictdb {type(self).__name__} cannot be pickled or copied; "
             "pass the path, and open the database where it is needed"
         )
+
+
+@dataclass(eq=False)
+class Label:
+    """A table's present name, which a series shares with the table that it came from."""
+
+    name: str
 
 
 class Reader(Local):
@@ -126,9 +135,12 @@ class Transaction(Reader):
         super().__init__(view)
         self._durable = durable
         self._has_ended = False
+        self._bare_tables: set[Label] = set()
 
     def put(self, table: ExactTable, key: Bytes, value: Bytes) -> None:
         """Stores `value` under `key`, in place of any value there."""
+        if table._label not in self._bare_tables:
+            self._require_bare(table)
         self._view.put(table._handle, key, value)
 
     def delete(self, table: ExactTable, key: Bytes) -> None:
@@ -137,6 +149,8 @@ class Transaction(Reader):
 
     def insert(self, table: NearTable, key: Key, value: Bytes) -> None:
         """Adds a record at `key`, after any that are there."""
+        if table._label not in self._bare_tables:
+            self._require_bare(table)
         self._view.insert(table._handle, _keys.encode(key, _key_type(table)), value)
 
     def remove(self, table: NearTable, key: Key) -> None:
@@ -168,6 +182,12 @@ class Transaction(Reader):
         self._view.close()
         self._has_ended = True
 
+    def _require_bare(self, table: RecordTable) -> None:
+        """Among rows, other bytes would fail every scan and join that met them."""
+        if table._connection.has_columns(table.name):
+            raise WrongTableKindError(f'table "{table.name}" has columns; add rows with load()')
+        self._bare_tables.add(table._label)
+
     def __enter__(self) -> Self:
         return self
 
@@ -191,17 +211,20 @@ def _key_type(table: NearTable | SeriesTable) -> KeyType:
 
 
 class RecordTable(Local):
-    """A table of any kind. Each call reads the latest commit, or is a transaction of its own.
+    """A table of any kind. Each call reads the latest commit, or is a transaction of its own."""
 
-    Attributes:
-        name: The table's name.
-    """
-
-    def __init__(self, connection: _native.Connection, handle: _native.Handle, name: str) -> None:
-        self.name = name
+    def __init__(
+        self, connection: _native.Connection, handle: _native.Handle, label: Label
+    ) -> None:
+        self._label = label
         self._connection = connection
         self._handle = handle
         self._latest = Reader(connection.latest())
+
+    @property
+    def name(self) -> str:
+        """The table's name."""
+        return self._label.name
 
     def _write(self) -> Transaction:
         return Transaction(self._connection.write(None))
@@ -223,7 +246,7 @@ class ExactTable(_native.Lookup, RecordTable, MutableMapping[bytes, bytes]):
     table may be changed meanwhile.
     """
 
-    def __new__(cls, connection: _native.Connection, handle: _native.Handle, name: str) -> Self:
+    def __new__(cls, connection: _native.Connection, handle: _native.Handle, label: Label) -> Self:
         return super().__new__(cls, connection, handle)
 
     def __setitem__(self, key: Bytes, value: Bytes) -> None:
@@ -320,9 +343,13 @@ class OrderedTable(RecordTable):
     """
 
     def __init__(
-        self, connection: _native.Connection, handle: _native.Handle, name: str, key_type: KeyType
+        self,
+        connection: _native.Connection,
+        handle: _native.Handle,
+        label: Label,
+        key_type: KeyType,
     ) -> None:
-        super().__init__(connection, handle, name)
+        super().__init__(connection, handle, label)
         self.key_type = key_type
 
 
@@ -389,7 +416,7 @@ class SeriesTable(OrderedTable):
     def series(self, name: str | bytes) -> NearTable:
         """One series. This reads and creates nothing: a series exists while it has a record."""
         handle = self._handle.series(name.encode() if isinstance(name, str) else name)
-        return NearTable(self._connection, handle, self.name, self.key_type)
+        return NearTable(self._connection, handle, self._label, self.key_type)
 
     def series_names(self) -> list[bytes]:
         """The names of the series that have a record, in no stated order."""

@@ -1,5 +1,7 @@
 """An index answers as one file with the same rows does."""
 
+import time
+import warnings
 from collections.abc import Callable
 from datetime import date, timedelta
 from decimal import Decimal
@@ -10,6 +12,8 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 from sharding import Call, Place, assert_as_one_file, of_partitions, quotes, split
+
+import dictdb
 
 pytestmark = pytest.mark.filterwarnings("ignore::dictdb.DataWarning")
 
@@ -188,6 +192,21 @@ def test_many_left_partitions(local: Place) -> None:
     stored, left = quotes(500), quotes(400, first=50).sample(frac=1, random_state=1)
     index = local.build(stored, near="time", by="ticker", shards=14)
     assert_as_one_file(index, [stored], left, partitions=24)
+
+
+@pytest.mark.usefixtures("cluster")
+def test_a_workers_warning_reaches_the_client(local: Place) -> None:
+    index, left = local.build(quotes(5), near="time"), pd.DataFrame({"time": [1, None, None]})
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        index.asof(left).compute()
+        # It travels apart from the answer.
+        deadline = time.monotonic() + 60
+        while not len(warned) and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert [(it.category, str(it.message)) for it in warned] == [
+        (dictdb.DataWarning, "partition 0: kept 2 rows with a missing key")
+    ]
 
 
 def test_the_result_is_an_ordinary_dask_frame(local: Place) -> None:

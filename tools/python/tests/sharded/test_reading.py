@@ -8,6 +8,7 @@ import pytest
 from sharding import Place, assert_as_one_file, quotes
 
 import dictdb
+from dictdb.dask import _manifest
 from dictdb.dask._storage import Folder
 
 
@@ -59,6 +60,16 @@ def test_a_damaged_manifest_is_named(local: Place) -> None:
         path.write_text(damaged)
         with pytest.raises(dictdb.DamagedError, match=path.name):
             local.open()
+
+
+def test_a_manifest_of_a_later_release_is_refused(
+    local: Place, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    with monkeypatch.context() as later:
+        later.setattr(_manifest, "_FORMAT", 2)
+        local.build(quotes(5), near="time")
+    with pytest.raises(dictdb.UnsupportedError, match="format 2"):
+        local.open()
 
 
 def test_a_shard_is_copied_once_if_at_all(place: Place, monkeypatch: pytest.MonkeyPatch) -> None:

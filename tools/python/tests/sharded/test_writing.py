@@ -8,6 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -15,8 +16,9 @@ import pytest
 from sharding import Place, assert_as_one_file, names, quotes, split
 
 import dictdb
-from dictdb.dask import Cache, ConflictError, _manifest, _writing
+from dictdb.dask import Cache, ConflictError, _exchange, _manifest, _writing
 from dictdb.dask._keys import series_hashes
+from dictdb.dask._storage import Folder
 
 BY_TICKER = {"near": "time", "by": "ticker"}
 
@@ -180,3 +182,30 @@ def test_a_file_system_that_is_neither_local_nor_an_object_store(tmp_path: Path)
     place = Place(f"memory://{tmp_path.name}", None, Cache(tmp_path))
     place.build(quotes(5), near="time")
     assert_as_one_file(place.append(quotes(5, first=5)), [quotes(10)], quotes(10))
+
+
+def test_a_commit_whose_answer_is_lost_still_counts(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    place = Place(f"memory://{tmp_path.name}", None, Cache(tmp_path))
+    move = type(place.files).mv
+
+    def move_and_fail(*arguments: Any) -> None:
+        move(*arguments)
+        raise TimeoutError
+
+    monkeypatch.setattr(type(place.files), "mv", move_and_fail)
+    assert place.build(quotes(5), near="time").version == place.open().version == 1
+
+
+def test_a_store_that_overwrites_still_has_one_winner(tmp_path: Path) -> None:
+    folder = Folder(f"memory://{tmp_path.name}", None)
+    assert [folder.create("name", content) for content in (b"first", b"second")] == [True, False]
+    assert folder.read("name") == b"first"
+
+
+def test_the_shuffle_that_cannot_be_repeated_is_never_used() -> None:
+    with dask.config.set({"dataframe.shuffle.method": "disk"}):
+        sent = _exchange.exchange(split(quotes(4), 2), lambda *_: [(0, "parcel")], None, 2)
+        kinds = {type(step).__name__ for step in sent.optimize(fuse=False).expr.walk()}
+    assert {kind for kind in kinds if kind.endswith("Shuffle")} == {"TaskShuffle"}

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import dask
+import distributed
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dictdb import _pandas
 from dictdb.dask._columns import decoded
@@ -27,12 +29,13 @@ from dictdb.dask._exchange import (
     received,
     shared,
 )
-from dictdb.dask._keys import Array
+from dictdb.dask._keys import Array, is_present
 from dictdb.dask._manifest import Manifest
 from dictdb.dask._queries import Matches, Query
 from dictdb.dask._scratch import scratch_database
 from dictdb.dask._search import NOWHERE, Search, homes
 from dictdb.dask._shards import ShardFiles
+from dictdb.errors import DataWarning
 
 # How many left partitions one task takes rows from. It bounds the memory for a shard that all rows
 # go to, as the latest does.
@@ -119,6 +122,11 @@ def _result_names(
 def _send(job: _Job, partition: pd.DataFrame, number: int) -> Parcels:
     rows = _pandas.with_columns(partition, job.query.needed)
     needed = [decoded(_pandas.column(rows[name])) for name in job.query.needed]
+    if missing := pc.sum(pc.invert(is_present(needed[0]))).as_py():
+        fate = "kept" if job.keeps_unmatched else "skipped"
+        message = f"{fate} {missing} row{'s' * (missing > 1)} with a missing key"
+        # From a worker, this reaches the client too.
+        distributed.warn(f"partition {number}: {message}", DataWarning)
     for home, places in groups(homes(job.manifest, job.query, needed)):
         party = _Party(number, home, places, rows.take(places), [it.take(places) for it in needed])
         yield number % job.lanes * job.stops + home - NOWHERE, party
