@@ -32,6 +32,29 @@ fn a_long_left_side_keeps_its_order_and_its_own_columns() {
 }
 
 #[test]
+fn rows_that_are_looked_up_by_series_come_back_in_their_order() {
+    let stored = frame([
+        ("k", ints((0..700).map(|id| id % 10 * 2 + 1))),
+        ("s", ints((0..700).map(|id| id / 10))),
+        ("id", ints(0..700)),
+    ]);
+    let scratch = Scratch::loaded(Load::near("k").by(["s"]), &stored);
+    let places = || (0..40_001).map(|n| ((n % 13 > 0).then_some(n * 7 % 19), n * 31 % 73));
+    let left = frame([
+        ("k", ints(places().map(|(key, _)| key))),
+        ("s", ints(places().map(|(_, series)| series))),
+    ]);
+    let table = scratch.table();
+    let joined = gather(AsOf::new().read_batches(stream(&left), &table).unwrap()).0;
+    let expected = places().map(|(key, series)| {
+        let key = key.filter(|&key| key > 0 && series < 70)?;
+        Some(series * 10 + (key - 1) / 2)
+    });
+    assert_eq!(joined.columns()[..2], *left.columns());
+    assert_eq!(int_column(&joined, "id"), Vec::from_iter(expected));
+}
+
+#[test]
 fn an_endless_left_side_is_read_only_a_little_ahead() {
     let rows = frame([("k", ints(0..10))]);
     let scratch = Scratch::loaded(Load::near("k"), &rows);

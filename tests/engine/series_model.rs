@@ -84,9 +84,11 @@ fn compare(snapshot: &Snapshot, table: &SeriesTable<u64>, model: &Model, draws: 
     existing.sort();
     assert_eq!(names, existing);
 
-    let ranges = Vec::from_iter((0..model.len()).map(|n| (name(n), draws.keys(&model[n], 8))));
+    // A run of queries of one series shares the search for it.
+    let asked = Vec::from_iter((0..model.len()).flat_map(|n| vec![n; 1 + n % 3]));
+    let ranges = Vec::from_iter(asked.iter().map(|&n| (name(n), draws.keys(&model[n], 8))));
     let points = Vec::from_iter(ranges.iter().map(|(name, keys)| (name, *keys.start())));
-    let mut found = vec![<[Vec<Record>; 3]>::default(); model.len()];
+    let mut found = vec![<[Vec<Record>; 3]>::default(); asked.len()];
     let mut keep = |kind: usize, query: usize, key, value: &[u8]| {
         found[query][kind].push((key, value.to_vec()))
     };
@@ -101,7 +103,8 @@ fn compare(snapshot: &Snapshot, table: &SeriesTable<u64>, model: &Model, draws: 
             .series_asof_many(table, &points, direction, each)
             .unwrap();
     }
-    for ((records, (_, keys)), [all, before, after]) in model.iter().zip(&ranges).zip(found) {
+    for ((series, (_, keys)), [all, before, after]) in asked.into_iter().zip(&ranges).zip(found) {
+        let records = &model[series];
         assert!(all == within(records, keys));
         assert_eq!(before.first(), within(records, &(0..=*keys.start())).last());
         assert_eq!(
