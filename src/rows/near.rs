@@ -62,8 +62,8 @@ pub trait AnyNear: Send + Sync {
         visit: BatchVisitor<'_, 'a>,
     ) -> Result<()>;
     fn is_empty(&self, snapshot: &Snapshot) -> Result<bool>;
-    /// In no order. A table without series has one, whose name is empty.
-    fn series_names<'a>(&self, snapshot: &'a Snapshot) -> Result<Vec<&'a [u8]>>;
+    /// At `most` so many, in no order. A table without series has one, whose name is empty.
+    fn series_names<'a>(&self, snapshot: &'a Snapshot, most: usize) -> Result<Vec<&'a [u8]>>;
     fn trace(
         &self,
         snapshot: &Snapshot,
@@ -261,10 +261,10 @@ impl<K: Ranked> AnyNear for KeyedTable<K> {
         }
     }
 
-    fn series_names<'a>(&self, snapshot: &'a Snapshot) -> Result<Vec<&'a [u8]>> {
+    fn series_names<'a>(&self, snapshot: &'a Snapshot, most: usize) -> Result<Vec<&'a [u8]>> {
         match self {
             Self::Near(_) => Ok(vec![b""]),
-            Self::Series(table) => snapshot.series_names(table)?.collect(),
+            Self::Series(table) => snapshot.series_names(table)?.take(most).collect(),
         }
     }
 

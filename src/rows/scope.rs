@@ -35,7 +35,7 @@ impl<'a> SeriesScope<'a> {
     ) -> RowResult<Self> {
         let mut names = match chosen {
             Some(chosen) => chosen.iter().map(Vec::as_slice).collect(),
-            None => table.records.series_names(snapshot)?,
+            None => table.records.series_names(snapshot, usize::MAX)?,
         };
         names.sort_unstable();
         names.dedup();

@@ -77,10 +77,13 @@ impl<'db> RowTable<'db> {
             TableKind::Exact => EngineTable::Exact(db.existing_exact_table(name)?),
             TableKind::Near(kind) | TableKind::Series(kind) => {
                 let key_type = metadata.schema.as_ref().and_then(Schema::key_type);
-                let keys = KeyParser {
-                    is_narrow: matches!(key_type, Some(ValueType::Float(..8))),
-                    ..KeyParser::new(kind, metadata.conventions)
-                };
+                let mut keys = KeyParser::new(kind, metadata.conventions);
+                keys.is_narrow = matches!(key_type, Some(ValueType::Float(..8)));
+                if let Some(ValueType::Timestamp(_, Some(zone))) = key_type
+                    && Zone::named(Some(zone)).is_ok()
+                {
+                    keys.conventions.time_zone = Some(zone.to_string());
+                }
                 let has_series = matches!(info.kind(), TableKind::Series(_));
                 EngineTable::Near(Near::open(db, name, keys, has_series)?)
             }

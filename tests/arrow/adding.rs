@@ -80,13 +80,16 @@ fn rows_of_another_kind_are_refused() {
     assert_refused(scratch.load(Load::near("v"), &rows), "keyed by \"k\"");
     assert_refused(scratch.load(Load::exact("k"), &rows), "is a near table");
     let file = || Load::near("k").read(&b"k,v\n1,2\n"[..]).unwrap();
-    assert_refused(file().commit(&scratch.db, "t"), "has the typed columns");
+    assert_refused(
+        file().commit(&scratch.db, "t"),
+        "takes no rows from a text file",
+    );
     assert_refused(scratch.table().put("2", "2,3"), "have types");
     assert_eq!(scratch.rows(), rows);
 
     scratch.db.drop_table("t").unwrap();
     file().commit(&scratch.db, "t").unwrap();
-    assert_refused(scratch.load(Load::near("k"), &rows), "has the columns");
+    assert_refused(scratch.load(Load::near("k"), &rows), "takes no typed rows");
     scratch.load(Load::near("k").replace(true), &rows).unwrap();
     assert_eq!(scratch.rows(), rows);
 }

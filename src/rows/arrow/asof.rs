@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use arrow_array::RecordBatchReader;
 
+use super::doubts::doubts;
 use super::joined::{JoinedBatches, MatchVisitor, stream};
 use super::left::{LeftKeys, Places, stored_type};
 use super::output::OutputPlan;
@@ -152,7 +153,7 @@ impl AsOf {
         let own_key = table.key_column().unwrap_or("key");
         let on = self.on.as_deref().unwrap_or(own_key);
         let keys = LeftKeys::new(&left, (on, &self.by), None, table)?;
-        let find = self.finder(&keys, table)?;
+        let (find, doubts) = (self.finder(&keys, table)?, doubts(&keys, table)?);
 
         let own_by = table.series_columns().iter().map(String::as_str);
         let own = [own_key].into_iter().chain(own_by).chain([BARE_COLUMN]);
@@ -166,7 +167,9 @@ impl AsOf {
         let names = self.names([left.columns(), right])?;
         let output = OutputPlan::new(&left.schema, (table, stored), names, true);
         Ok(JoinedBatches::new(output, move |output, emit| {
-            stream((left, &keys), output, &find, emit)
+            let mut summary = stream((left, &keys), output, &find, emit)?;
+            summary.warnings.extend(doubts);
+            Ok(summary)
         }))
     }
 

@@ -154,6 +154,11 @@ impl LeftKeys {
         })
     }
 
+    /// Whether the keys name no zone, and have been given one.
+    pub fn has_zone(&self) -> bool {
+        self.zone.is_some()
+    }
+
     /// What the keys of [`Places`] count, if they are times.
     pub fn tick(&self) -> Option<Tick> {
         match self.key.value_type.tick()? {
@@ -224,7 +229,8 @@ fn key_zone(key: &LeftColumn, given: Option<&str>, table: &RowTable) -> RowResul
     let (keys, family) = (&table.as_near()?.keys, key.value_type.family());
     let stored = table.key_column().and_then(|name| stored_type(table, name));
     let zone = given.or(keys.query_zone.as_deref());
-    let zone = zone.or(keys.conventions.time_zone.as_deref());
+    let remembered = keys.conventions.time_zone.as_deref();
+    let zone = zone.or(remembered.filter(|_| stored.is_none()));
     // Of the times in a text file, only counts of a unit can be durations.
     let may_be_durations = keys.conventions.time_unit.is_some() || !table.has_columns();
     let fits = match (key.value_type.key_type(), stored) {

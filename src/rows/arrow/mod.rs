@@ -9,6 +9,7 @@ mod asof;
 mod builder;
 mod categories;
 mod cells;
+mod doubts;
 mod joined;
 mod left;
 mod output;

@@ -7,6 +7,7 @@ use arrow_schema::Schema as ArrowSchema;
 
 use super::builder::{ColumnBuilder, ColumnPlan};
 use super::cells::ColumnCells;
+use super::doubts::doubts;
 use super::joined::{JoinedBatches, MatchVisitor, stream, summary};
 use super::left::{LeftColumn, LeftKeys, Places};
 use super::output::OutputPlan;
@@ -61,6 +62,7 @@ impl Join {
         let stored = (table, TablePlan::new(table, |_| true));
         let output = OutputPlan::new(&left.schema, stored, names, self.keeps_unmatched);
         let bound = BoundJoin::new(self, &left, table)?;
+        let doubts = doubts(&bound.keys, table)?;
         Ok(JoinedBatches::new(output, move |output, emit| {
             let mut summary = if bound.join.is_one_to_one {
                 bound.one_to_one(left, output, emit)?
@@ -69,6 +71,7 @@ impl Join {
                 stream((left, &bound.keys), output, &find, emit)?
             };
             summary.warnings.extend(bound.warnings());
+            summary.warnings.extend(doubts);
             Ok(summary)
         }))
     }

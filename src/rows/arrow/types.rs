@@ -53,9 +53,7 @@ pub fn row_fault(column: &str, row: u64, cause: impl Display) -> InputError {
 
 pub fn not_a_key(column: &str, value_type: &ValueType) -> InputError {
     let advice = match value_type {
-        ValueType::Text(_) => {
-            "; convert the column, or give the rows as CSV, whose keys are parsed"
-        }
+        ValueType::Text(_) => "; convert the column, as keys are parsed only in a text file",
         _ => "",
     };
     let cause = format!(

@@ -37,7 +37,10 @@ const SIGNATURES: [(&[u8], &str); 20] = [
         PARQUET,
         "in Parquet, which is read only if it is not compressed again",
     ),
-    (b"ARROW1\0", "in Arrow or Feather; export it as CSV"),
+    (
+        b"ARROW1\0",
+        "in Arrow or Feather; export it as Parquet or CSV",
+    ),
     (b"\x89HDF\r\n", "in HDF5; export it as CSV"),
     (b"\x93NUMPY", "a NumPy array; export it as CSV"),
     (b"%PDF-1.", "a PDF document"),

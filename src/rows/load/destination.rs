@@ -97,8 +97,7 @@ impl Destination {
             (stored, found) => stored.is_none() && found.is_none(),
         };
         if !fits {
-            let (stored, found) = (describe(stored), describe(found.as_ref()));
-            return refuse(format!("has {stored}, but the file has {found}"));
+            return refuse(misfit(stored, found.as_ref()));
         }
         destination.series = find_series(reader, &by)?;
         Ok(destination)
@@ -187,6 +186,45 @@ fn find_series(reader: &dyn RowReader, by: &[String]) -> RowResult<SeriesColumns
 
 fn info(db: &Database, name: &str) -> RowResult<Option<TableInfo>> {
     Ok(db.tables()?.into_iter().find(|info| info.name() == name))
+}
+
+/// Completes "table NAME ...".
+fn misfit(stored: Option<&Schema>, found: Option<&Schema>) -> String {
+    let only_in = |one: &Schema, other: &Schema| -> Vec<String> {
+        let is_shared =
+            |name: &&String| other.columns.iter().any(|it| columns::same_name(it, name));
+        one.columns
+            .iter()
+            .filter(|name| !is_shared(name))
+            .cloned()
+            .collect()
+    };
+    if let (Some(stored), Some(found)) = (stored, found) {
+        let (lacking, extra) = (only_in(stored, found), only_in(found, stored));
+        match (&stored.kind, &found.kind, &lacking[..], &extra[..]) {
+            (RowKind::Typed(_), RowKind::Fields | RowKind::Json, ..) => {
+                return "has typed columns, and takes no rows from a text file".into();
+            }
+            (RowKind::Fields | RowKind::Json, RowKind::Typed(_), ..) => {
+                return "came from a text file, and takes no typed rows".into();
+            }
+            (RowKind::Json, ..) | (_, RowKind::Json, ..) | (.., [], []) => {}
+            (.., []) => return format!("has {}, which the new rows lack", list(&lacking)),
+            (.., [], _) => return format!("lacks {}, which the new rows have", list(&extra)),
+            _ => {
+                return format!(
+                    "has {}, where the new rows have {}",
+                    list(&lacking),
+                    list(&extra)
+                );
+            }
+        }
+    }
+    format!(
+        "has {}, but the new rows have {}",
+        describe(stored),
+        describe(found)
+    )
 }
 
 fn describe(schema: Option<&Schema>) -> String {

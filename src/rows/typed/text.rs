@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
-use jiff::SignedDuration;
 use jiff::civil::DateTime;
+use jiff::{SignedDuration, Timestamp};
 
 use super::scalar::{Scalar, big_decimal, nanos};
 use super::types::{Family, ValueType};
@@ -61,7 +61,7 @@ impl ValueType {
         };
     }
 
-    /// As [`identify`](Self::identify), for a value as it is shown. `None` if that is the same text.
+    /// As [`identify`](Self::identify), for a value as text. `None` leaves the text as it is.
     pub fn identify_text(&self, text: &str) -> Option<String> {
         match self {
             Self::Float(8) => Some((text.parse::<f64>().ok()? + 0.0).to_string()),
@@ -69,8 +69,14 @@ impl ValueType {
             Self::Decimal { .. } | Self::Int(_) | Self::Uint(_) if text.contains('.') => {
                 Some(text.trim_end_matches('0').trim_end_matches('.').to_owned())
             }
-            _ if self.family() == Family::Local => {
-                text.strip_suffix("T00:00:00").map(str::to_owned)
+            Self::Timestamp(_, Some(_)) => {
+                let instant: Timestamp = text.parse().ok()?;
+                Some(self.time(instant.as_nanosecond()).to_string())
+            }
+            // Reading an instant as a date and a time would drop its offset.
+            _ if self.family() == Family::Local && text.parse::<Timestamp>().is_err() => {
+                let since = text.parse::<DateTime>().ok()?.duration_since(EPOCH);
+                Some(Self::Date64.time(since.as_nanos()).to_string())
             }
             _ => None,
         }

@@ -13,7 +13,7 @@ use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
 use crate::capsule;
-use crate::errors::{Failure, InputError, Result, raise};
+use crate::errors::{ArgumentError, Failure, InputError, Result, raise};
 use crate::interpreter::{call, visit};
 use crate::watch::check_signals;
 
@@ -96,6 +96,13 @@ fn open_file(path: &Path) -> Result<Opened> {
             Err(error) => return Err(Failure::io(path.display(), &error.into())),
         }
     };
+    if file.metadata().is_ok_and(|found| found.is_dir()) {
+        raise!(
+            InputError,
+            "{} is a folder; give one file, or pyarrow.dataset.dataset(folder).scanner().to_reader()",
+            path.display()
+        );
+    }
     let mut start = [0; 5];
     // This fails on a pipe, which cannot be Parquet.
     if file.read_exact_at(&mut start, 0).is_err() || !is_parquet(&start) {
@@ -115,6 +122,18 @@ impl Input {
             reader: Box::new(reader),
             later: None,
             rest: None,
+        }
+    }
+
+    /// Names in a program are exact. The library would also take a number, or another case.
+    pub fn require_columns(&self, named: &[String]) -> Result<()> {
+        let columns: Vec<_> = self.schema.fields().iter().map(|it| it.name()).collect();
+        match named.iter().find(|name| !columns.contains(name)) {
+            Some(name) => raise!(
+                ArgumentError,
+                "the frame has no column {name:?}; its columns are {columns:?}"
+            ),
+            None => Ok(()),
         }
     }
 

@@ -66,7 +66,29 @@ pub struct JoinRequest {
     keep_unmatched: bool,
 }
 
+/// Reads a request, and names an argument of the wrong type as the caller knows it.
+pub fn read<'py, T>(request: &Bound<'py, PyAny>) -> PyResult<T>
+where
+    T: for<'a> FromPyObject<'a, 'py, Error = PyErr>,
+{
+    request.extract().map_err(|error: PyErr| {
+        let (py, message) = (request.py(), error.to_string());
+        match (message.rsplit_once('.'), error.cause(py)) {
+            (Some((_, name)), Some(cause)) => {
+                PyTypeError::new_err(format!("argument '{name}': {}", cause.value(py)))
+            }
+            _ => error,
+        }
+    })
+}
+
 impl LoadRequest<'_> {
+    /// The columns that it names.
+    pub fn columns(&self) -> Vec<String> {
+        let single = [&self.key, &self.near, &self.value].into_iter().flatten();
+        single.chain(&self.by).cloned().collect()
+    }
+
     pub fn load(self) -> Result<Load> {
         let mut load = match (self.key, self.near) {
             (Some(_), Some(_)) => raise!(ArgumentError, "give key= or near=, not both"),
@@ -89,6 +111,11 @@ impl LoadRequest<'_> {
 }
 
 impl AsOfRequest {
+    /// The left columns that it names.
+    pub fn columns(&self) -> Vec<String> {
+        [&self.on].into_iter().chain(&self.by).cloned().collect()
+    }
+
     pub fn asof(self) -> Result<AsOf> {
         let directions = [
             ("backward", Direction::Backward),
@@ -111,6 +138,17 @@ impl AsOfRequest {
 }
 
 impl JoinRequest {
+    /// The left columns that it names.
+    pub fn columns(&self) -> Vec<String> {
+        let also = self.also.iter().map(|(left, ..)| left);
+        [&self.on]
+            .into_iter()
+            .chain(&self.by)
+            .chain(also)
+            .cloned()
+            .collect()
+    }
+
     pub fn join(self) -> Result<Join> {
         let mut search = match (self.within, self.nearest) {
             (Some(within), Some(count)) => Search::within(within).keep_nearest(count),

@@ -10,7 +10,7 @@ use crate::database::Connection;
 use crate::errors::{Failure, InputError, Result, raise};
 use crate::input::{Input, Opened, Source};
 use crate::load;
-use crate::requests::{AsOfRequest, JoinRequest, LoadRequest};
+use crate::requests::{self, AsOfRequest, JoinRequest, LoadRequest};
 use crate::session::Session;
 use crate::stream::Stream;
 use crate::transaction;
@@ -65,10 +65,14 @@ impl Table {
         &self,
         py: Python<'_>,
         source: Source<'_>,
-        request: LoadRequest<'_>,
+        request: &Bound<'_, PyAny>,
         progress: Py<PyAny>,
     ) -> Result<Vec<String>> {
-        let (load, opened) = (request.load()?, source.open(py)?);
+        let request: LoadRequest = requests::read(request)?;
+        let (named, load, opened) = (request.columns(), request.load()?, source.open(py)?);
+        if let Opened::Batches(input) = &opened {
+            input.require_columns(&named)?;
+        }
         let path = match &source {
             Source::Path(path) => Some(path.as_path()),
             Source::Frames(..) => None,
@@ -81,12 +85,16 @@ impl Table {
         })
     }
 
-    fn asof(&self, py: Python<'_>, left: Source<'_>, request: AsOfRequest) -> Result<Stream> {
-        self.start(py, Job::AsOf(request.asof()?), Some(batches(py, &left)?))
+    fn asof(&self, py: Python<'_>, left: Source<'_>, request: &Bound<'_, PyAny>) -> Result<Stream> {
+        let request: AsOfRequest = requests::read(request)?;
+        let left = batches(py, &left, &request.columns())?;
+        self.start(py, Job::AsOf(request.asof()?), Some(left))
     }
 
-    fn join(&self, py: Python<'_>, left: Source<'_>, request: JoinRequest) -> Result<Stream> {
-        self.start(py, Job::Join(request.join()?), Some(batches(py, &left)?))
+    fn join(&self, py: Python<'_>, left: Source<'_>, request: &Bound<'_, PyAny>) -> Result<Stream> {
+        let request: JoinRequest = requests::read(request)?;
+        let left = batches(py, &left, &request.columns())?;
+        self.start(py, Job::Join(request.join()?), Some(left))
     }
 
     fn get(&self, py: Python<'_>, key: &[u8]) -> Result<Stream> {
@@ -119,9 +127,9 @@ impl Table {
     }
 }
 
-fn batches(py: Python<'_>, left: &Source<'_>) -> Result<Input> {
+fn batches(py: Python<'_>, left: &Source<'_>, named: &[String]) -> Result<Input> {
     match left.open(py)? {
-        Opened::Batches(input) => Ok(input),
+        Opened::Batches(input) => input.require_columns(named).map(|()| input),
         Opened::Text(_) => raise!(
             InputError,
             "the left side's file is not in Parquet; read it into a frame first"

@@ -55,7 +55,6 @@ def test_what_could_be_mistaken_is_refused(db: dictdb.Database) -> None:
     table = db.load("t", stored, near="k", by="t")
     with pytest.raises(dictdb.InputError, match="column t: periods"):
         table.asof(months.assign(k=1))
-    for value in (stored["t"][0], (None,)):
-        with pytest.raises(dictdb.ArgumentError, match="as text"):
-            table.scan(series=value)
+    with pytest.raises(dictdb.ArgumentError, match="as text"):
+        table.scan(series=stored["t"][0])
     assert table.scan(series="2020-01-01").to_arrow().num_rows == 1

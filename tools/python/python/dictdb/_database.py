@@ -185,6 +185,10 @@ class Database(Local):
             "options": options,
         }
         table = Table(self._connection, name)
+        if _frames.is_a(source, "pandas", "DataFrame") and not replace and name in self.tables():
+            from dictdb import _pandas
+
+            source = _pandas.without_blank_types(_pandas.to_arrow(source))
         with reporting(progress, name) as report:
             warnings = table._native.load(_frames.source(source), request, report)
         try:

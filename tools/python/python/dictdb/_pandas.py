@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Hashable, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ import pandas as pd
 from dictdb._frames import require
 from dictdb.errors import ArgumentError, InputError
 
-pa = require("pyarrow")
+pa, pc = require("pyarrow"), require("pyarrow.compute")
 
 # In a column's metadata, for the string dtypes that PyArrow does not tell apart.
 STORAGE = b"dictdb:pandas-storage"
@@ -35,6 +36,7 @@ def to_arrow(frame: pd.DataFrame) -> Any:
         raise InputError("; ".join(map(str, reversed(error.args)))) from error
     for index, dtype in enumerate(frame.dtypes):
         field, values = rows.field(index), rows.column(index)
+        _refuse_lost_times(frame.iloc[:, index], field.type)
         if isinstance(dtype, pd.ArrowDtype) and pa.types.is_string(field.type):
             rows = rows.set_column(index, field.with_metadata({STORAGE: "arrow"}), values)
         elif isinstance(dtype, pd.StringDtype) and dtype == pd.StringDtype("python"):
@@ -48,6 +50,21 @@ def _refuse_periods(name: Hashable, dtype: object) -> None:
     """In Arrow they are counts, which would be compared without their frequency."""
     if isinstance(dtype, pd.PeriodDtype):
         raise InputError(f"column {name}: periods are not supported; use .dt.to_timestamp()")
+
+
+def _refuse_lost_times(values: pd.Series[Any], inferred: Any) -> None:
+    """PyArrow takes the type of a column of objects from the first."""
+    is_dates = values.dtype == object and pa.types.is_date(inferred)
+    if is_dates and any(isinstance(it, datetime) for it in values.dropna()):
+        raise InputError(f"column {values.name}: it mixes dates and times; use pd.to_datetime()")
+
+
+def without_blank_types(rows: Any) -> Any:
+    """Takes the type off columns without a value, as pandas reads any such column as floats."""
+    for index, (field, values) in enumerate(zip(rows.schema, rows.columns, strict=True)):
+        if field.type == pa.float64() and values.null_count == len(rows) > 0:
+            rows = rows.set_column(index, field.name, pa.nulls(len(rows)))
+    return rows
 
 
 def _with_zone(values: Any, dtype: Any) -> Any:
@@ -86,10 +103,16 @@ def _exactly(values: Any, field: Any, converted: pd.Series[Any]) -> Any:
         times = converted.cat.categories
         zoned = pa.array(times).cast(kind.value_type).to_pandas()
         return converted.cat.rename_categories(pd.Index(zoned))
-    if pa.types.is_integer(kind) and converted.dtype.kind == "f" and converted.abs().max() >= 2**53:
-        nullable = pd.UInt64Dtype() if kind == pa.uint64() else pd.Int64Dtype()
+    if converted.dtype.kind == "f" and (nullable := _beyond_floats(values)):
         return values.to_pandas(types_mapper=lambda _: nullable)
     return None
+
+
+def _beyond_floats(values: Any) -> Any:
+    """The nullable dtype for integers, if they are too large for floats to hold them all."""
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}.get(values.type)
+    ends = pc.min_max(values).as_py().values() if nullable else ()
+    return nullable if any(abs(end or 0) >= 2**53 for end in ends) else None
 
 
 def with_columns(left: pd.DataFrame, needed: Sequence[Hashable]) -> pd.DataFrame:
@@ -108,25 +131,38 @@ def column(values: pd.Series[Any]) -> Any:
     """One column, in Arrow."""
     _refuse_periods(values.name, values.dtype)
     try:
-        return _with_zone(pa.array(values, from_pandas=True), values.dtype)
+        converted = pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError) as error:
         raise InputError(f"column {values.name}: {error}") from error
+    _refuse_lost_times(values, converted.type)
+    return _with_zone(converted, values.dtype)
 
 
-def found(rows: Any, empty: Any, witness: Any) -> pd.DataFrame:
+def found(rows: Any, empty: Any, witness: Any, *, keeps_digits: bool) -> pd.DataFrame:
     """A table's side of a join. Rows where `witness` is null are filled as pandas' merges do.
 
     `empty` is the table without its rows, which has the categories when no row brings them.
+    pandas turns integers into floats to fill them, and `keeps_digits` stops that from rounding.
     """
     if witness.null_count == len(witness):
         frame = from_arrow(empty.select(rows.column_names), empty.schema)
     elif witness.null_count:
         is_matched = witness.is_valid()
-        frame = from_arrow(rows.filter(is_matched), empty.schema)
+        frame = from_arrow(_filtered(rows, is_matched), empty.schema)
+        for index, values in enumerate(rows.columns if keeps_digits else ()):
+            if isinstance(frame.dtypes.iloc[index], np.dtype) and (exact := _beyond_floats(values)):
+                frame.isetitem(index, frame.iloc[:, index].astype(exact).array)
         frame.index = pd.Index(np.flatnonzero(is_matched.to_numpy(zero_copy_only=False)))
     else:
         frame = from_arrow(rows, empty.schema)
     return frame.reindex(pd.RangeIndex(len(witness)))
+
+
+def _filtered(rows: Any, mask: Any) -> Any:
+    """PyArrow cannot filter the view types, which Polars has."""
+    plain = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+    kept = [it.cast(plain.get(it.type, it.type)).filter(mask).cast(it.type) for it in rows.columns]
+    return pa.table(kept, schema=rows.schema)
 
 
 def side_by_side(
@@ -155,7 +191,8 @@ def paired(left: pd.DataFrame, joined: Any, stored_names: list[str], empty: Any)
     """Puts `left`'s own columns in the place of its `outline`, in the rows of a join."""
     first, last = 1 + left.shape[1], joined.num_columns - 1
     stored = joined.select(range(first, last)).rename_columns(stored_names)
-    right = found(stored, empty, joined[last]).set_axis(joined.column_names[first:last], axis=1)
+    right = found(stored, empty, joined[last], keeps_digits=True)
+    right = right.set_axis(joined.column_names[first:last], axis=1)
     right[joined.column_names[last]] = joined[last].to_numpy()
     rows = left.take(joined[0].to_numpy()).reset_index(drop=True)
     return pd.concat([rows, right], axis=1)

@@ -6,7 +6,7 @@ import os
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from dictdb import _native
 from dictdb._frames import is_a, one_batch, require
@@ -101,6 +101,9 @@ class Stream(Local):
         self._rows.check_unread()
         while (batch := self._rows.next_batch()) is not None:
             yield from pyarrow.RecordBatchReader.from_stream(batch)
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("a Stream is neither true nor false until it is read; use len(to_arrow())")
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self._rows.export()

@@ -14,7 +14,7 @@ from dictdb._keys import KeyType, as_nanos
 from dictdb._progress import Progress
 from dictdb._records import Local
 from dictdb._stream import Stream
-from dictdb.errors import ArgumentError, NoSuchTableError, warn
+from dictdb.errors import ArgumentError, InputError, NoSuchTableError, warn
 
 if TYPE_CHECKING:
     import pandas
@@ -27,6 +27,8 @@ Columns = str | Sequence[str] | None
 
 # More than any decimal column has.
 _ALL_DIGITS = Context(prec=100)
+# How a null names a series, in the stored format.
+_NULL_NAME = b"\xff"
 
 
 class Table(Local):
@@ -131,12 +133,14 @@ class Table(Local):
         # Under other names than the table's, its key is kept, and tells which rows matched.
         aliases = [_unused(f"left {name}", columns) for name in (on, *by)]
         request["on"], *request["by"] = aliases
-        sent = _pandas.narrow(left, dict(zip(aliases, (on, *by), strict=True)))
-        joined = Stream(self._native.asof(_frames.source(sent), request), self.name, progress)
-        stored = joined.to_arrow().drop_columns(sent.column_names)
+        names = dict(zip(aliases, (on, *by), strict=True))
+        sent = _pandas.narrow(left, names)
+        stored = self._asof_by_aliases(sent, request, names, progress)
         pairs = zip([key, *stored_by], [on, *by], strict=True)
         shared = [own for own, name in pairs if own == name]
-        right = _pandas.found(stored.drop_columns(shared), self._empty(), stored[key])
+        right = _pandas.found(
+            stored.drop_columns(shared), self._empty(), stored[key], keeps_digits=False
+        )
         return _pandas.side_by_side(left, right, endings)
 
     def join(
@@ -159,7 +163,7 @@ class Table(Local):
         """Pairs each left row with the stored rows that are close to it, as `dictdb join` does.
 
         Keys and tolerances are compared as the decimals that they print as: 100.0 and 100.2 are
-        both within 0.1 of 100.1.
+        both within 0.1 of 100.1. A float32 counts as the float64 of the same value.
 
         Args:
             left: As for `asof`.
@@ -186,7 +190,7 @@ class Table(Local):
         """
         columns, key, stored_by = self._native.describe()
         on, by = key if on is None else on, stored_by if by is None else _left_by(by, stored_by)
-        pairs = {(n, n) if isinstance(n, str) else n: gap for n, gap in (also or {}).items()}
+        conditions = _conditions(also)
         request = {
             "on": on,
             "by": by,
@@ -196,7 +200,7 @@ class Table(Local):
             "ties": ties,
             "direction": direction,
             "allow_exact_matches": allow_exact_matches,
-            "also": [(own, stored, _text(gap)) for (own, stored), gap in pairs.items()],
+            "also": [(own, stored, _text(gap)) for own, stored, gap in conditions],
             "one_to_one": one_to_one,
             "keep_unmatched": keep_unmatched,
         }
@@ -208,7 +212,7 @@ class Table(Local):
 
         from dictdb import _pandas
 
-        needed = [on, *by, *(own for own, _ in pairs)]
+        needed = [on, *by, *(own for own, _, _ in conditions)]
         left = _pandas.with_columns(left, needed)
         request["on"], request["by"] = str(on), [str(name) for name in by]
         sent = _pandas.outline(left, needed, _unused("row", [*columns, *left.columns]))
@@ -227,10 +231,12 @@ class Table(Local):
 
         They come series by series, in order of key and then of loading. An exact table's come in
         no order. `series` chooses one, by a value or by a tuple with one for each column of `by`.
+        In a tuple, None stands for null. A time without a zone is in that of the table's keys.
         """
         first, last = (None if end is None else _bound(end) for end in (start, stop))
         values = () if series is None else series if isinstance(series, tuple) else (series,)
-        rows = self._native.range(first, last, [_name(value) for value in values])
+        names = [_NULL_NAME if value is None else _name(value) for value in values]
+        rows = self._native.range(first, last, names)
         return Stream(rows, self.name, progress)
 
     def get(self, key: TextKey | bytes) -> Stream:
@@ -258,6 +264,23 @@ class Table(Local):
     def to_parquet(self, path: str | os.PathLike[str], *, progress: Progress = None) -> int:
         """Writes all rows to a Parquet file, and returns how many there are."""
         return self.scan(progress=progress).to_parquet(path)
+
+    def _asof_by_aliases(
+        self, left: Any, request: dict[str, Any], names: Mapping[str, str], progress: Progress
+    ) -> Any:
+        """The table's columns of a join. Messages call each left one by its name, not its alias."""
+
+        def renamed(message: str) -> str:
+            for alias, name in names.items():
+                message = message.replace(f'"{alias}"', f'"{name}"')
+            return message
+
+        table = _native.Table(self._connection, self.name, lambda it: warn(map(renamed, it)))
+        try:
+            joined = Stream(table.asof(_frames.source(left), request), self.name, progress)
+            return joined.to_arrow().drop_columns(left.column_names)
+        except InputError as error:
+            raise InputError(renamed(str(error))) from None
 
     def _empty(self) -> Any:
         """A `pyarrow.Table` with its columns and their categories, and no rows."""
@@ -293,6 +316,14 @@ def _left_by(by: str | Sequence[str], stored: list[str]) -> list[str]:
     return given
 
 
+def _conditions(also: Mapping[Any, Tolerance] | None) -> list[tuple[str, str, Tolerance]]:
+    """Each one's left column, stored column and tolerance."""
+    if not isinstance(also, Mapping | None):
+        raise TypeError(f"also maps columns to tolerances, as in {{'rt': 0.2}}; it is not {also!r}")
+    pairs = {(n, n) if isinstance(n, str) else n: gap for n, gap in (also or {}).items()}
+    return [(own, stored, gap) for (own, stored), gap in pairs.items()]
+
+
 def _unused(name: str, taken: list[str]) -> str:
     while name in taken:
         name += "'"
@@ -319,10 +350,10 @@ def _name(value: object) -> bytes:
         return value
     if isinstance(value, bool) or _frames.is_a(value, "numpy", "bool_"):
         return str(value).lower().encode()
-    if isinstance(value, datetime | timedelta) or not isinstance(
-        value, str | numbers.Number | date
-    ):
-        raise ArgumentError(f"give {value!r} as text, the way that `dictdb dump` shows it")
+    if isinstance(value, datetime) or as_nanos(value) is not None:
+        raise ArgumentError(f"give {value!r} as text: a time in ISO 8601, or a duration's seconds")
+    if not isinstance(value, str | numbers.Number | date):
+        raise TypeError(f"expected one value, such as text or a number, not {value!r}")
     return str(value).encode()
 
 

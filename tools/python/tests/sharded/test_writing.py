@@ -109,7 +109,7 @@ def test_added_rows_take_the_tables_types(local: Place) -> None:
         (quotes(2).assign(time=0.5), "time"),
         (quotes(2).assign(bid=0.1), "bid"),
         (quotes(2).assign(bid="high"), "bid"),
-        (quotes(2).drop(columns="bid"), "bid"),
+        (quotes(2).drop(columns="bid"), "lacks the index's columns .'bid'"),
         (quotes(2).drop(columns="time"), "time"),
     ],
 )
@@ -130,6 +130,10 @@ def test_a_plain_value_that_is_no_category_is_refused(local: Place) -> None:
 def test_refusals_come_at_once(local: Place) -> None:
     with pytest.raises(dictdb.MissingFileError, match="no index at"):
         local.open()
+    with pytest.raises(dictdb.MissingFileError, match="no index at"):
+        dictdb.dask.open(__file__)
+    with pytest.raises(TypeError, match="cache must be"):
+        dictdb.dask.build(quotes(3), local.url, near="time", cache="folder")
     with pytest.raises(dictdb.ArgumentError, match="shards"):
         local.build(quotes(3), near="time", shards=0)
     with pytest.raises(dictdb.InputError, match="name"):

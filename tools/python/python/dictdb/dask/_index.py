@@ -133,9 +133,7 @@ class Index:
             "ties": ties,
             "at_least": at_least,
         }
-        pairs = {(n, n) if isinstance(n, str) else n: gap for n, gap in (also or {}).items()}
-        conditions = tuple((own, stored, gap) for (own, stored), gap in pairs.items())
-        query = Query("join", *self._left_columns(on, by), rule, conditions)
+        query = Query("join", *self._left_columns(on, by), rule, tuple(_table._conditions(also)))
         return self._run(query, left, {"keep_unmatched": keep_unmatched})
 
     def check(self) -> None:

@@ -175,13 +175,13 @@ def _assemble(job: _Job, left: pd.DataFrame, found: Matches) -> pd.DataFrame:
     order = np.argsort(rows, kind="stable")
     places = pa.array(order, mask=order >= len(found.rows))
     stored = columns.with_categories(found.stored.take(places))
-    witness = stored[columns.key]
+    witness, empty = stored[columns.key], pa.Table.from_batches([columns.outline])
     if query.method == "asof":
         pairs = zip((columns.key, *columns.by), (query.on, *query.by), strict=True)
         stored = stored.drop_columns([own for own, name in pairs if own == name])
     sides = [
         left.take(rows[order]).reset_index(drop=True),
-        _pandas.found(stored, pa.Table.from_batches([columns.outline]), witness),
+        _pandas.found(stored, empty, witness, keeps_digits=query.method == "join"),
     ]
     if query.method == "join":
         sides.append(pd.DataFrame(np.asarray(pa.array(found.differences).take(places))))

@@ -53,6 +53,10 @@ class ShardFiles:
     cache: Cache
     columns: Columns
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.cache, Cache):
+            raise TypeError(f"cache must be a dictdb.dask.Cache, not {self.cache!r}")
+
     def read(self, shard: Shard, work: Callable[[Table], _Result]) -> _Result:
         """Does some work on a shard's table, perhaps twice."""
         with self._naming(shard):

@@ -48,7 +48,7 @@ class Folder:
         self._files.invalidate_cache()
         try:
             paths = self._files.ls(self.path(subfolder), detail=False)
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return []
         return sorted(f"{subfolder}/{posixpath.basename(path)}" for path in paths)
 

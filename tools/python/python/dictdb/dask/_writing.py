@@ -28,7 +28,7 @@ from dictdb.dask._scratch import scratch_database
 from dictdb.dask._shards import ShardFiles
 from dictdb.dask._storage import Folder, StorageOptions, Url
 from dictdb.dask._survey import Survey, sample_shard
-from dictdb.errors import ArgumentError
+from dictdb.errors import ArgumentError, InputError
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,10 @@ def _require_positive(**counts: int) -> None:
 
 def _widened(columns: Columns, added: Any) -> Columns:
     """With new categories, and types for the columns that had only nulls."""
+    if sorted(added.schema.names) != sorted(own := columns.stored.names):
+        lacking = [name for name in own if name not in added.schema.names]
+        extra = [name for name in added.schema.names if name not in own]
+        raise InputError(f"the frame lacks the index's columns {lacking}, and has others: {extra}")
     with scratch_database() as db:
         columns.load(db, columns.stored.empty_table())
         schema = columns.load(db, pa.Table.from_batches([added])).schema
