@@ -2,7 +2,7 @@
 //! (invariant 4); a bitmap remembers which pages have passed.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::tracer::{Purpose, Tracer};
 use crate::disk::{View, prefetch, prefetch_fixed};
@@ -11,11 +11,15 @@ use crate::format::{Damage, PAGE, checksum, read_at};
 
 /// A run this long is announced to the OS even if it was read before: it may have been evicted.
 const LONG_RUN_PAGES: usize = 64;
+/// A disk reads a whole segment in about the time that it takes for so many pages, one by one.
+const DENSE_PAGES: u32 = 64;
 
 /// A segment's mapped pages, and which of them have been verified.
 pub(crate) struct Pages {
     view: View,
     verified: Box<[AtomicU64]>,
+    /// Whether the OS has been asked for all of it.
+    is_requested: AtomicBool,
     start: u64,
     len: usize,
     /// Where in the trailer the pages' checksums are.
@@ -34,6 +38,7 @@ impl Pages {
         Self {
             view,
             verified: bytemuck::zeroed_slice_box(body_pages.div_ceil(64)),
+            is_requested: AtomicBool::new(false),
             start,
             len: body_pages * PAGE,
             checksums,
@@ -123,6 +128,19 @@ impl Pages {
     pub(super) fn read_ahead(&self, bytes: Range<usize>) {
         if bytes.len() > PAGE && (self.is_unread(bytes.start) || self.is_unread(bytes.end - 1)) {
             self.will_need(bytes);
+        }
+    }
+
+    /// Asks the OS for all the pages, once, if many have been read one by one. Waiting that long
+    /// bounds what is lost if no more of them are wanted.
+    #[cold]
+    pub(super) fn read_rest_if_dense(&self) {
+        let read = self
+            .verified
+            .iter()
+            .map(|word| word.load(Relaxed).count_ones());
+        if read.sum::<u32>() >= DENSE_PAGES && !self.is_requested.swap(true, Relaxed) {
+            self.will_need(0..self.len);
         }
     }
 

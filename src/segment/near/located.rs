@@ -95,6 +95,9 @@ impl<'a> Located<'a> {
         if end.wrapping_sub(start) > MOST_BYTES {
             return Ok(None);
         }
+        if pages.is_unread(start) {
+            pages.read_rest_if_dense();
+        }
         Ok(Some(PlainRecords {
             segment: self.segment,
             start,

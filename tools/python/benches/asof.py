@@ -75,7 +75,15 @@ def timed(work: Callable[[], object]) -> tuple[float, object]:
     return time.perf_counter() - start, outcome
 
 
-def race(title: str, entries: dict[str, Callable[[], pl.DataFrame]], rounds: int) -> None:
+def evict(files: list[Path]) -> None:
+    for path in files:
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def race(
+    title: str, entries: dict[str, Callable[[], pl.DataFrame]], rounds: int, cold: list[Path]
+) -> None:
     """Prints each entry's median time. Entries take turns, and the first round checks answers."""
     times, expected = {name: [] for name in entries}, None
     for turn in range(rounds):
@@ -84,6 +92,7 @@ def race(title: str, entries: dict[str, Callable[[], pl.DataFrame]], rounds: int
             peers = [min(seen) for other, seen in times.items() if seen and other != "dictdb"]
             if turn and name != "dictdb" and min(times[name]) > 1.3 * min(peers):
                 continue
+            evict(cold)
             seconds, answer = timed(join)
             times[name].append(seconds)
             if turn == 0:
@@ -113,6 +122,7 @@ def main() -> None:
     parser.add_argument("--series", type=int, default=5000)
     parser.add_argument("--left", type=int, nargs="+", default=[10_000, 1_000_000])
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--cold", action="store_true", help="each join starts from the disk")
     parser.add_argument("--folder", type=Path, help="where the files go for a while")
     arguments = parser.parse_args()
 
@@ -147,11 +157,12 @@ def main() -> None:
             "dictdb": partial(join_dictdb, files["dictdb, no series"]),
             "Polars": partial(join_polars_without_series, files["Polars, enum by time"]),
         }
+        cold = list(files.values()) if arguments.cold else []
         for rows in arguments.left:
             trades = events(random, rows, arguments.series)
             for title, entries in (("by ticker", joins), ("without series", plain)):
                 bound = {name: partial(join, trades) for name, join in entries.items()}
-                race(f"{rows:,} rows, {title}", bound, arguments.rounds)
+                race(f"{rows:,} rows, {title}", bound, arguments.rounds, cold)
 
 
 if __name__ == "__main__":
