@@ -84,22 +84,22 @@ def evict(files: list[Path]) -> None:
 def race(
     title: str, entries: dict[str, Callable[[], pl.DataFrame]], rounds: int, cold: list[Path]
 ) -> None:
-    """Prints each entry's median time. Entries take turns, and the first round checks answers."""
+    """Prints each entry's median time. Entries take turns."""
     times, expected = {name: [] for name in entries}, None
     for turn in range(rounds):
         for name, join in entries.items():
             # One that is far behind the best peer is not run again.
             peers = [min(seen) for other, seen in times.items() if seen and other != "dictdb"]
-            if turn and name != "dictdb" and min(times[name]) > 1.3 * min(peers):
+            if turn and name != "dictdb" and min(times[name]) > 1.5 * min(peers):
                 continue
-            evict(cold)
-            seconds, answer = timed(join)
-            times[name].append(seconds)
             if turn == 0:
-                answer = answer.cast({"ticker": pl.String}).sort("time")
+                # This also brings back what the system has evicted while others ran.
+                answer = join().cast({"ticker": pl.String}).sort("time")
                 expected = answer if expected is None else expected
                 if not answer.select(expected.columns).equals(expected):
                     raise SystemExit(f"{title}: {name} and dictdb disagree")
+            evict(cold)
+            times[name].append(timed(join)[0])
     medians = {name: statistics.median(seen) for name, seen in times.items()}
     print(f"\n{title}")
     for name, seconds in medians.items():
