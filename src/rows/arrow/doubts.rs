@@ -23,10 +23,8 @@ pub fn doubts(left: &LeftKeys, table: &RowTable) -> RowResult<Vec<String>> {
         Some(first) => zone_doubt(left, (table, schema), first)?,
         None => None,
     };
-    Ok(zone
-        .into_iter()
-        .chain(spelling_doubts(left, &series))
-        .collect())
+    let spellings = spelling_doubts(left, &series);
+    Ok(zone.into_iter().chain(spellings).collect())
 }
 
 /// One side's times have a zone, and the other's are in UTC for lack of one.
@@ -40,11 +38,9 @@ fn zone_doubt(
     if is_settled || !matches!(family, Family::Local | Family::Instant) {
         return Ok(None);
     }
-    let all = near.keys.kind.ranks();
-    let Some(record) = (near
-        .records
-        .walk(&table.snapshot, series, all, Order::Ascending)?)
-    .next() else {
+    let (snapshot, all) = (&table.snapshot, near.keys.kind.ranks());
+    let mut records = near.records.walk(snapshot, series, all, Order::Ascending)?;
+    let Some(record) = records.next() else {
         return Ok(None);
     };
     let fields = table.row(series, record?)?.fields()?;
