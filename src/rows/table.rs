@@ -296,8 +296,12 @@ impl<'db> RowTable<'db> {
 
     /// The bytes that an exact table has a key under, given as it is shown.
     pub(super) fn exact_key<'k>(&self, shown: &'k [u8]) -> Cow<'k, [u8]> {
-        let schema = self.heading.schema.as_ref();
-        series::identity(shown, schema.and_then(Schema::key_type))
+        series::identity(shown, self.key_value_type())
+    }
+
+    /// The type of the key's column, if the table has types.
+    pub(super) fn key_value_type(&self) -> Option<&ValueType> {
+        self.heading.schema.as_ref()?.key_type()
     }
 
     /// A record of a near table, or of this series, as a row.

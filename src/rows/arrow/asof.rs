@@ -8,7 +8,7 @@ use arrow_array::RecordBatchReader;
 
 use super::doubts::doubts;
 use super::joined::{JoinedBatches, MatchVisitor, stream};
-use super::left::{LeftKeys, Places, stored_type};
+use super::left::{LeftKeys, Places};
 use super::output::OutputPlan;
 use super::rulers::{NanosRuler, SingleRuler};
 use super::stored::TablePlan;
@@ -202,7 +202,7 @@ impl AsOf {
         let (whole, float) = self.reach(kind)?.unzip();
         match (kind, left) {
             (KeyType::Float, _) => {
-                let stored = table.key_column().and_then(|name| stored_type(table, name));
+                let stored = table.key_value_type();
                 let centre = |key: Scalar| match key {
                     Scalar::Int(integer) => Some(integer as f64),
                     Scalar::Float(float) => Some(float),

@@ -18,27 +18,26 @@ pub fn doubts(left: &LeftKeys, table: &RowTable) -> RowResult<Vec<String>> {
     let (Some(schema), None) = (&table.heading.schema, table.heading.typing()) else {
         return Ok(Vec::new());
     };
-    let series = (table.as_near()?.records).series_names(&table.snapshot, SAMPLED_SERIES)?;
-    let zone = match series.first() {
-        Some(first) => zone_doubt(left, (table, schema), first)?,
-        None => None,
-    };
-    let spellings = spelling_doubts(left, &series);
-    Ok(zone.into_iter().chain(spellings).collect())
+    let mut doubts = Vec::from_iter(zone_doubt(left, table, schema)?);
+    for (index, by) in left.by.iter().enumerate() {
+        if matches!(by.value_type, ValueType::Int(_) | ValueType::Uint(_)) {
+            doubts.extend(spelling_doubt(&by.name, index, table)?);
+        }
+    }
+    Ok(doubts)
 }
 
 /// One side's times have a zone, and the other's are in UTC for lack of one.
-fn zone_doubt(
-    left: &LeftKeys,
-    (table, schema): (&RowTable, &Schema),
-    series: &[u8],
-) -> RowResult<Option<String>> {
+fn zone_doubt(left: &LeftKeys, table: &RowTable, schema: &Schema) -> RowResult<Option<String>> {
     let (near, family) = (table.as_near()?, left.key.value_type.family());
     let is_settled = left.has_zone() || near.keys.conventions.time_zone.is_some();
     if is_settled || !matches!(family, Family::Local | Family::Instant) {
         return Ok(None);
     }
     let (snapshot, all) = (&table.snapshot, near.keys.kind.ranks());
+    let Some(series) = near.records.series_names(snapshot, 1)?.pop() else {
+        return Ok(None);
+    };
     let mut records = near.records.walk(snapshot, series, all, Order::Ascending)?;
     let Some(record) = records.next() else {
         return Ok(None);
@@ -65,23 +64,23 @@ fn zone_doubt(
     })
 }
 
-/// Integers name the series `7`, and never `007` or `7.0`.
-fn spelling_doubts(left: &LeftKeys, series: &[&[u8]]) -> impl Iterator<Item = String> {
+/// Integers name the series `7`, and never `007` or `7.0`. `column` is the `index`th that names one.
+fn spelling_doubt(column: &str, index: usize, table: &RowTable) -> RowResult<Option<String>> {
     let is_other_spelling = |text: &&str| match text.parse::<i128>() {
         Ok(integer) => integer.to_string() != *text,
         Err(_) => text
             .parse::<f64>()
             .is_ok_and(|number| number.fract() == 0.0),
     };
-    left.by.iter().enumerate().filter_map(move |(index, by)| {
-        matches!(by.value_type, ValueType::Int(_) | ValueType::Uint(_)).then_some(())?;
-        let names = series.iter().filter_map(|name| str::from_utf8(name).ok());
-        let mut values = names.filter_map(|name| name.split('\t').nth(index));
-        Some(format!(
+    let series = (table.as_near()?.records).series_names(&table.snapshot, SAMPLED_SERIES)?;
+    let names = series.iter().filter_map(|name| str::from_utf8(name).ok());
+    let mut values = names.filter_map(|name| name.split('\t').nth(index));
+    Ok(values.find(is_other_spelling).map(|sample| {
+        format!(
             "column {} has integers, which do not match series that the table spells like {}; \
              read it as text",
-            quoted(&by.name),
-            quoted(values.find(is_other_spelling)?)
-        ))
-    })
+            quoted(column),
+            quoted(sample)
+        )
+    }))
 }

@@ -218,7 +218,7 @@ impl Places {
 }
 
 /// The type of a typed table's column.
-pub fn stored_type<'t>(table: &'t RowTable, column: &str) -> Option<&'t ValueType> {
+fn stored_type<'t>(table: &'t RowTable, column: &str) -> Option<&'t ValueType> {
     let names = &table.heading.schema.as_ref()?.columns;
     let index = names.iter().position(|name| name == column)?;
     Some(&table.heading.typing()?.columns[index].value_type)
@@ -227,7 +227,7 @@ pub fn stored_type<'t>(table: &'t RowTable, column: &str) -> Option<&'t ValueTyp
 /// Checks that a column can be compared with the table's keys, and returns the zone that it takes.
 fn key_zone(key: &LeftColumn, given: Option<&str>, table: &RowTable) -> RowResult<Option<Zone>> {
     let (keys, family) = (&table.as_near()?.keys, key.value_type.family());
-    let stored = table.key_column().and_then(|name| stored_type(table, name));
+    let stored = table.key_value_type();
     let zone = given.or(keys.query_zone.as_deref());
     let remembered = keys.conventions.time_zone.as_deref();
     let zone = zone.or(remembered.filter(|_| stored.is_none()));

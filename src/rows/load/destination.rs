@@ -190,41 +190,38 @@ fn info(db: &Database, name: &str) -> RowResult<Option<TableInfo>> {
 
 /// Completes "table NAME ...".
 fn misfit(stored: Option<&Schema>, found: Option<&Schema>) -> String {
-    let only_in = |one: &Schema, other: &Schema| -> Vec<String> {
-        let is_shared =
-            |name: &&String| other.columns.iter().any(|it| columns::same_name(it, name));
-        one.columns
-            .iter()
-            .filter(|name| !is_shared(name))
-            .cloned()
-            .collect()
+    use RowKind::{Fields, Json, Typed};
+    let plainly = stored
+        .zip(found)
+        .and_then(|(stored, found)| match (&stored.kind, &found.kind) {
+            (Typed(_), Fields | Json) => {
+                Some("has typed columns, and takes no rows from a text file".into())
+            }
+            (Fields | Json, Typed(_)) => {
+                Some("came from a text file, and takes no typed rows".into())
+            }
+            (Json, _) | (_, Json) => None,
+            _ => other_columns(&stored.columns, &found.columns),
+        });
+    plainly.unwrap_or_else(|| {
+        let (stored, found) = (describe(stored), describe(found));
+        format!("has {stored}, but the new rows have {found}")
+    })
+}
+
+/// As [`misfit`], if either side has columns that the other lacks.
+fn other_columns(stored: &[String], found: &[String]) -> Option<String> {
+    let only_in = |one: &[String], other: &[String]| {
+        let mut own = one.to_vec();
+        own.retain(|name| !other.iter().any(|it| columns::same_name(it, name)));
+        (!own.is_empty()).then(|| list(&own))
     };
-    if let (Some(stored), Some(found)) = (stored, found) {
-        let (lacking, extra) = (only_in(stored, found), only_in(found, stored));
-        match (&stored.kind, &found.kind, &lacking[..], &extra[..]) {
-            (RowKind::Typed(_), RowKind::Fields | RowKind::Json, ..) => {
-                return "has typed columns, and takes no rows from a text file".into();
-            }
-            (RowKind::Fields | RowKind::Json, RowKind::Typed(_), ..) => {
-                return "came from a text file, and takes no typed rows".into();
-            }
-            (RowKind::Json, ..) | (_, RowKind::Json, ..) | (.., [], []) => {}
-            (.., []) => return format!("has {}, which the new rows lack", list(&lacking)),
-            (.., [], _) => return format!("lacks {}, which the new rows have", list(&extra)),
-            _ => {
-                return format!(
-                    "has {}, where the new rows have {}",
-                    list(&lacking),
-                    list(&extra)
-                );
-            }
-        }
-    }
-    format!(
-        "has {}, but the new rows have {}",
-        describe(stored),
-        describe(found)
-    )
+    Some(match (only_in(stored, found), only_in(found, stored)) {
+        (None, None) => return None,
+        (Some(lacking), None) => format!("has {lacking}, which the new rows lack"),
+        (None, Some(extra)) => format!("lacks {extra}, which the new rows have"),
+        (Some(lacking), Some(extra)) => format!("has {lacking}, where the new rows have {extra}"),
+    })
 }
 
 fn describe(schema: Option<&Schema>) -> String {
